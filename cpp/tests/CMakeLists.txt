@@ -1,0 +1,6 @@
+foreach(name ftest errors fbar)
+  add_executable(test_${name} test_${name}.cpp)
+  target_link_libraries(test_${name} PRIVATE lotest::lotest)
+  lotest_warn(test_${name})
+  add_test(NAME ${name} COMMAND test_${name})
+endforeach()

@@ -1,0 +1,11 @@
+execute_process(COMMAND "${Python_EXECUTABLE}" -m pybind11 --cmakedir
+                OUTPUT_VARIABLE pybind11_hint OUTPUT_STRIP_TRAILING_WHITESPACE)
+find_package(pybind11 CONFIG REQUIRED HINTS "${pybind11_hint}")
+
+file(GLOB bindings CONFIGURE_DEPENDS *.cpp)
+pybind11_add_module(_core NO_EXTRAS ${bindings})
+lotest_compile_internal(_core)
+target_link_libraries(_core PRIVATE lotest::lotest)
+if(SKBUILD)
+  install(TARGETS _core DESTINATION lotest)
+endif()

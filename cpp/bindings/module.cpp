@@ -1,0 +1,81 @@
+#include "convert.hpp"
+#include "inference/leave_out_test.hpp"
+
+namespace lotest::bindings {
+namespace {
+
+using detail::Design;
+using detail::Regression;
+
+void translate(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
+  try {
+    if (error) std::rethrow_exception(error);
+  } catch (const InputError& refusal) {
+    py::set_error(py::module_::import("lotest._errors").attr("InputError"), refusal.what());
+  }
+}
+
+Regression fit(py::handle data_record, py::handle options, py::handle expected) {
+  const Data data = to_data(data_record);
+  const Hypothesis hypothesis = expected.is_none() ? Hypothesis() : to_hypothesis(expected);
+  const Hypothesis* hint = expected.is_none() ? nullptr : &hypothesis;
+  return released(options, [&](const Options& /*unused*/) {
+    return Regression(std::make_shared<Design>(data, hint), data.y);
+  });
+}
+
+Regression with_outcome(const Regression& regression, py::handle y, py::handle options) {
+  const VectorView outcome = to_vector(y);
+  return released(options, [&](const Options& /*unused*/) {
+    return Regression(regression.shared_design(), outcome);
+  });
+}
+
+py::dict test(const Regression& regression, py::handle record, py::handle options) {
+  const Hypothesis hypothesis = to_hypothesis(record);
+  return to_dict(released(options, [&](const Options& converted) {
+    return detail::leave_out_test(regression, hypothesis, converted);
+  }));
+}
+
+template <double (FBar::*kFunction)(double) const>
+py::array_t<double> at_each(const FBar& distribution, py::handle array) {
+  const VectorView points = to_vector(array);
+  py::array_t<double> values(points.size);
+  for (Index i = 0; i < points.size; ++i) {
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    double& value = values.mutable_at(i);
+    const py::gil_scoped_release release;
+    value = (distribution.*kFunction)(points[i]);
+  }
+  return values;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  py::register_local_exception_translator(translate);
+  module.def("build_info", [] { return to_dict(build_info()); });
+
+  py::class_<Regression>(module, "Regression")
+      .def(py::init(&fit), py::arg("data"), py::arg("options"), py::arg("expected") = py::none())
+      .def("with_outcome", &with_outcome)
+      .def("ftest", &test)
+      .def_property_readonly("nobs", [](const Regression& r) { return r.design().size(); })
+      .def_property_readonly("df_resid", &Regression::df)
+      .def_property_readonly(
+          "dropped_rows", [](const Regression& r) { return to_array(r.design().dropped_rows()); })
+      .def_property_readonly(
+          "residuals", [](const Regression& r) { return to_array(r.unweighted_residuals()); });
+
+  py::class_<FBar>(module, "FBar")
+      .def(py::init([](py::handle weights, double df) { return FBar(to_vector(weights), df); }))
+      .def("spread", &FBar::spread)
+      .def("sf", &at_each<&FBar::sf>)
+      .def("cdf", &at_each<&FBar::cdf>)
+      .def("pdf", &at_each<&FBar::pdf>)
+      .def("ppf", &at_each<&FBar::ppf>)
+      .def("isf", &at_each<&FBar::isf>);
+}
+
+}  // namespace lotest::bindings

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <vector>
+
+#include "lotest/views.hpp"
+
+namespace lotest {
+
+/// A matrix in compressed sparse columns, with increasing row indices in each.
+struct SparseView {
+  Index rows = 0;
+  Index cols = 0;
+  const Index* starts = nullptr;  ///< cols + 1 positions in the two arrays below
+  const Index* row_indices = nullptr;
+  const double* values = nullptr;
+};
+
+/// Fixed effects: one dummy for each level, never expanded. Each row has a code from 0 to
+/// levels - 1, or -1 for a reference level without a dummy.
+struct Factor {
+  const Index* codes = nullptr;
+  Index size = 0;
+  Index levels = 0;
+
+  Factor(const Index* row_codes, Index row_count, Index level_count)
+      : codes(row_codes), size(row_count), levels(level_count) {}
+  Factor(const std::vector<Index>& row_codes, Index level_count)
+      : Factor(row_codes.data(), static_cast<Index>(row_codes.size()), level_count) {}
+};
+
+/// A regression of y on the columns of X, then those of `sparse`, then each factor's levels.
+/// Coefficients are numbered in that order. No intercept is added.
+struct Data {
+  VectorView y;
+  MatrixView X;
+  VectorView weights;  ///< analytic weights; empty: none
+  SparseView sparse;
+  std::vector<Factor> factors;
+
+  Data(VectorView outcome, MatrixView regressors, VectorView analytic_weights = {})
+      : y(outcome), X(regressors), weights(analytic_weights) {}
+
+  /// The number of a factor's first coefficient. With factors.size(), the count of them all.
+  Index first_column(std::size_t factor) const {
+    Index column = X.cols + sparse.cols;
+    for (std::size_t before = 0; before < factor; ++before) column += factors.at(before).levels;
+    return column;
+  }
+
+  /// The numbers of a factor's coefficients, as Hypothesis::equal takes them.
+  std::vector<Index> factor_columns(std::size_t factor) const {
+    std::vector<Index> columns;
+    const Index end = first_column(factor + 1);
+    for (Index column = first_column(factor); column < end; ++column) columns.push_back(column);
+    return columns;
+  }
+};
+
+}  // namespace lotest

@@ -1,0 +1,6 @@
+#pragma once
+
+#include "lotest/build_info.hpp"
+#include "lotest/errors.hpp"
+#include "lotest/fbar.hpp"
+#include "lotest/model.hpp"

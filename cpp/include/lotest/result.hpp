@@ -1,0 +1,44 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "lotest/views.hpp"
+
+namespace lotest {
+
+struct FTestResult {
+  double statistic = 0;       ///< Fisher's F
+  double pvalue = 1;          ///< below alpha exactly when statistic > critical_value
+  double critical_value = 0;  ///< for the statistic, at level alpha
+  double alpha = 0;
+  bool reject = false;
+  Index df_num = 0;    ///< restrictions tested
+  Index df_denom = 0;  ///< residual degrees of freedom
+  Index nobs = 0;      ///< rows used
+
+  double null_mean = 0;            ///< estimated null mean of F's numerator
+  double null_variance = 0;        ///< the variance used for the numerator less null_mean
+  double raw_variance = 0;         ///< the leave-out estimate, before any replacement
+  double variance_stderr = 0;      ///< sampling error of null_variance; 0 when exact
+  bool variance_fallback = false;  ///< raw_variance was not positive and was replaced
+
+  /// Under the null the statistic is taken to be null_location + null_scale * F-bar.
+  double null_location = 0;
+  double null_scale = 0;
+  std::vector<double> fbar_weights;  ///< largest first; equal for the simplified critical value
+
+  double classical_pvalue = 1;    ///< of the usual F test
+  double residual_variance = 0;   ///< sum of squared residuals / df_denom
+  double explained_variance = 0;  ///< (numerator - null_mean) / nobs
+
+  std::vector<Index> dropped_rows;  ///< positions of rows with weight zero or leverage one
+  Index dropped_restrictions = 0;   ///< stated, but redundant or not identified
+  double failure_share = 0;         ///< share of rows that cause a leave-three-out failure
+  bool demeaned = false;
+  std::string critical;  ///< "fbar" or "simplified"
+  std::string method;    ///< how the variance was computed
+  std::vector<std::string> warnings;
+};
+
+}  // namespace lotest

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "projection/design.hpp"
+
+namespace lotest::detail {
+
+/// A design and one outcome. The weighted outcome, divided by a power of two so that its fourth
+/// powers stay in range, is `centred + mean * design.root_weights()`.
+class Regression {
+ public:
+  Regression(std::shared_ptr<const Design> design, VectorView y);
+
+  const Design& design() const { return *design_; }
+  const std::shared_ptr<const Design>& shared_design() const { return design_; }
+  const Vector& residuals() const { return residuals_; }
+  /// y - X beta in the caller's units, on the rows in use.
+  std::vector<double> unweighted_residuals() const;
+  Index df() const { return design_->residual_maker().rank(); }
+  double residual_variance() const { return residuals_.squaredNorm() / real(df()); }
+
+  Vector outcome(bool demeaned) const;
+  /// z_i times the leave-one-out residual: an unbiased estimate of each row's error variance.
+  Vector leave_out_variances(bool demeaned) const;
+  /// B (y - X beta) for a beta that meets the hypothesis.
+  Vector departure(const Nested& nested) const;
+  /// The offset of a hypothesis in the units of this outcome.
+  Vector offset(const Nested& nested) const;
+
+  /// From these units to the caller's, for what is proportional to a power of the weighted outcome.
+  double rescaled(double value, int power) const;
+  int outcome_exponent() const { return exponent_; }
+
+ private:
+  std::shared_ptr<const Design> design_;
+  int exponent_ = 0;
+  double mean_ = 0;
+  Vector centred_;
+  Vector residuals_;
+};
+
+}  // namespace lotest::detail

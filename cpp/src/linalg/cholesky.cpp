@@ -1,0 +1,104 @@
+#include "linalg/cholesky.hpp"
+
+#include <cmath>
+
+#include "linalg/product.hpp"
+#include "runtime/parallel.hpp"
+
+namespace lotest::detail {
+namespace {
+
+constexpr Index kWidth = 128;
+
+/// Swaps rows and columns k < p of a lower triangle, from column `first` on.
+void swap_symmetric(Matrix& a, Index first, Index k, Index p) {
+  const Index below = a.rows() - p - 1;
+  a.row(k).segment(first, k - first).swap(a.row(p).segment(first, k - first));
+  a.col(k).tail(below).swap(a.col(p).tail(below));
+  std::swap(a(k, k), a(p, p));
+  for (Index between = k + 1; between < p; ++between) std::swap(a(between, k), a(p, between));
+}
+
+Pivots factor(Matrix& a, double tolerance, Index most) {
+  const Index size = a.rows();
+  Pivots pivots{index_range(0, size), 0, 0};
+  Vector remaining = a.diagonal();
+  Index& k = pivots.rank;
+  Stage stage("factorising", std::pow(real(size), 3) / 3);
+  for (Index first = 0; k == first && k < most; first += kWidth) {
+    Indices swapped;
+    for (; k < std::min(most, first + kWidth); ++k) {
+      Index p = 0;
+      const double pivot = remaining.tail(size - k).maxCoeff(&p);
+      if (!(pivot > tolerance)) break;
+      swapped.push_back(p += k);
+      if (p != k) swap_symmetric(a, first, k, p);
+      std::swap(remaining[k], remaining[p]);
+      std::swap(pivots.order[k], pivots.order[p]);
+      const Index below = size - k - 1;
+      auto column = a.col(k).tail(below);
+      column.noalias() -=
+          a.block(k + 1, first, below, k - first) * a.row(k).segment(first, k - first).transpose();
+      column /= a(k, k) = std::sqrt(pivot);
+      remaining.tail(below) -= column.cwiseAbs2();
+      pivots.smallest = pivot;
+      stage.advance(square(real(below)));
+      Run::poll();
+    }
+    parallel_pieces({0, first}, kWidth, [&](Range earlier) {
+      for (Index j = earlier.begin; j < earlier.end; ++j) {
+        for (Index at = first; at < k; ++at) std::swap(a(at, j), a(swapped[at - first], j));
+      }
+    });
+    const auto panel = a.block(k, first, size - k, k - first);
+    add_lower_product(a.bottomRightCorner(size - k, size - k), panel, panel.transpose(), -1);
+  }
+  return pivots;
+}
+
+void invert_triangle(MatrixRef l) {
+  const Index size = l.rows();
+  const Range all{0, size};
+  l.triangularView<Eigen::StrictlyUpper>().setZero();
+  Stage stage("inverting", std::pow(real(size), 3) / 3);
+  for (Index index = all.piece_count(kWidth) - 1; index >= 0; --index) {
+    const Range columns = all.piece(index, kWidth);
+    const Range below{columns.end, size};
+    auto corner = l.block(columns.begin, columns.begin, columns.size(), columns.size());
+    Matrix inverse = Matrix::Identity(columns.size(), columns.size());
+    corner.triangularView<Eigen::Lower>().solveInPlace(inverse);
+    corner = inverse;
+    auto panel = l.block(below.begin, columns.begin, below.size(), columns.size());
+    const Matrix scaled = product(panel, inverse);
+    panel.setZero();
+    parallel_pieces(below, 384, [&](Range rows) {
+      const Index depth = rows.end - below.begin;
+      add_product(panel.middleRows(rows.begin - below.begin, rows.size()),
+                  l.block(rows.begin, below.begin, rows.size(), depth), scaled.topRows(depth), -1);
+    });
+    stage.advance(real(kWidth) * square(real(below.size())));
+  }
+}
+
+}  // namespace
+
+Pivots invert_cholesky_factor(Matrix& matrix, double tolerance, Index most) {
+  Pivots pivots = factor(matrix, tolerance, std::min(most, matrix.rows()));
+  invert_triangle(matrix.topLeftCorner(pivots.rank, pivots.rank));
+  return pivots;
+}
+
+void square_triangle(MatrixRef triangle) {
+  const Range all{0, triangle.rows()};
+  Stage stage("inverting", std::pow(real(all.end), 3) / 6);
+  for (Index index = 0; index < all.piece_count(384); ++index) {
+    const Range rows = all.piece(index, 384);
+    const auto rest = triangle.bottomLeftCorner(all.end - rows.begin, rows.end);
+    triangle.block(rows.begin, 0, rows.size(), rows.end) =
+        product(rest.rightCols(rows.size()).transpose(), rest);
+    stage.advance(real(rows.size()) * real(rest.size()));
+  }
+  mirror_lower(triangle);
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "linalg/types.hpp"
+
+namespace lotest::detail {
+
+/// Eigenvalues of a symmetric matrix, in increasing order.
+Vector symmetric_eigenvalues(Matrix matrix);
+
+}  // namespace lotest::detail

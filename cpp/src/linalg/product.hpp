@@ -1,0 +1,20 @@
+#pragma once
+
+#include "linalg/types.hpp"
+
+// Threaded matrix products on the kernels chosen at run time. The factors are any Eigen
+// expressions with direct access: matrices, blocks and their transposes.
+namespace lotest::detail {
+
+/// out += scale * left * right
+void add_product(MatrixRef out, MatrixView left, MatrixView right, double scale = 1);
+
+Matrix product(MatrixView left, MatrixView right);
+
+/// The same for the lower triangle, at half the work. What lies above it is left undefined.
+void add_lower_product(MatrixRef out, MatrixView left, MatrixView right, double scale = 1);
+
+/// Copies the lower triangle onto the upper one.
+void mirror_lower(MatrixRef matrix);
+
+}  // namespace lotest::detail

@@ -1,0 +1,165 @@
+#include "linalg/qr.hpp"
+
+#include <Eigen/QR>
+#include <cmath>
+
+#include "linalg/product.hpp"
+#include "runtime/memory.hpp"
+
+namespace lotest::detail {
+namespace {
+
+constexpr Index kPanelWidth = 96;
+constexpr Index kLeafWidth = 12;
+constexpr Index kUpdateWidth = 288;
+
+}  // namespace
+
+RankRevealingQr::RankRevealingQr(Index rows, const Indices& order, const ColumnSource& fill)
+    : work_(large_matrix(rows, length(order))) {
+  factor(order, fill);
+  if (!is_well_separated()) {
+    const Eigen::ColPivHouseholderQR<Matrix> pivoted(coordinates_);
+    const auto& best_first = pivoted.colsPermutation().indices();
+    factor(Indices(best_first.begin(), best_first.end()), fill);
+  }
+  coordinates_.conservativeResize(rank(), Eigen::NoChange);
+}
+
+RankRevealingQr::RankRevealingQr(const Matrix& matrix)
+    : RankRevealingQr(matrix.rows(), index_range(0, matrix.cols()),
+                      [&](Index j, Eigen::Ref<Vector> column) { column = matrix.col(j); }) {}
+
+void RankRevealingQr::factor(const Indices& order, const ColumnSource& fill) {
+  const Index cols = work_.cols();
+  const Range all{0, cols};
+  parallel_pieces(all, kPanelWidth, [&](Range positions) {
+    for (Index at = positions.begin; at < positions.end; ++at) fill(order[at], work_.col(at));
+  });
+  taus_.clear();
+  blocks_.clear();
+  independent_.clear();
+  coordinates_ = large_zeros(std::min(work_.rows(), cols), cols);
+
+  const auto factor_block = [&](Range panel) {
+    const Index first = rank();
+    factor_panel(panel, order);
+    return make_block({first, rank()});
+  };
+  Stage stage("factorising", square(real(cols)) / 2);
+  Block next = factor_block(all.piece(0, kPanelWidth));
+  for (Index index = 1; index < all.piece_count(kPanelWidth); ++index) {
+    blocks_.push_back(next);
+    const Block& done = blocks_.back();
+    const Range panel = all.piece(index, kPanelWidth);
+    const Range rest{panel.end, cols};
+    // One thread factors the next panel while the others update what lies beyond it.
+    parallel_for(1 + rest.piece_count(kUpdateWidth), [&](Index task) {
+      const Range piece = task == 0 ? panel : rest.piece(task - 1, kUpdateWidth);
+      reflect(done, true, work_.middleCols(piece.begin, piece.size()));
+      if (task == 0) next = factor_block(panel);
+    });
+    stage.advance(real(kPanelWidth * (cols - panel.begin)));
+  }
+  blocks_.push_back(next);
+}
+
+void RankRevealingQr::factor_panel(Range positions, const Indices& order) {
+  const Index first = rank();
+  if (positions.size() <= kLeafWidth) {
+    for (Index at = positions.begin; at < positions.end; ++at) factor_column(at, order[at], first);
+    return;
+  }
+  const Index middle = positions.begin + positions.size() / 2;
+  factor_panel({positions.begin, middle}, order);
+  reflect(make_block({first, rank()}), true, work_.middleCols(middle, positions.end - middle));
+  factor_panel({middle, positions.end}, order);
+}
+
+void RankRevealingQr::factor_column(Index position, Index column, Index first_pending) {
+  Run::poll();
+  const Index rows = work_.rows();
+  const Index k = rank();
+  auto x = work_.col(position);
+  for (Index done = first_pending; done < k; ++done) {
+    const auto v = work_.col(done).tail(rows - done);
+    x.tail(rows - done) -= (taus_[done] * v.dot(x.tail(rows - done))) * v;
+  }
+  coordinates_.col(column).head(k) = x.head(k);
+  const double norm = x.tail(rows - k).norm();
+  if (norm <= kRankTolerance) return;
+
+  // I - tau v v', with v_k = 1, sends the tail of x to beta times its first axis.
+  const double beta = -std::copysign(norm, x[k]);
+  const double pivot = x[k] - beta;
+  coordinates_(k, column) = beta;
+  taus_.push_back(-pivot / beta);
+  work_.col(k).tail(rows - k) = x.tail(rows - k) * (1 / pivot);
+  work_.col(k).head(k).setZero();
+  work_(k, k) = 1;
+  independent_.push_back(column);
+}
+
+RankRevealingQr::Block RankRevealingQr::make_block(Range reflections) const {
+  const Index count = reflections.size();
+  const auto v =
+      work_.block(reflections.begin, reflections.begin, work_.rows() - reflections.begin, count);
+  const Matrix gram = product(v.transpose(), v);
+  Matrix t = Matrix::Zero(count, count);
+  for (Index j = 0; j < count; ++j) {
+    const double tau = taus_[reflections.begin + j];
+    for (Index l = 0; l < j; ++l) t.col(j).head(l + 1) -= tau * gram(l, j) * t.col(l).head(l + 1);
+    t(j, j) = tau;
+  }
+  return {reflections, std::move(t)};
+}
+
+void RankRevealingQr::reflect(const Block& block, bool transposed, MatrixRef target) const {
+  const Index first = block.reflections.begin;
+  const Index rows = work_.rows() - first;
+  const auto v = work_.block(first, first, rows, block.reflections.size());
+  const Matrix loadings = product(v.transpose(), target.bottomRows(rows));
+  const MatrixView t = transposed ? MatrixView(block.t.transpose()) : MatrixView(block.t);
+  add_product(target.bottomRows(rows), v, product(t, loadings), -1);
+}
+
+bool RankRevealingQr::is_well_separated() const {
+  // Inverse iteration on the triangle: the growth of a unit vector is at most 1 / sigma_min.
+  const Index size = rank();
+  Vector x = Vector::NullaryExpr(size, [](Index i) { return std::sin(real(i * i + 1)); });
+  for (int round = 0; round < 2; ++round) {
+    x.normalize();
+    for (Index j = 0; j < size; ++j) {
+      const auto column = coordinates_.col(independent_[j]);
+      x[j] = (x[j] - column.head(j).dot(x.head(j))) / column[j];
+    }
+    x.normalize();
+    for (Index j = size - 1; j >= 0; --j) {
+      const auto column = coordinates_.col(independent_[j]);
+      x[j] /= column[j];
+      x.head(j) -= x[j] * column.head(j);
+    }
+  }
+  return x.norm() < 1 / kRankTolerance;
+}
+
+Matrix RankRevealingQr::basis(Range columns) const {
+  Matrix q = large_matrix(work_.rows(), columns.size());
+  const Index pieces = columns.piece_count(kUpdateWidth);
+  Stage stage("forming the basis", real(pieces));
+  parallel_for(pieces, [&](Index task) {
+    const Range piece = columns.piece(pieces - 1 - task, kUpdateWidth);  // dearest first
+    auto target = q.middleCols(piece.begin - columns.begin, piece.size());
+    target.setZero();
+    target.middleRows(piece.begin, piece.size()).setIdentity();
+    for (auto block = blocks_.rbegin(); block != blocks_.rend(); ++block) {
+      // A reflection leaves the axes before its own unchanged.
+      const Index moved = std::min(piece.size(), piece.end - block->reflections.begin);
+      if (moved > 0) reflect(*block, false, target.rightCols(moved));
+    }
+    stage.advance(1);
+  });
+  return q;
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <functional>
+
+#include "linalg/types.hpp"
+#include "runtime/parallel.hpp"
+
+namespace lotest::detail {
+
+/// On columns of unit length, a direction shorter than this is rounding error.
+constexpr double kRankTolerance = 1e-11;
+
+/// A = Q C by blocked Householder reflections, for columns of at most unit length. A column
+/// within kRankTolerance of the span of those before it adds no direction. An estimate of the
+/// smallest singular value checks that choice, and column pivoting remakes it if need be.
+class RankRevealingQr {
+ public:
+  /// Takes the columns in the given order; fill(j, column) writes column j of A.
+  using ColumnSource = std::function<void(Index, Eigen::Ref<Vector>)>;
+  RankRevealingQr(Index rows, const Indices& order, const ColumnSource& fill);
+  explicit RankRevealingQr(const Matrix& matrix);
+
+  Index rank() const { return length(independent_); }
+  /// The columns of A that form a basis. Their coordinates are upper triangular.
+  const Indices& independent() const { return independent_; }
+  /// C: rank() rows, and a column for each column of A.
+  Matrix coordinates() && { return std::move(coordinates_); }
+  /// Some columns of the square Q. Those from rank() on span the complement.
+  Matrix basis(Range columns) const;
+
+ private:
+  /// The product of consecutive reflections, I - V T V'.
+  struct Block {
+    Range reflections;
+    Matrix t;
+  };
+
+  void factor(const Indices& order, const ColumnSource& fill);
+  void factor_panel(Range positions, const Indices& order);
+  void factor_column(Index position, Index column, Index first_pending);
+  Block make_block(Range reflections) const;
+  void reflect(const Block& block, bool transposed, MatrixRef target) const;
+  bool is_well_separated() const;
+
+  Matrix work_;  // ends as the reflection vectors, in its first rank() columns
+  std::vector<double> taus_;
+  std::vector<Block> blocks_;
+  Matrix coordinates_;
+  Indices independent_;
+};
+
+}  // namespace lotest::detail

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/SparseCore>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+#include "lotest/views.hpp"
+
+namespace lotest::detail {
+
+using Matrix = Eigen::MatrixXd;
+using Vector = Eigen::VectorXd;
+using Array = Eigen::ArrayXd;
+using MatrixRef = Eigen::Ref<Matrix>;
+using ConstMatrixRef = Eigen::Ref<const Matrix>;
+using Sparse = Eigen::SparseMatrix<double, Eigen::ColMajor, Index>;
+using Indices = std::vector<Index>;
+
+template <class Container>
+Index length(const Container& container) {
+  return static_cast<Index>(container.size());
+}
+
+inline Indices index_range(Index begin, Index end) {
+  Indices indices(end - begin);
+  std::iota(indices.begin(), indices.end(), begin);
+  return indices;
+}
+
+inline double square(double x) { return x * x; }
+
+/// A count as a double, for ratios and for sizes that could overflow.
+inline double real(Index count) { return static_cast<double>(count); }
+
+/// The stored values in one column of a compressed matrix.
+inline Eigen::Map<Vector> stored_values(Sparse& matrix, Index column) {
+  const Index* starts = matrix.outerIndexPtr();
+  return {matrix.valuePtr() + starts[column], starts[column + 1] - starts[column]};
+}
+
+/// values * 2^exponent, which is exact, for any exponent.
+inline Vector times_power_of_two(const Vector& values, int exponent) {
+  return values * std::ldexp(1.0, exponent / 2) * std::ldexp(1.0, exponent - exponent / 2);
+}
+
+/// Brings the largest value into [1, 2) by dividing by 2^k, and returns k.
+inline int scale_by_power_of_two(Vector& values) {
+  const double largest = values.cwiseAbs().maxCoeff();
+  const int exponent = largest == 0 ? 0 : std::ilogb(largest);
+  values = times_power_of_two(values, -exponent);
+  return exponent;
+}
+
+/// The Euclidean norm, also where squares would overflow or underflow.
+inline double safe_norm(const Eigen::Ref<const Vector>& values) {
+  const double norm = values.norm();
+  if (values.size() == 0 || (norm > 1e-140 && norm < 1e140)) return norm;
+  const double largest = values.cwiseAbs().maxCoeff();
+  return largest == 0 ? 0 : largest * (values / largest).norm();
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,51 @@
+#include "projection/basis_term.hpp"
+
+#include "linalg/product.hpp"
+
+namespace lotest::detail {
+
+BasisTerm::BasisTerm(std::shared_ptr<const Matrix> matrix, Range columns)
+    : matrix_(std::move(matrix)), columns_(columns) {
+  set_diagonal();
+}
+
+BasisTerm::BasisTerm(Matrix basis)
+    : matrix_(std::make_shared<const Matrix>(std::move(basis))), columns_{0, matrix_->cols()} {
+  set_diagonal();
+}
+
+void BasisTerm::set_diagonal() {
+  const ConstMatrixRef q = basis();
+  diagonal_.setZero(q.rows());
+  parallel_pieces({0, q.rows()}, 1024, [&](Range rows) {
+    for (Index j = 0; j < q.cols(); ++j) {
+      diagonal_.segment(rows.begin, rows.size()) +=
+          q.col(j).segment(rows.begin, rows.size()).array().square();
+    }
+  });
+}
+
+std::shared_ptr<const BasisTerm> BasisTerm::tail(Index first) const {
+  return std::make_shared<BasisTerm>(matrix_, Range{columns_.begin + first, columns_.end});
+}
+
+void BasisTerm::add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const {
+  const ConstMatrixRef q = basis();
+  add_product(out, q, product(q.transpose(), block), scale);
+}
+
+void BasisTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
+  const ConstMatrixRef q = basis();
+  Matrix chosen(length(columns), rank());
+  for (Index j = 0; j < rank(); ++j) {
+    for (Index at = 0; at < chosen.rows(); ++at) chosen(at, j) = q(columns[at], j);
+  }
+  add_product(out, q.middleRows(rows.begin, rows.size()), chosen.transpose(), scale);
+}
+
+void BasisTerm::add_lower(double scale, MatrixRef out) const {
+  const ConstMatrixRef q = basis();
+  add_lower_product(out, q, q.transpose(), scale);
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "projection/projection.hpp"
+
+namespace lotest::detail {
+
+/// Q Q', for some consecutive columns Q of an orthonormal matrix that other terms may share.
+class BasisTerm final : public Term {
+ public:
+  BasisTerm(std::shared_ptr<const Matrix> matrix, Range columns);
+  explicit BasisTerm(Matrix basis);
+
+  ConstMatrixRef basis() const { return matrix_->middleCols(columns_.begin, columns_.size()); }
+  /// The term for the basis vectors from `first` on.
+  std::shared_ptr<const BasisTerm> tail(Index first) const;
+
+  Index rank() const override { return columns_.size(); }
+  const Array& diagonal() const override { return diagonal_; }
+  void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
+  void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
+  void add_lower(double scale, MatrixRef out) const override;
+
+ private:
+  void set_diagonal();
+
+  std::shared_ptr<const Matrix> matrix_;
+  Range columns_;
+  Array diagonal_;
+};
+
+}  // namespace lotest::detail

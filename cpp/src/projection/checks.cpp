@@ -1,0 +1,120 @@
+#include "projection/checks.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+namespace {
+
+void check_view(const char* name, const void* data, Index rows, Index cols) {
+  if (rows < 0 || cols < 0) refuse(name, " has a negative size");
+  if (data == nullptr && rows > 0 && cols > 0) refuse(name, " has a size but a null pointer");
+}
+
+void check_rows(const char* name, Index rows, Index wanted) {
+  if (rows == wanted) return;
+  refuse(name, " has ", rows, " rows but y has ", wanted, "; give each one row an observation");
+}
+
+/// Counts the values that are not finite, and keeps the first in reading order.
+struct NonFinite {
+  Index count = 0;
+  Index row = 0;
+  Index col = 0;
+
+  void see(double value, Index i, Index j) {
+    if (std::isfinite(value)) return;
+    if (count++ > 0 && std::pair(row, col) < std::pair(i, j)) return;
+    row = i;
+    col = j;
+  }
+
+  void report(const char* name, bool has_columns) const {
+    if (count == 0) return;
+    refuse(name, " has ", count, " NaN or infinite value", count == 1 ? "" : "s",
+           ", the first in row ", row, has_columns ? message(", column ", col) : "",
+           " (counted from 0); drop or fill ", count == 1 ? "that row" : "those rows");
+  }
+};
+
+void check_sparse(const SparseView& sparse, Index rows) {
+  check_view("sparse X", sparse.starts, sparse.cols, 1);
+  if (sparse.cols == 0) return;
+  check_rows("sparse X", sparse.rows, rows);
+  if (sparse.starts[0] != 0 || !std::is_sorted(sparse.starts, sparse.starts + sparse.cols + 1)) {
+    refuse("sparse X: the column starts must begin at 0 and never decrease");
+  }
+  check_view("sparse X", sparse.row_indices, sparse.starts[sparse.cols], 1);
+  check_view("sparse X", sparse.values, sparse.starts[sparse.cols], 1);
+  NonFinite bad;
+  for (Index j = 0; j < sparse.cols; ++j) {
+    Index previous = -1;
+    for (Index at = sparse.starts[j]; at < sparse.starts[j + 1]; ++at) {
+      const Index row = sparse.row_indices[at];
+      if (row <= previous || row >= rows) {
+        refuse("sparse X: the row indices of column ", j, " must increase within [0, ", rows, ")");
+      }
+      bad.see(sparse.values[at], row, j);
+      previous = row;
+    }
+  }
+  bad.report("X", true);
+}
+
+void check_factor(const Factor& factor, Index rows) {
+  check_view("a factor", factor.codes, factor.size, 1);
+  check_rows("a factor", factor.size, rows);
+  if (factor.levels < 0) refuse("a factor has a negative number of levels");
+  for (Index i = 0; i < rows; ++i) {
+    if (factor.codes[i] >= -1 && factor.codes[i] < factor.levels) continue;
+    refuse("a factor with ", factor.levels, " levels has code ", factor.codes[i], " in row ", i,
+           "; number its levels from 0");
+  }
+}
+
+}  // namespace
+
+void check_finite(const char* name, VectorView values) {
+  check_view(name, values.data, values.size, 1);
+  NonFinite bad;
+  for (Index i = 0; i < values.size; ++i) bad.see(values[i], i, 0);
+  bad.report(name, false);
+}
+
+void check_finite(const char* name, MatrixView values) {
+  check_view(name, values.data, values.rows, values.cols);
+  NonFinite bad;
+  if (values.row_stride == 1) {
+    for (Index j = 0; j < values.cols; ++j) {
+      for (Index i = 0; i < values.rows; ++i) bad.see(values(i, j), i, j);
+    }
+  } else {
+    for (Index i = 0; i < values.rows; ++i) {
+      for (Index j = 0; j < values.cols; ++j) bad.see(values(i, j), i, j);
+    }
+  }
+  bad.report(name, true);
+}
+
+void check_data(const Data& data) {
+  const Index rows = data.y.size;
+  check_finite("y", data.y);
+  if (rows == 0) refuse("y is empty: there are no rows to test on");
+  if (data.X.cols != 0) check_rows("X", data.X.rows, rows);
+  check_finite("X", data.X);
+  check_sparse(data.sparse, rows);
+  for (const Factor& factor : data.factors) check_factor(factor, rows);
+  if (data.first_column(data.factors.size()) == 0) refuse("X has no columns: nothing to test");
+  if (data.weights.size == 0 && data.weights.data == nullptr) return;
+  check_rows("weights", data.weights.size, rows);
+  check_finite("weights", data.weights);
+  for (Index i = 0; i < rows; ++i) {
+    if (data.weights[i] >= 0) continue;
+    refuse("weights has a negative value, ", data.weights[i], " in row ", i,
+           " (counted from 0); analytic weights are inverse variances, zero or more");
+  }
+}
+
+}  // namespace lotest::detail

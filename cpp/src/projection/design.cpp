@@ -1,0 +1,134 @@
+#include "projection/design.hpp"
+
+#include <cmath>
+
+#include "linalg/qr.hpp"
+#include "projection/checks.hpp"
+#include "projection/null_model.hpp"
+#include "runtime/message.hpp"
+#include "runtime/random.hpp"
+
+namespace lotest::detail {
+namespace {
+
+constexpr double kLeverageOne = 1e-8;  // M_ii below this
+
+/// The part of a null basis on the dense columns, if it leaves the sparse ones free.
+Sparse dense_part(const Sparse& basis, const Regressors& regressors) {
+  Indices position(regressors.cols(), -1);
+  for (Index at = 0; at < regressors.dense.cols(); ++at)
+    position[regressors.dense_columns[at]] = at;
+  std::vector<Eigen::Triplet<double, Index>> entries;
+  Index count = 0;
+  for (Index j = 0; j < basis.cols(); ++j) {
+    Sparse::InnerIterator entry(basis, j);
+    if (position[entry.row()] < 0) continue;
+    for (; entry; ++entry) entries.emplace_back(position[entry.row()], count, entry.value());
+    ++count;
+  }
+  Sparse part(regressors.dense.cols(), count);
+  part.setFromTriplets(entries.begin(), entries.end());
+  return part;
+}
+
+/// A difference of two large projections is slow and noisy where a few vectors would do.
+void hold_basis_if_small(Nested& nested) {
+  const Index n = nested.tested.size();
+  const Index rank = nested.tested.rank();
+  if (rank < 1 || rank > 16 || real(n) * real(rank) > 2e7) return;
+  Random random(0, 0);
+  Matrix vectors = Matrix::NullaryExpr(n, rank, [&] { return random.uniform() - 0.5; });
+  for (int pass = 0; pass < 2; ++pass) {
+    vectors = nested.tested_part(vectors);
+    vectors.colwise().normalize();
+    vectors = RankRevealingQr(vectors).basis({0, rank});
+  }
+  nested.basis = std::make_shared<BasisTerm>(std::move(vectors));
+  nested.tested = Projection::onto(n, nested.basis);
+}
+
+}  // namespace
+
+Design::Design(const Data& data, const Hypothesis* expected) : given_rows_(data.y.size) {
+  check_data(data);
+  std::vector<bool> last;
+  if (expected != nullptr) {
+    last = restricted_columns(*expected, data.first_column(data.factors.size()));
+  }
+  for (Index i = 0; i < given_rows_; ++i) {
+    if (data.weights.size == 0 || data.weights[i] > 0) rows_.push_back(i);
+  }
+  weighted_rows_ = size();
+  if (rows_.empty()) refuse("weights are all zero, which leaves no rows; give positive weights");
+
+  rows_ = without_singletons(data, std::move(rows_));
+  for (Index before = -1; before != size();) {
+    if (rows_.empty()) {
+      refuse("X leaves no residual degrees of freedom: it fits each of the ", weighted_rows_,
+             " rows exactly; use fewer regressors or coarser fixed effects");
+    }
+    before = size();
+    factor(data, last);
+    const Array diagonal = residual_maker().diagonal();
+    Indices kept;
+    for (Index at = 0; at < before; ++at) {
+      if (diagonal[at] >= kLeverageOne) kept.push_back(rows_[at]);
+    }
+    rows_ = std::move(kept);
+  }
+  spans_constant_ =
+      residual_maker().times_twice(root_weights_).norm() <= kRankTolerance * root_weights_.norm();
+}
+
+void Design::factor(const Data& data, const std::vector<bool>& last) {
+  root_weights_.setOnes(size());
+  if (data.weights.size != 0) {
+    for (Index at = 0; at < size(); ++at) root_weights_[at] = std::sqrt(data.weights[rows_[at]]);
+    weight_exponent_ = scale_by_power_of_two(root_weights_);
+  }
+  span_.reset();
+  regressors_ = {};
+  regressors_ = gather_regressors(data, rows_, root_weights_, lengths_);
+  span_ = std::make_unique<Span>(regressors_, last);
+}
+
+Indices Design::dropped_rows() const {
+  Indices dropped;
+  auto kept = rows_.begin();
+  for (Index i = 0; i < given_rows_; ++i) {
+    if (kept != rows_.end() && *kept == i) {
+      ++kept;
+    } else {
+      dropped.push_back(i);
+    }
+  }
+  return dropped;
+}
+
+Nested Design::nest(const Hypothesis& hypothesis) const {
+  const NullModel null = solve_hypothesis(hypothesis, lengths_);
+  Nested nested{residual_maker(), Projection::zero(size()),       nullptr,
+                nullptr,          regressors_.times(null.offset), null.stated};
+  const std::vector<bool> restricted = restricted_columns(hypothesis, regressors_.cols());
+  const Indices& sparse = regressors_.sparse_columns;
+  if (std::none_of(sparse.begin(), sparse.end(), [&](Index j) { return restricted[j]; })) {
+    nested.basis = span_->beyond(dense_part(null.basis, regressors_));
+    nested.tested = Projection::onto(size(), nested.basis);
+  } else {
+    const Span null_span(regressors_.combined(null.basis));
+    const auto& groups = null_span.groups();
+    if (groups != nullptr && groups->rank() + null_span.residual_maker().rank() == size()) {
+      nested.null_groups = groups;
+    }
+    nested.tested = null_span.residual_maker() - residual_maker();
+    hold_basis_if_small(nested);
+  }
+  if (nested.tested.rank() > 0) return nested;
+  if (null.stated == 0) refuse("the hypothesis has no restrictions, so there is nothing to test");
+  refuse("nothing is left to test: the data identify none of the ", null.stated,
+         " restriction(s), which are empty, or concern regressors that are collinear with the ",
+         "others, absorbed by fixed effects, or fitted only to rows of leverage one; test other ",
+         "terms, or drop those that absorb these");
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,174 @@
+#include "projection/gram_term.hpp"
+
+#include "linalg/cholesky.hpp"
+#include "linalg/product.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+namespace {
+
+constexpr Index kMostColumns = 25'000;
+// Pivots are squared lengths: rounding error below the first figure, trusted above the second.
+constexpr double kZeroPivot = 1e-11;
+constexpr double kTrustedPivot = 1e-9;
+
+using Entry = GramTerm::SparseRows::InnerIterator;
+
+/// gram += sign * rows' rows, in the lower triangle.
+void add_outer_products(const GramTerm::SparseRows& rows, double sign, Matrix& gram) {
+  for (Index i = 0; i < rows.rows(); ++i) {
+    for (Entry a(rows, i); a; ++a) {
+      for (Entry b = a; b; ++b) gram(b.col(), a.col()) += sign * a.value() * b.value();
+    }
+    if (i % 64 == 0) Run::poll();
+  }
+}
+
+}  // namespace
+
+Sparse select_columns(const Sparse& matrix, const Indices& columns) {
+  Sparse selected(matrix.rows(), length(columns));
+  Index count = 0;
+  for (const Index column : columns) count += matrix.col(column).nonZeros();
+  selected.reserve(count);
+  for (Index at = 0; at < length(columns); ++at) {
+    selected.startVec(at);
+    for (Sparse::InnerIterator entry(matrix, columns[at]); entry; ++entry) {
+      selected.insertBack(entry.row(), at) = entry.value();
+    }
+  }
+  selected.finalize();
+  return selected;
+}
+
+GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& columns)
+    : groups_(std::move(groups)) {
+  const Index count = columns.cols();
+  const std::string purpose =
+      message("absorbing ", count, " fixed-effect columns beside the largest factor");
+  const char* mend = "merge or drop rare levels of the smaller factors, or test a subsample";
+  if (count > kMostColumns) {
+    refuse(purpose, " is past the limit of ", kMostColumns, " (it would need ",
+           (count * count * 8 + 999'999'999) / 1'000'000'000, " GB); ", mend);
+  }
+  require_memory(square(real(count)) + 8 * real(columns.nonZeros()), purpose, mend);
+
+  set_columns(columns);
+  inverse_ = large_zeros(count, count);
+  add_outer_products(z_, 1, inverse_);
+  add_outer_products(u_, -1, inverse_);
+  const Pivots pivots = invert_cholesky_factor(inverse_, kZeroPivot, count);
+  if (pivots.rank > 0 && pivots.smallest < kTrustedPivot) {
+    refuse("X: its sparse columns or fixed effects are too nearly collinear to tell their rank; ",
+           "centre or rescale them, even out extreme weights, or pass them as a dense matrix");
+  }
+  square_triangle(inverse_.topLeftCorner(pivots.rank, pivots.rank));
+  independent_.assign(pivots.order.begin(), pivots.order.begin() + pivots.rank);
+  set_columns(select_columns(columns, independent_));
+  set_diagonal();
+}
+
+void GramTerm::set_columns(const Sparse& columns) {
+  z_ = columns;
+  Run::poll();
+  u_ = groups_->columns().transpose() * z_;
+  u_.conservativeResize(u_.rows() + 1, u_.cols());
+  u_.makeCompressed();
+}
+
+void GramTerm::set_diagonal() {
+  // With G the inverse: (z - v u)' G (z - v u), where G u is shared by a group's rows.
+  const Index n = z_.rows();
+  diagonal_.setZero(n);
+  parallel_pieces({0, n}, 16384, [&](Range rows) {
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      for (Entry a(z_, i); a; ++a) {
+        for (Entry b(z_, i); b; ++b) {
+          diagonal_[i] += a.value() * b.value() * inverse_(b.col(), a.col());
+        }
+      }
+    }
+  });
+  parallel_pieces({0, groups_->rank()}, 64, [&](Range groups) {
+    Vector image(rank());
+    for (Index group = groups.begin; group < groups.end; ++group) {
+      double shared = 0;
+      for (Entry a(u_, group); a; ++a) {
+        double sum = 0;
+        for (Entry b(u_, group); b; ++b) sum += b.value() * inverse_(b.col(), a.col());
+        image[a.col()] = sum;
+        shared += a.value() * sum;
+      }
+      for (Sparse::InnerIterator member(groups_->columns(), group); member; ++member) {
+        double cross = 0;
+        for (Entry a(z_, member.row()); a; ++a) cross += a.value() * image[a.col()];
+        diagonal_[member.row()] += member.value() * (member.value() * shared - 2 * cross);
+      }
+    }
+  });
+}
+
+template <int kWidth>
+void GramTerm::add_some_fits(const ConstMatrixRef& coefficients, Range rows, MatrixRef out) const {
+  using Across = Eigen::Matrix<double, kWidth, 1>;
+  using Table = Eigen::Matrix<double, kWidth, Eigen::Dynamic>;
+  const Table by_column = coefficients.transpose();
+  const auto fit = [&](const SparseRows& matrix, Index row) {
+    Across sum = Across::Zero();
+    for (Entry a(matrix, row); a; ++a) sum += a.value() * by_column.col(a.col());
+    return sum;
+  };
+  Table by_group(kWidth, u_.rows());
+  for (Index group = 0; group < u_.rows(); ++group) by_group.col(group) = fit(u_, group);
+  const Indices& groups = groups_->groups();
+  const Array& values = groups_->values();
+  for (Index i = rows.begin; i < rows.end; ++i) {
+    const Across sum = fit(z_, i) - values[i] * by_group.col(groups[i]);
+    for (Index j = 0; j < kWidth; ++j) out(i - rows.begin, j) += sum[j];
+  }
+}
+
+void GramTerm::add_fits(const Matrix& coefficients, Range rows, MatrixRef out) const {
+  parallel_pieces({0, out.cols()}, 4, [&](Range columns) {
+    const auto some = coefficients.middleCols(columns.begin, columns.size());
+    auto target = out.middleCols(columns.begin, columns.size());
+    if (columns.size() == 4) add_some_fits<4>(some, rows, target);
+    if (columns.size() == 3) add_some_fits<3>(some, rows, target);
+    if (columns.size() == 2) add_some_fits<2>(some, rows, target);
+    if (columns.size() == 1) add_some_fits<1>(some, rows, target);
+  });
+}
+
+void GramTerm::add_solutions(const Matrix& targets, double scale, MatrixRef out) const {
+  Matrix coefficients = Matrix::Zero(rank(), targets.cols());
+  add_product(coefficients, inverse_.topLeftCorner(rank(), rank()), targets, scale);
+  add_fits(coefficients, {0, z_.rows()}, out);
+}
+
+void GramTerm::add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const {
+  Matrix targets(rank(), block.cols());
+  parallel_for(block.cols(), [&](Index j) {
+    Matrix within = block.col(j);
+    groups_->add_times(block.col(j), -1, within);
+    targets.col(j) = z_.transpose() * within.col(0);
+  });
+  add_solutions(targets, scale, out);
+}
+
+void GramTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
+  Matrix coefficients = Matrix::Zero(rank(), length(columns));
+  for (Index at = 0; at < length(columns); ++at) {
+    const Index j = columns[at];
+    const auto add = [&](const SparseRows& matrix, Index row, double factor) {
+      for (Entry a(matrix, row); a; ++a) {
+        coefficients.col(at) += (factor * a.value()) * inverse_.col(a.col()).head(rank());
+      }
+    };
+    add(z_, j, scale);
+    add(u_, groups_->groups()[j], -scale * groups_->values()[j]);
+  }
+  add_fits(coefficients, rows, out);
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,103 @@
+#include "projection/group_term.hpp"
+
+namespace lotest::detail {
+namespace {
+
+/// Marks the rows that a growing set of columns covers.
+class Cover {
+ public:
+  explicit Cover(const Sparse& matrix) : matrix_(matrix), marks_(matrix.rows(), -1) {}
+
+  bool take(Index column) {
+    for (Sparse::InnerIterator entry(matrix_, column); entry; ++entry) {
+      if (marks_[entry.row()] == mark_) return false;
+    }
+    for (Sparse::InnerIterator entry(matrix_, column); entry; ++entry) marks_[entry.row()] = mark_;
+    return true;
+  }
+
+  void clear() { ++mark_; }
+
+  /// Starts anew, and takes each of the candidates that still fits.
+  Indices take_greedily(const Indices& candidates) {
+    clear();
+    Indices taken;
+    for (const Index column : candidates) {
+      if (take(column)) taken.push_back(column);
+    }
+    return taken;
+  }
+
+ private:
+  const Sparse& matrix_;
+  Indices marks_;
+  Index mark_ = 0;
+};
+
+}  // namespace
+
+GroupTerm::GroupTerm(Sparse columns) {
+  columns_.swap(columns);
+  groups_.assign(columns_.rows(), rank());
+  values_.setZero(columns_.rows());
+  for (Index group = 0; group < rank(); ++group) {
+    stored_values(columns_, group).normalize();
+    for (Sparse::InnerIterator entry(columns_, group); entry; ++entry) {
+      groups_[entry.row()] = group;
+      values_[entry.row()] = entry.value();
+    }
+  }
+  diagonal_ = values_.square();
+}
+
+void GroupTerm::add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const {
+  parallel_for(block.cols(), [&](Index j) {
+    Vector loadings = Vector::Zero(rank() + 1);
+    for (Index i = 0; i < block.rows(); ++i) loadings[groups_[i]] += values_[i] * block(i, j);
+    loadings *= scale;
+    for (Index i = 0; i < block.rows(); ++i) out(i, j) += values_[i] * loadings[groups_[i]];
+  });
+}
+
+void GroupTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
+  for (Index at = 0; at < length(columns); ++at) {
+    const Index j = columns[at];
+    if (groups_[j] == rank()) continue;
+    for (Sparse::InnerIterator entry(columns_, groups_[j]); entry; ++entry) {
+      if (!rows.contains(entry.row())) continue;
+      out(entry.row() - rows.begin, at) += scale * (entry.value() * values_[j]);
+    }
+  }
+}
+
+Indices disjoint_columns(const Sparse& matrix) {
+  Indices candidates;
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    if (matrix.col(j).norm() > 1e-6) candidates.push_back(j);
+  }
+
+  // A factor's dummies usually stand together: start from the longest run that shares no row.
+  Cover cover(matrix);
+  Range longest;
+  for (Range run; run.end < length(candidates);) {
+    if (!cover.take(candidates[run.end++])) {
+      cover.clear();
+      run.begin = --run.end;
+    }
+    if (run.size() > longest.size()) longest = run;
+  }
+  if (longest.size() == length(candidates)) return candidates;
+  std::rotate(candidates.begin(), candidates.begin() + longest.begin, candidates.end());
+  Indices best = cover.take_greedily(candidates);
+
+  // Where they are shuffled, the largest factor has the shortest columns.
+  std::stable_sort(candidates.begin(), candidates.end(), [&](Index a, Index b) {
+    return matrix.col(a).nonZeros() < matrix.col(b).nonZeros();
+  });
+  Indices shortest_first = cover.take_greedily(candidates);
+  if (shortest_first.size() > best.size()) best = std::move(shortest_first);
+  std::sort(best.begin(), best.end());
+  return best;
+}
+
+}  // namespace lotest::detail

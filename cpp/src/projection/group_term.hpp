@@ -1,0 +1,33 @@
+#pragma once
+
+#include "projection/projection.hpp"
+
+namespace lotest::detail {
+
+/// D D', for columns D that share no row, such as the dummies of one factor.
+class GroupTerm final : public Term {
+ public:
+  /// The columns are not zero. They are scaled to unit length.
+  explicit GroupTerm(Sparse columns);
+
+  const Sparse& columns() const { return columns_; }
+  /// Each row's column. Rows in none are given rank(), with a value of zero.
+  const Indices& groups() const { return groups_; }
+  const Array& values() const { return values_; }
+
+  Index rank() const override { return columns_.cols(); }
+  const Array& diagonal() const override { return diagonal_; }
+  void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
+  void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
+
+ private:
+  Sparse columns_;
+  Indices groups_;
+  Array values_;
+  Array diagonal_;
+};
+
+/// A large set of nonzero columns that share no row, in increasing order.
+Indices disjoint_columns(const Sparse& matrix);
+
+}  // namespace lotest::detail

@@ -1,0 +1,168 @@
+#include "projection/null_model.hpp"
+
+#include <cmath>
+
+#include "linalg/qr.hpp"
+#include "projection/checks.hpp"
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+namespace {
+
+using Entries = std::vector<Eigen::Triplet<double, Index>>;
+
+void check_hypothesis(const Hypothesis& hypothesis, Index count) {
+  const auto check_columns = [&](const Indices& columns) {
+    for (const Index column : columns) {
+      if (column >= 0 && column < count) continue;
+      refuse("columns: position ", column, " is out of range; X has ", count,
+             " columns, counted from 0");
+    }
+  };
+  check_columns(hypothesis.zero_columns);
+  for (const Indices& set : hypothesis.equal_columns) check_columns(set);
+  const MatrixView R = hypothesis.R;
+  if (R.rows != 0 && R.cols != count) {
+    refuse("R has ", R.cols, " columns but X has ", count, "; give R one for each coefficient");
+  }
+  if (hypothesis.q.size != 0 && hypothesis.q.size != R.rows) {
+    refuse("q has ", hypothesis.q.size, " values but R has ", R.rows,
+           " rows; give one for each restriction");
+  }
+  check_finite("R", R);
+  check_finite("q", hypothesis.q);
+}
+
+Sparse with_unit_columns(Index rows, Index cols, const Entries& entries) {
+  Sparse matrix(rows, cols);
+  matrix.setFromTriplets(entries.begin(), entries.end());
+  for (Index j = 0; j < cols; ++j) stored_values(matrix, j) /= safe_norm(stored_values(matrix, j));
+  return matrix;
+}
+
+/// A basis for the coefficients that meet the zero and equality parts, by union-find.
+Sparse tie_columns(const Hypothesis& hypothesis, const Vector& lengths) {
+  const Index zero = lengths.size();  // stands for a coefficient fixed at zero
+  Indices parent = index_range(0, zero + 1);
+  const auto root = [&](Index j) {
+    while (parent[j] != j) j = parent[j] = parent[parent[j]];
+    return j;
+  };
+  for (const Index column : hypothesis.zero_columns) parent[root(column)] = root(zero);
+  for (const Indices& set : hypothesis.equal_columns) {
+    for (const Index column : set) parent[root(column)] = root(set.front());
+  }
+  Indices vector_of(zero + 1, -1);
+  Index count = 0;
+  Entries entries;
+  for (Index j = 0; j < zero; ++j) {
+    if (root(j) == root(zero)) continue;
+    if (vector_of[root(j)] < 0) vector_of[root(j)] = count++;
+    entries.emplace_back(j, vector_of[root(j)], lengths[j]);
+  }
+  return with_unit_columns(zero, count, entries);
+}
+
+/// An equation with its right-hand side last, scaled to one at its pivot.
+struct Equation {
+  Array values;
+  Index pivot;
+};
+
+/// Subtracts multiples of the equations, and zeroes what is only their rounding error. Judging
+/// each entry by its own history keeps the outcome free of the regressors' units.
+template <class Iterator>
+void eliminate(Array& values, Array size, Iterator first, Iterator last) {
+  for (; first != last; ++first) {
+    const double factor = values[first->pivot];
+    if (std::abs(factor) <= kRankTolerance * size[first->pivot]) continue;
+    values -= factor * first->values;
+    size = size.max(std::abs(factor) * first->values.abs());
+    Run::poll();
+  }
+  values = (values.abs() <= kRankTolerance * size).select(0, values);
+}
+
+/// R beta = q in reduced row echelon form, for beta = tied * (unknowns) / lengths.
+std::vector<Equation> reduce(const Hypothesis& hypothesis, const Sparse& tied,
+                             const Vector& lengths) {
+  const Index count = tied.cols();
+  std::vector<Equation> equations;
+  for (Index row = 0; row < hypothesis.R.rows; ++row) {
+    Array values = Array::Zero(count + 1);
+    Array size = Array::Zero(count + 1);
+    for (Index j = 0; j < count; ++j) {
+      for (Sparse::InnerIterator entry(tied, j); entry; ++entry) {
+        const double part = hypothesis.R(row, entry.row()) * (entry.value() / lengths[entry.row()]);
+        values[j] += part;
+        size[j] += std::abs(part);
+      }
+    }
+    values[count] = hypothesis.q.size == 0 ? 0 : hypothesis.q[row];
+    size[count] = std::abs(values[count]);
+    if (!size.allFinite()) refuse("R: row ", row, " overflows in the units of X; rescale them");
+    eliminate(values, size, equations.begin(), equations.end());
+    Index pivot = 0;
+    if (count > 0 && values.head(count).abs().maxCoeff(&pivot) > 0) {
+      equations.push_back({values / values[pivot], pivot});
+    } else if (values[count] != 0) {
+      refuse("R and q are contradictory: no coefficients satisfy restriction ", row,
+             " (counted from 0) along with the others; correct or remove it");
+    }
+  }
+  for (auto equation = equations.rbegin(); equation != equations.rend(); ++equation) {
+    eliminate(equation->values, equation->values.abs(), equations.rbegin(), equation);
+  }
+  return equations;
+}
+
+}  // namespace
+
+NullModel solve_hypothesis(const Hypothesis& hypothesis, const Vector& lengths) {
+  check_hypothesis(hypothesis, lengths.size());
+  NullModel null{tie_columns(hypothesis, lengths), Vector::Zero(lengths.size()),
+                 length(hypothesis.zero_columns) + hypothesis.R.rows};
+  for (const Indices& set : hypothesis.equal_columns) {
+    null.stated += std::max<Index>(length(set) - 1, 0);
+  }
+  const std::vector<Equation> equations = reduce(hypothesis, null.basis, lengths);
+  if (equations.empty()) return null;
+
+  const Index count = null.basis.cols();
+  Vector particular = Vector::Zero(count);
+  std::vector<bool> is_pivot(count);
+  for (const Equation& equation : equations) {
+    particular[equation.pivot] = equation.values[count];
+    is_pivot[equation.pivot] = true;
+  }
+  Entries entries;
+  Index free = 0;
+  for (Index j = 0; j < count; ++j) {
+    if (is_pivot[j]) continue;
+    entries.emplace_back(j, free, 1);
+    for (const Equation& equation : equations) {
+      if (equation.values[j] != 0) entries.emplace_back(equation.pivot, free, -equation.values[j]);
+    }
+    ++free;
+  }
+  null.offset = null.basis * particular;
+  null.basis = null.basis * with_unit_columns(count, free, entries);
+  return null;
+}
+
+std::vector<bool> restricted_columns(const Hypothesis& hypothesis, Index count) {
+  check_hypothesis(hypothesis, count);
+  std::vector<bool> restricted(count);
+  for (const Index column : hypothesis.zero_columns) restricted[column] = true;
+  for (const Indices& set : hypothesis.equal_columns) {
+    for (const Index column : set) restricted[column] = true;
+  }
+  for (Index j = 0; j < count; ++j) {
+    for (Index row = 0; row < hypothesis.R.rows && !restricted[j]; ++row) {
+      restricted[j] = hypothesis.R(row, j) != 0;
+    }
+  }
+  return restricted;
+}
+
+}  // namespace lotest::detail

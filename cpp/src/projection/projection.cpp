@@ -1,0 +1,73 @@
+#include "projection/projection.hpp"
+
+#include "linalg/product.hpp"
+#include "runtime/memory.hpp"
+
+namespace lotest::detail {
+
+void Term::add_lower(double scale, MatrixRef out) const {
+  parallel_pieces({0, out.cols()}, 64, [&](Range columns) {
+    const Range rows{columns.begin, out.rows()};
+    add_entries(rows, index_range(columns.begin, columns.end), scale,
+                out.block(rows.begin, columns.begin, rows.size(), columns.size()));
+  });
+}
+
+Projection Projection::onto(Index size, std::shared_ptr<const Term> term) {
+  Projection projection = zero(size);
+  if (term != nullptr && term->rank() > 0) projection.parts_.push_back({std::move(term), 1});
+  return projection;
+}
+
+Projection Projection::combined(const Projection& other, int sign) const {
+  Projection sum = *this;
+  sum.identity_ += sign * other.identity_;
+  for (const Part& part : other.parts_) {
+    const auto opposite = std::find_if(sum.parts_.begin(), sum.parts_.end(), [&](const Part& own) {
+      return own.term == part.term && own.sign == -sign * part.sign;
+    });
+    if (opposite == sum.parts_.end()) {
+      sum.parts_.push_back({part.term, sign * part.sign});
+    } else {
+      sum.parts_.erase(opposite);
+    }
+  }
+  return sum;
+}
+
+Index Projection::rank() const {
+  Index sum = identity_ * size_;
+  for (const Part& part : parts_) sum += part.sign * part.term->rank();
+  return sum;
+}
+
+Array Projection::diagonal() const {
+  Array sum = Array::Constant(size_, identity_);
+  for (const Part& part : parts_) sum += part.sign * part.term->diagonal();
+  return sum.max(0.0);
+}
+
+Matrix Projection::times(const ConstMatrixRef& block) const {
+  Matrix out = large_matrix(block.rows(), block.cols());
+  out = identity_ * block;
+  for (const Part& part : parts_) part.term->add_times(block, part.sign, out);
+  return out;
+}
+
+void Projection::fill(Range rows, const Indices& columns, MatrixRef out) const {
+  out.setZero();
+  for (Index at = 0; at < length(columns); ++at) {
+    if (rows.contains(columns[at])) out(columns[at] - rows.begin, at) = identity_;
+  }
+  for (const Part& part : parts_) part.term->add_entries(rows, columns, part.sign, out);
+}
+
+Matrix Projection::whole() const {
+  Matrix out = large_zeros(size_, size_);
+  out.diagonal().setConstant(identity_);
+  for (const Part& part : parts_) part.term->add_lower(part.sign, out);
+  mirror_lower(out);
+  return out;
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <memory>
+
+#include "linalg/types.hpp"
+#include "runtime/parallel.hpp"
+
+namespace lotest::detail {
+
+/// The orthogonal projection on one block of regressors, in whatever form suits that block.
+class Term {
+ public:
+  Term() = default;
+  Term(const Term&) = delete;
+  Term& operator=(const Term&) = delete;
+  virtual ~Term() = default;
+
+  virtual Index rank() const = 0;
+  virtual const Array& diagonal() const = 0;
+  /// out += scale * P * block
+  virtual void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const = 0;
+  /// out += scale * P[rows, columns]
+  virtual void add_entries(Range rows, const Indices& columns, double scale,
+                           MatrixRef out) const = 0;
+  /// out += scale * P, in the lower triangle at least.
+  virtual void add_lower(double scale, MatrixRef out) const;
+};
+
+/// An n x n orthogonal projection, held as the identity or zero, plus and minus some terms. This
+/// is all that the variance code knows of a design.
+class Projection {
+ public:
+  static Projection zero(Index size) { return {size, 0}; }
+  static Projection identity(Index size) { return {size, 1}; }
+  /// A null pointer gives zero.
+  static Projection onto(Index size, std::shared_ptr<const Term> term);
+
+  /// For orthogonal spaces.
+  Projection operator+(const Projection& other) const { return combined(other, 1); }
+  /// For a subspace.
+  Projection operator-(const Projection& other) const { return combined(other, -1); }
+
+  Index size() const { return size_; }
+  Index rank() const;
+  Array diagonal() const;
+  Matrix times(const ConstMatrixRef& block) const;
+  /// Projects twice, which removes the first pass's error where most of the block is projected out.
+  Matrix times_twice(const ConstMatrixRef& block) const { return times(times(block)); }
+  void fill(Range rows, const Indices& columns, MatrixRef out) const;
+  Matrix whole() const;
+
+ private:
+  struct Part {
+    std::shared_ptr<const Term> term;
+    int sign;
+  };
+
+  Projection(Index size, int identity) : size_(size), identity_(identity) {}
+  Projection combined(const Projection& other, int sign) const;
+
+  Index size_;
+  int identity_;
+  std::vector<Part> parts_;
+};
+
+}  // namespace lotest::detail

@@ -1,0 +1,96 @@
+#include "projection/span.hpp"
+
+#include "linalg/product.hpp"
+#include "linalg/qr.hpp"
+#include "runtime/memory.hpp"
+
+namespace lotest::detail {
+
+Span::Span(const Regressors& regressors, const std::vector<bool>& last)
+    : residual_maker_(Projection::identity(regressors.rows())) {
+  absorb(regressors.sparse);
+  Indices order = index_range(0, regressors.dense.cols());
+  if (!last.empty()) {
+    std::stable_partition(order.begin(), order.end(),
+                          [&](Index at) { return !last[regressors.dense_columns[at]]; });
+  }
+  if (groups_ == nullptr) {
+    factor_dense(regressors.dense, order);
+  } else {
+    factor_dense(residual_maker_.times_twice(regressors.dense), order);
+  }
+}
+
+void Span::absorb(const Sparse& sparse) {
+  const Index n = sparse.rows();
+  group_columns_ = disjoint_columns(sparse);
+  if (group_columns_.empty()) return;
+  groups_ = std::make_shared<GroupTerm>(select_columns(sparse, group_columns_));
+  Indices others;
+  for (Index j = 0; j < sparse.cols(); ++j) {
+    const bool taken = std::binary_search(group_columns_.begin(), group_columns_.end(), j);
+    if (!taken && sparse.col(j).nonZeros() > 0) others.push_back(j);
+  }
+  if (!others.empty()) {
+    gram_ = std::make_shared<GramTerm>(groups_, select_columns(sparse, others));
+    for (const Index at : gram_->independent()) gram_columns_.push_back(others[at]);
+  }
+  residual_maker_ = residual_maker_ - Projection::onto(n, groups_) - Projection::onto(n, gram_);
+}
+
+void Span::factor_dense(const Matrix& dense, const Indices& order) {
+  const Index n = dense.rows();
+  RankRevealingQr qr(n, order, [&](Index j, Eigen::Ref<Vector> column) { column = dense.col(j); });
+  basis_ = std::make_shared<BasisTerm>(qr.basis({0, qr.rank()}));
+  // M is cheaper, and more accurate, from its own basis when that is the smaller one.
+  residual_maker_ = groups_ == nullptr && 2 * qr.rank() > n
+                        ? Projection::onto(n, std::make_shared<BasisTerm>(qr.basis({qr.rank(), n})))
+                        : residual_maker_ - Projection::onto(n, basis_);
+  basis_columns_ = qr.independent();
+  coordinates_ = std::move(qr).coordinates();
+}
+
+std::shared_ptr<const BasisTerm> Span::beyond(const Sparse& kept) const {
+  Matrix inside = large_zeros(coordinates_.rows(), kept.cols());
+  if (kept.nonZeros() > kept.rows() * kept.cols() / 8) {
+    add_product(inside, coordinates_, Matrix(kept));
+  } else {
+    inside.noalias() += coordinates_ * kept;
+  }
+  // Basis vectors after the last that `kept` uses are tested as they stand.
+  Index used = inside.rows();
+  while (used > 0 && inside.row(used - 1).isZero(0)) --used;
+  const RankRevealingQr qr(used, index_range(0, inside.cols()),
+                           [&](Index j, Eigen::Ref<Vector> x) { x = inside.col(j).head(used); });
+  if (qr.rank() == used) return basis_->tail(used);
+
+  const ConstMatrixRef basis = basis_->basis();
+  Matrix tested = large_zeros(basis.rows(), basis.cols() - qr.rank());
+  add_product(tested.leftCols(used - qr.rank()), basis.leftCols(used), qr.basis({qr.rank(), used}));
+  tested.rightCols(basis.cols() - used) = basis.rightCols(basis.cols() - used);
+  return std::make_shared<BasisTerm>(std::move(tested));
+}
+
+Matrix Span::solve_transposed(const Regressors& regressors, const Matrix& targets) const {
+  // Each block is orthogonal to the columns of the blocks before it, so they are met in turn.
+  Matrix solution = Matrix::Zero(regressors.rows(), targets.cols());
+  const auto unmet = [&](const Indices& numbers, const Indices& positions) {
+    const Matrix all = targets - regressors.transposed_times(solution);
+    Matrix some(length(positions), targets.cols());
+    for (Index at = 0; at < some.rows(); ++at) some.row(at) = all.row(numbers[positions[at]]);
+    return some;
+  };
+  if (groups_ != nullptr) {
+    solution = groups_->columns() * unmet(regressors.sparse_columns, group_columns_);
+  }
+  for (int pass = 0; gram_ != nullptr && pass < 2; ++pass) {
+    gram_->add_solutions(unmet(regressors.sparse_columns, gram_columns_), 1, solution);
+  }
+  Matrix loadings = unmet(regressors.dense_columns, basis_columns_);
+  const Matrix triangle = coordinates_(Eigen::indexing::all, basis_columns_);
+  triangle.transpose().triangularView<Eigen::Lower>().solveInPlace(loadings);
+  add_product(solution, basis_->basis(), loadings);
+  return solution;
+}
+
+}  // namespace lotest::detail

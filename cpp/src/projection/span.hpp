@@ -1,0 +1,38 @@
+#pragma once
+
+#include "projection/basis_term.hpp"
+#include "projection/gram_term.hpp"
+#include "projection/regressors.hpp"
+
+namespace lotest::detail {
+
+/// The column space of some regressors, as three orthogonal blocks: the largest set of sparse
+/// columns that share no row, the other sparse columns, and the dense ones.
+class Span {
+ public:
+  /// Dense columns marked in `last` are factored last, which makes a test of them free.
+  explicit Span(const Regressors& regressors, const std::vector<bool>& last = {});
+
+  const Projection& residual_maker() const { return residual_maker_; }
+  /// Null without sparse columns.
+  const std::shared_ptr<const GroupTerm>& groups() const { return groups_; }
+
+  /// What the dense columns add to their combinations `kept` and to the sparse ones.
+  std::shared_ptr<const BasisTerm> beyond(const Sparse& kept) const;
+
+  /// Vectors a in the span with X'a = targets, where there are such.
+  Matrix solve_transposed(const Regressors& regressors, const Matrix& targets) const;
+
+ private:
+  void absorb(const Sparse& sparse);
+  void factor_dense(const Matrix& dense, const Indices& order);
+
+  Projection residual_maker_;
+  std::shared_ptr<const GroupTerm> groups_;
+  std::shared_ptr<const GramTerm> gram_;
+  std::shared_ptr<const BasisTerm> basis_;
+  Matrix coordinates_;  // of the dense columns in basis_
+  Indices group_columns_, gram_columns_, basis_columns_;
+};
+
+}  // namespace lotest::detail

@@ -1,0 +1,113 @@
+#include "runtime/memory.hpp"
+
+#include <cstdint>
+#include <fstream>
+#include <iomanip>
+#include <limits>
+
+#include "runtime/message.hpp"
+#include "runtime/parallel.hpp"
+
+#if defined(__linux__)
+#include <sys/mman.h>
+#include <sys/resource.h>
+#elif defined(__APPLE__)
+#include <unistd.h>
+#endif
+
+namespace lotest::detail {
+namespace {
+
+constexpr double kUnlimited = std::numeric_limits<double>::infinity();
+constexpr double kWorthChecking = 32e6;  // bytes
+
+#if defined(__linux__)
+/// The number that follows `key` in a file, or the file's first if there is no key.
+double read_number(const std::string& path, const std::string& key, double otherwise) {
+  std::ifstream file(path);
+  file.imbue(std::locale::classic());
+  std::string word;
+  while (word != key && file >> word) {
+  }
+  double value = 0;
+  return file >> value ? value : otherwise;
+}
+
+/// The least room in a control group and its ancestors. Cached files give way, so count as room.
+double room_in_group(const std::string& root, std::string group, const char* limit,
+                     const char* usage, const std::string& prefix) {
+  double room = kUnlimited;
+  while (true) {
+    const std::string at = root + group + "/memory.";
+    const double cached = read_number(at + "stat", prefix + "inactive_file", 0) +
+                          read_number(at + "stat", prefix + "active_file", 0);
+    room = std::min(
+        room, read_number(at + limit, "", kUnlimited) - read_number(at + usage, "", 0) + cached);
+    const std::size_t slash = group.rfind('/');
+    if (slash == std::string::npos) return room;
+    group.resize(slash);
+  }
+}
+
+double room_under_limit(decltype(RLIMIT_AS) resource, const char* usage) {
+  rlimit limit{};
+  if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return kUnlimited;
+  return static_cast<double>(limit.rlim_cur) - 1024 * read_number("/proc/self/status", usage, 0);
+}
+
+double available_bytes() {
+  double room =
+      std::min({1024 * read_number("/proc/meminfo", "MemAvailable:", kUnlimited),
+                room_under_limit(RLIMIT_AS, "VmSize:"), room_under_limit(RLIMIT_DATA, "VmData:")});
+  std::ifstream groups("/proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {
+    const std::string group = line.substr(line.find(':', line.find(':') + 1) + 1);
+    if (line.rfind("0::", 0) == 0) {
+      room = std::min(room, room_in_group("/sys/fs/cgroup", group, "max", "current", ""));
+    } else if (line.find(":memory:") != std::string::npos) {
+      room = std::min(room, room_in_group("/sys/fs/cgroup/memory", group, "limit_in_bytes",
+                                          "usage_in_bytes", "total_"));
+    }
+  }
+  return std::max(room, 0.0);
+}
+#elif defined(__APPLE__)
+double available_bytes() { return real(sysconf(_SC_PHYS_PAGES)) * real(sysconf(_SC_PAGESIZE)); }
+#else
+double available_bytes() { return kUnlimited; }
+#endif
+
+}  // namespace
+
+void require_memory(double doubles, const std::string& purpose, const std::string& mend) {
+  const double bytes = doubles * sizeof(double);
+  if (bytes < kWorthChecking) return;
+  const double available = available_bytes();
+  if (bytes <= available) return;
+  refuse(std::fixed, std::setprecision(2), purpose, " needs ", bytes / 1e9,
+         " GB of memory, and this process has ", available / 1e9, " GB left; ", mend);
+}
+
+Matrix large_matrix(Index rows, Index cols) {
+  Matrix matrix(rows, cols);
+#if defined(__linux__) && defined(MADV_HUGEPAGE)
+  constexpr std::uintptr_t kPage = 4096;
+  const std::uintptr_t bytes = matrix.size() * sizeof(double);
+  if (bytes >= 1024 * kPage) {
+    char* start = reinterpret_cast<char*>(matrix.data());
+    madvise(start + kPage - reinterpret_cast<std::uintptr_t>(start) % kPage, bytes - 2 * kPage,
+            MADV_HUGEPAGE);
+  }
+#endif
+  return matrix;
+}
+
+Matrix large_zeros(Index rows, Index cols) {
+  Matrix matrix = large_matrix(rows, cols);
+  parallel_pieces({0, matrix.size()}, Index{1} << 19, [&](Range piece) {
+    std::fill_n(matrix.data() + piece.begin, piece.size(), 0.0);
+  });
+  return matrix;
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <string>
+
+#include "linalg/types.hpp"
+
+namespace lotest::detail {
+
+/// Refuses, naming the purpose and the mend, unless the process can take that many more doubles.
+void require_memory(double doubles, const std::string& purpose, const std::string& mend);
+
+/// An unset matrix, on huge pages where it is large and the system has them.
+Matrix large_matrix(Index rows, Index cols);
+
+/// The same, zeroed by all threads.
+Matrix large_zeros(Index rows, Index cols);
+
+}  // namespace lotest::detail

@@ -1,0 +1,100 @@
+#include "runtime/parallel.hpp"
+
+#include <exception>
+
+#include "lotest/errors.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+namespace lotest::detail {
+namespace {
+
+thread_local Run* current_run = nullptr;
+thread_local const std::atomic<bool>* loop_failed = nullptr;  // set inside a threaded loop
+
+}  // namespace
+
+Run::Run(const Options& options)
+    : threads_(options.threads),
+      hook_(options.progress),
+      outer_(current_run),
+      last_report_(std::chrono::steady_clock::now()) {
+  current_run = this;
+}
+
+Run::~Run() { current_run = outer_; }
+
+int Run::threads() {
+#ifdef _OPENMP
+  if (loop_failed != nullptr || omp_in_parallel() != 0) return 1;
+  if (current_run == nullptr || current_run->threads_ == 0) return omp_get_max_threads();
+  // OpenMP aborts the process when it cannot start the threads it was asked for.
+  return std::min(current_run->threads_, 4 * omp_get_num_procs());
+#else
+  return 1;
+#endif
+}
+
+void Run::poll() {
+  if (loop_failed != nullptr && *loop_failed) throw Cancelled();
+  Run* run = current_run;
+  if (run == nullptr || !run->hook_) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (now - run->last_report_ < std::chrono::milliseconds(50)) return;
+  run->last_report_ = now;
+  const Stage* stage = run->stage_;
+  const bool go_on = stage == nullptr
+                         ? run->hook_("preparing", 0)
+                         : run->hook_(stage->name_, std::min(1.0, stage->done_ / stage->total_));
+  if (!go_on) throw Cancelled();
+}
+
+Stage::Stage(const char* name, double total) : name_(name), total_(std::max(total, 1e-300)) {
+  if (current_run == nullptr) return;
+  outer_ = current_run->stage_;
+  current_run->stage_ = this;
+}
+
+Stage::~Stage() {
+  if (current_run != nullptr) current_run->stage_ = outer_;
+}
+
+void Stage::advance(double work) {
+  double seen = done_;
+  while (!done_.compare_exchange_weak(seen, seen + work)) {
+  }
+}
+
+void parallel_for(Index count, const std::function<void(Index)>& body) {
+  const int threads = count > 1 ? Run::threads() : 1;
+  if (threads == 1) {
+    for (Index index = 0; index < count; ++index) {
+      body(index);
+      Run::poll();
+    }
+    return;
+  }
+  std::atomic<Index> next{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr failure;
+#ifdef _OPENMP
+#pragma omp parallel num_threads(threads)
+#endif
+  {
+    loop_failed = &failed;
+    try {
+      for (Index index = next++; index < count && !failed; index = next++) {
+        body(index);
+        Run::poll();
+      }
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+    loop_failed = nullptr;
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace lotest::detail

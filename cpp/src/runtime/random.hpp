@@ -1,0 +1,27 @@
+#pragma once
+
+#include <cstdint>
+#include <random>
+
+namespace lotest::detail {
+
+/// One of many streams under a seed, so that each task draws the same on any thread. Only the
+/// engine is the standard library's: its distributions differ from one library to the next.
+class Random {
+ public:
+  Random(std::uint64_t seed, std::uint64_t stream) : engine_(seeded(seed, stream)) {}
+
+  std::uint64_t bits() { return engine_(); }
+  /// In [0, 1).
+  double uniform() { return static_cast<double>(bits() >> 11) * 0x1p-53; }
+
+ private:
+  static std::mt19937_64 seeded(std::uint64_t seed, std::uint64_t stream) {
+    std::seed_seq sequence{seed & 0xffffffff, seed >> 32, stream & 0xffffffff, stream >> 32};
+    return std::mt19937_64(sequence);
+  }
+
+  std::mt19937_64 engine_;
+};
+
+}  // namespace lotest::detail

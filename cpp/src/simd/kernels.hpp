@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstddef>
+
+// The hot loops, compiled once for each instruction set. The linker merges inline functions and
+// templates of one name across those builds, so this interface is plain data, and the kernels
+// include no library code and define nothing else with external linkage.
+namespace lotest::simd {
+
+using Index = std::ptrdiff_t;
+
+struct Strided {
+  const double* data;
+  Index row_stride;
+  Index col_stride;
+};
+
+/// out += scale * left * right, with `out` in column-major order.
+struct Product {
+  Index rows, cols, depth;
+  double scale;
+  Strided left, right;
+  double* out;
+  Index out_stride;
+};
+
+/// On columns [begin, end) of the lower triangle of A: A -= u w' + w u', then image += A next.
+struct SymmetricStep {
+  double* matrix;
+  Index size, stride, begin, end;
+  const double *u, *w, *next;
+  double* image;
+};
+
+/// Per-row terms of the triple sum, from the first row of a range.
+struct TripleRows {
+  Index begin, count;
+  const double *h, *e, *z;
+};
+
+/// Per-pair terms for two ranges. The later range runs fastest in memory.
+struct TriplePairs {
+  const double *rho, *t;
+  Index stride;
+};
+
+/// The triples i < j < k with i, j and k in their ranges.
+struct TripleTile {
+  TripleRows i, j, k;
+  TriplePairs ij, ik, jk;
+};
+
+constexpr Index kTileRowsI = 96;  // the most that TripleTile::i may hold
+constexpr Index kTileRowsJ = 48;  // the most that TripleTile::j may hold
+constexpr Index kWorkspaceSize = Index{256} * (192 + 1024);
+
+struct Kernels {
+  void (*product)(const Product&, double* workspace);
+  void (*symmetric_step)(const SymmetricStep&);
+  double (*triple_tile)(const TripleTile&, double* workspace);
+};
+
+}  // namespace lotest::simd

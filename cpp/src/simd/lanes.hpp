@@ -1,0 +1,56 @@
+#pragma once
+
+#include "simd/kernels.hpp"
+
+// Vectors of the widest kind that this build of the kernels may use, as GCC and Clang spell them
+// on every architecture.
+namespace lotest::simd::LOTEST_LEVEL {
+
+#if defined(__AVX512F__)
+constexpr Index kLanes = 8;
+#elif defined(__AVX__)
+constexpr Index kLanes = 4;
+#else
+constexpr Index kLanes = 2;
+#endif
+
+#if defined(__AVX512F__) || defined(__aarch64__)
+constexpr bool kHas32Registers = true;
+#else
+constexpr bool kHas32Registers = false;
+#endif
+
+using Lanes = double __attribute__((vector_size(kLanes * sizeof(double))));
+
+inline Lanes load(const double* source) {
+  Lanes value;
+  __builtin_memcpy(&value, source, sizeof value);
+  return value;
+}
+
+inline void store(double* target, Lanes value) { __builtin_memcpy(target, &value, sizeof value); }
+
+inline Lanes broadcast(double value) { return value - Lanes{}; }
+
+/// Reads at most `count` values, and fills the other lanes with zeros.
+inline Lanes load_at_most(const double* source, Index count) {
+  if (count >= kLanes) return load(source);
+  Lanes value{};
+  for (Index lane = 0; lane < count; ++lane) value[lane] = source[lane];
+  return value;
+}
+
+inline double total(Lanes value) {
+  double sum = 0;
+  for (Index lane = 0; lane < kLanes; ++lane) sum += value[lane];
+  return sum;
+}
+
+inline Index smaller(Index a, Index b) { return a < b ? a : b; }
+inline Index larger(Index a, Index b) { return a < b ? b : a; }
+
+void product(const Product& task, double* workspace);
+void symmetric_step(const SymmetricStep& step);
+double triple_tile(const TripleTile& tile, double* workspace);
+
+}  // namespace lotest::simd::LOTEST_LEVEL

@@ -1,0 +1,8 @@
+#include "simd/lanes.hpp"
+
+namespace lotest::simd::LOTEST_LEVEL {
+
+extern const Kernels kKernels;
+const Kernels kKernels = {product, symmetric_step, triple_tile};
+
+}  // namespace lotest::simd::LOTEST_LEVEL

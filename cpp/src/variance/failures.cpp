@@ -1,0 +1,219 @@
+#include "variance/failures.hpp"
+
+#include <array>
+
+namespace lotest::detail {
+namespace {
+
+using Pair = std::pair<Index, Index>;
+constexpr Index kMostTasks = 64;
+constexpr Index kPairsAtOnce = 16;
+
+/// Three rows. What belongs to a pair is stored at the row opposite it.
+struct Triple {
+  std::array<Index, 3> row;
+  std::array<double, 3> rho;
+  std::array<double, 3> w;
+  std::array<std::uint8_t, 3> flags;
+
+  bool has_unsound_pair() const { return ((flags[0] | flags[1] | flags[2]) & kUnsound) != 0; }
+
+  double determinant() const {
+    return (1 - rho[2] * rho[2]) - rho[0] * rho[0] - rho[1] * (rho[1] - 2 * rho[0] * rho[2]);
+  }
+
+  bool is_sound(const VarianceProblem& p) const {
+    return !has_unsound_pair() &&
+           p.m[row[0]] * p.m[row[1]] * p.m[row[2]] * determinant() >= p.triple_tol;
+  }
+};
+
+/// The terms of a triple. Weights of biased estimates go to `biased_weights` instead.
+double triple_terms(const VarianceProblem& p, const Triple& triple, bool sound,
+                    Array& biased_weights) {
+  const auto& [row, rho, w, flags] = triple;
+  std::array<double, 3> t{};
+  std::array<double, 3> cofactor{};
+  for (int a = 0; a < 3; ++a) {
+    t[a] = (flags[a] & kBiased) != 0 ? 0 : w[a] / (1 - rho[a] * rho[a]);
+    cofactor[a] = rho[(a + 1) % 3] * rho[(a + 2) % 3] - rho[a];
+  }
+  double sum = 0;
+  for (int a = 0; a < 3; ++a) {
+    const int b = (a + 1) % 3;
+    const int c = (a + 2) % 3;
+    const Index i = row[a];
+    const Index j = row[b];
+    const Index k = row[c];
+    const double vv = rho[c] * (p.h[i] - p.h[j]) * rho[b] * (p.h[i] - p.h[k]);
+    if (sound) {
+      const double residual =
+          (1 - rho[a] * rho[a]) * p.e[i] + cofactor[c] * p.e[j] + cofactor[b] * p.e[k];
+      sum += residual * (2 * vv - cofactor[a] * (t[b] + t[c]));
+    } else if ((flags[a] & kUnsound) != 0 && ((flags[b] | flags[c]) & kUnsound) == 0) {
+      sum += p.leave_two_out(i, j, rho[c]) * (vv - cofactor[a] * t[c]) +
+             p.leave_two_out(i, k, rho[b]) * (vv - cofactor[a] * t[b]);
+    } else {
+      biased_weights[i] += 2 * vv * p.z[j] * p.z[k];
+      sum -= p.z[i] * cofactor[a] * (t[b] + t[c]);
+    }
+  }
+  sum *= p.z[row[0]] * p.z[row[1]] * p.z[row[2]];
+  return sound ? sum / triple.determinant() : sum;
+}
+
+/// The triple as the fast sums see it.
+Triple blanked(Triple triple) {
+  for (int a = 0; a < 3; ++a) {
+    if ((triple.flags[a] & kSuspect) != 0) triple.rho[a] = triple.w[a] = 0;
+  }
+  return triple;
+}
+
+/// The suspect pairs i < j that have none of the flags `without`.
+std::vector<Pair> suspect_pairs(const PairFlags& flags, std::uint8_t without) {
+  std::vector<Pair> pairs;
+  for (Index i = 0; i < length(flags); ++i) {
+    for (const auto [j, flag] : flags[i]) {
+      if (i < j && (flag & kSuspect) != 0 && (flag & without) == 0) pairs.emplace_back(i, j);
+    }
+  }
+  return pairs;
+}
+
+Index task_width(const std::vector<Pair>& pairs) {
+  return std::max(kPairsAtOnce, (length(pairs) + kMostTasks - 1) / kMostTasks);
+}
+
+/// Calls visit(task, triple) once for each triple whose first suspect pair is among `pairs`.
+template <class Visit>
+void for_each_triple(const std::vector<Pair>& pairs, const PairFlags& flags, PairColumns& columns,
+                     const Visit& visit) {
+  const Index n = length(flags);
+  const Index width = task_width(pairs);
+  Stage stage("small groups", real(length(pairs)));
+  parallel_pieces({0, length(pairs)}, width, [&](Range task) {
+    PairColumns::Scratch scratch;
+    std::vector<std::uint8_t> of_i(n);
+    std::vector<std::uint8_t> of_j(n);
+    for (Index index = 0; index < task.piece_count(kPairsAtOnce); ++index) {
+      const Range batch = task.piece(index, kPairsAtOnce);
+      Indices rows;
+      for (Index at = batch.begin; at < batch.end; ++at) {
+        rows.insert(rows.end(), {pairs[at].first, pairs[at].second});
+      }
+      const std::vector<PairColumns::Column> found = columns.get(rows, scratch);
+      for (Index at = 0; at < length(rows); at += 2) {
+        const Index i = rows[at];
+        const Index j = rows[at + 1];
+        const auto [rho_i, w_i] = found[at];
+        const auto [rho_j, w_j] = found[at + 1];
+        std::fill(of_i.begin(), of_i.end(), 0);
+        std::fill(of_j.begin(), of_j.end(), 0);
+        for (const auto [k, flag] : flags[i]) of_i[k] = flag;
+        for (const auto [k, flag] : flags[j]) of_j[k] = flag;
+        for (Index k = 0; k < n; ++k) {
+          if (k == i || k == j) continue;
+          if (((of_i[k] & kSuspect) != 0 && k < j) || ((of_j[k] & kSuspect) != 0 && k < i))
+            continue;
+          visit(task.begin / width, Triple{{i, j, k},
+                                           {rho_j[k], rho_i[k], rho_i[j]},
+                                           {w_j[k], w_i[k], w_i[j]},
+                                           {of_j[k], of_i[k], of_i[j]}});
+        }
+      }
+      stage.advance(real(batch.size()));
+      Run::poll();
+    }
+  });
+}
+
+/// Sorts each row's pairs, and joins the flags of those that are listed twice.
+void tidy(PairFlags& flags) {
+  for (std::vector<FlaggedPair>& pairs : flags) {
+    std::sort(pairs.begin(), pairs.end(), [](auto a, auto b) { return a.other < b.other; });
+    std::vector<FlaggedPair> joined;
+    for (const FlaggedPair pair : pairs) {
+      if (joined.empty() || joined.back().other != pair.other) joined.push_back(pair);
+      joined.back().flags |= pair.flags;
+    }
+    pairs = std::move(joined);
+  }
+}
+
+PairFlags flag_suspects(const VarianceProblem& problem, PairColumns& columns) {
+  const Index n = problem.size();
+  PairFlags flags(n);
+  Stage stage("finding small groups", real(n));
+  parallel_pieces({0, n}, 64, [&](Range strip) {
+    PairColumns::Scratch scratch;
+    const auto found = columns.get(index_range(strip.begin, strip.end), scratch);
+    for (Index i = strip.begin; i < strip.end; ++i) {
+      const double* rho = found[i - strip.begin].rho;
+      for (Index j = 0; j < i; ++j) {
+        if (!problem.is_suspect(i, j, rho[j])) continue;
+        const int flag = problem.is_sound(i, j, rho[j]) ? kSuspect : kSuspect | kUnsound | kBiased;
+        flags[i].push_back({j, static_cast<std::uint8_t>(flag)});
+      }
+    }
+    stage.advance(real(strip.size()));
+  });
+  for (Index i = 0; i < n; ++i) {
+    for (const auto [j, flag] : flags[i]) flags[j].push_back({i, flag});
+  }
+  return flags;
+}
+
+}  // namespace
+
+PairFlags flag_pairs(const VarianceProblem& problem, PairColumns& columns) {
+  PairFlags flags = flag_suspects(problem, columns);
+  std::vector<std::vector<std::array<Index, 3>>> failed(kMostTasks);
+  for_each_triple(suspect_pairs(flags, kUnsound), flags, columns,
+                  [&](Index task, const Triple& triple) {
+                    if (triple.has_unsound_pair() || triple.is_sound(problem)) return;
+                    failed[task].push_back(triple.row);
+                  });
+  for (const auto& triples : failed) {
+    for (const auto& row : triples) {
+      for (int a = 0; a < 3; ++a) {
+        flags[row[a]].push_back({row[(a + 1) % 3], kBiased});
+        flags[row[a]].push_back({row[(a + 2) % 3], kBiased});
+      }
+    }
+  }
+  tidy(flags);
+  return flags;
+}
+
+PartialSum correct_suspect_triples(const VarianceProblem& problem, const PairFlags& flags,
+                                   PairColumns& columns) {
+  const std::vector<Pair> pairs = suspect_pairs(flags, 0);
+  PartialSum total{0, Array::Zero(problem.size())};
+  struct alignas(64) Part : PartialSum {};
+  std::vector<Part> parts(Range{0, length(pairs)}.piece_count(task_width(pairs)), {total});
+  for_each_triple(pairs, flags, columns, [&](Index task, const Triple& triple) {
+    PartialSum& part = parts[task];
+    part.value += triple_terms(problem, triple, triple.is_sound(problem), part.biased_weights) -
+                  triple_terms(problem, blanked(triple), true, part.biased_weights);
+  });
+  for (const PartialSum& part : parts) {
+    total.value += part.value;
+    total.biased_weights += part.biased_weights;
+  }
+  return total;
+}
+
+void to_fast_terms(const std::vector<FlaggedPair>& flagged, Range rows,
+                   PairColumns::Column column) {
+  Eigen::Map<Array> rho(column.rho, rows.size());
+  Eigen::Map<Array> t(column.w, rows.size());
+  for (const auto [other, flags] : flagged) {
+    if (!rows.contains(other)) continue;
+    t[other - rows.begin] = 0;
+    if ((flags & kSuspect) != 0) rho[other - rows.begin] = 0;
+  }
+  t /= 1 - rho.square();
+}
+
+}  // namespace lotest::detail

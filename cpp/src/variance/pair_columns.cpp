@@ -1,0 +1,47 @@
+#include "variance/pair_columns.hpp"
+
+#include "runtime/memory.hpp"
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+
+PairColumns::PairColumns(const VarianceProblem& problem, bool stored)
+    : problem_(problem), stored_(stored) {
+  if (!stored) return;
+  const Index n = problem.size();
+  require_memory(2.05 * square(real(n)), message("the exact variance of ", n, " rows"),
+                 "use method=\"sampled\", or an executor, which need no n x n array");
+  Stage stage("projections", 2);
+  tables_.rho = problem.residual_maker.whole();
+  stage.advance(1);
+  tables_.w = problem.tested.whole();
+  parallel_pieces({0, n}, 128, [&](Range columns) {
+    for (Index j = columns.begin; j < columns.end; ++j) {
+      problem.to_pair_terms(j, {0, n}, &tables_.rho(0, j), &tables_.w(0, j));
+    }
+  });
+}
+
+void PairColumns::compute(const VarianceProblem& problem, Range rows, const Indices& columns,
+                          Scratch& out) {
+  out.rho.resize(rows.size(), length(columns));
+  out.w.resize(rows.size(), length(columns));
+  problem.residual_maker.fill(rows, columns, out.rho);
+  problem.tested.fill(rows, columns, out.w);
+  for (Index at = 0; at < length(columns); ++at) {
+    problem.to_pair_terms(columns[at], rows, &out.rho(0, at), &out.w(0, at));
+  }
+}
+
+std::vector<PairColumns::Column> PairColumns::get(const Indices& columns, Scratch& scratch) {
+  if (!stored_) compute(problem_, {0, problem_.size()}, columns, scratch);
+  Scratch& source = stored_ ? tables_ : scratch;
+  std::vector<Column> found;
+  for (Index at = 0; at < length(columns); ++at) {
+    const Index position = stored_ ? columns[at] : at;
+    found.push_back({&source.rho(0, position), &source.w(0, position)});
+  }
+  return found;
+}
+
+}  // namespace lotest::detail

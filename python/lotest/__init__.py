@@ -1,0 +1,11 @@
+"""Tests of many linear restrictions that keep their size under heteroskedasticity."""
+
+from ._core import build_info
+from ._errors import InputError, LotestWarning
+from ._fbar import fbar
+from ._ftest import ftest
+from ._result import FTestResult
+
+__version__: str = build_info()["version"]
+
+__all__ = ["FTestResult", "InputError", "LotestWarning", "build_info", "fbar", "ftest"]

@@ -1,0 +1,28 @@
+"""The exception and the warning that lotest raises."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+
+class InputError(ValueError):
+    """The input cannot be tested. The message names the argument, the cause and the mend."""
+
+    __module__ = "lotest"
+
+
+class LotestWarning(UserWarning):
+    """The result stands, but read it with care."""
+
+    __module__ = "lotest"
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's line, however deep in the package this is called."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LotestWarning, stacklevel=level)

@@ -1,0 +1,100 @@
+"""A result in plain words, as text or HTML."""
+
+import html
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+_WIDTH = 78
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    facts: list[tuple[str, str]]
+    remarks: list[str]
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def format_pvalue(pvalue: float) -> str:
+    if pvalue < 1e-300:
+        return "< 1e-300"
+    return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.2e}"
+
+
+def dropped_remark(total: int, missing: int, zero_weight: int) -> str:
+    causes = {
+        "missing values": missing,
+        "weight zero": zero_weight,
+        "leverage one (such as singletons)": total - missing - zero_weight,
+    }
+    listed = ", ".join(f"{count:,} with {cause}" for cause, count in causes.items() if count)
+    return f"Dropped {plural(total, 'row')}: {listed}."
+
+
+def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
+    verdict = "is rejected" if result["reject"] else "is not rejected"
+    yield f"The null hypothesis {verdict} at the {100 * result['alpha']:g}% level."
+    if (result["classical_pvalue"] < result["alpha"]) != result["reject"]:
+        yield "The classical F test disagrees, but it assumes that all errors have one variance."
+    if dropped := len(result["dropped_rows"]):
+        yield dropped_remark(dropped, result["dropped_missing"], result["dropped_zero_weight"])
+    if restrictions := result["dropped_restrictions"]:
+        yield f"Dropped {plural(restrictions, 'restriction')}: redundant or not identified."
+    if result["variance_fallback"]:
+        yield (
+            "The variance estimate was not positive and was replaced by an upper bound, so this "
+            "result is very conservative: a large p-value says little."
+        )
+    elif share := result["failure_share"]:
+        yield (
+            f"{100 * share:.3g}% of the rows cause a leave-three-out failure (as in groups of two "
+            "or three). Their variances are overestimated, so the test is "
+            f"{'slightly ' if share < 0.15 else ''}conservative."
+        )
+    yield from result["notes"]
+    yield from (f"Warning: {warning}." for warning in result["warnings"])
+
+
+def describe(result: Mapping[str, Any]) -> Report:
+    """From the fields of an FTestResult."""
+    kind = "F-bar" if result["critical"] == "fbar" else "simplified"
+    if result["quantile"] == "simulate":
+        kind += ", simulated"
+    facts = [
+        ("Null hypothesis", result["hypothesis"]),
+        ("Observations", f"{result['nobs']:,}"),
+        ("Restrictions", f"{result['df_num']:,}"),
+        ("Residual df", f"{result['df_denom']:,}"),
+        ("F statistic", f"{result['statistic']:.5g}"),
+        ("Critical value", f"{result['critical_value']:.5g} ({100 * result['alpha']:g}%, {kind})"),
+        ("p-value", format_pvalue(result["pvalue"])),
+        ("Classical F p-value", format_pvalue(result["classical_pvalue"])),
+    ]
+    return Report("Leave-out F test, robust to heteroskedasticity", facts, list(_remarks(result)))
+
+
+def as_text(report: Report) -> str:
+    width = max(len(label) for label, _ in report.facts) + 2
+    facts = [
+        textwrap.fill(
+            value, _WIDTH, initial_indent=label.ljust(width), subsequent_indent=" " * width
+        )
+        for label, value in report.facts
+    ]
+    remarks = [textwrap.fill(remark, _WIDTH) for remark in report.remarks]
+    return "\n".join([report.title, "-" * len(report.title), *facts, "", *remarks])
+
+
+def as_html(report: Report) -> str:
+    left = 'style="text-align:left"'
+    rows = "".join(
+        f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(value)}</td></tr>"
+        for label, value in report.facts
+    )
+    remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in report.remarks)
+    return f"<div><b>{html.escape(report.title)}</b><table>{rows}</table>{remarks}</div>"

@@ -1,0 +1,99 @@
+"""The result of a leave-out test."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from . import _report
+from ._arrays import Floats, Integers
+
+
+def plain(value: Any) -> Any:
+    """A value that `json` writes as valid JSON: infinity and NaN become None."""
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, tuple):
+        return list(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FTestResult:
+    """The outcome of a leave-out test. Print it for a summary."""
+
+    __module__ = "lotest"
+
+    statistic: float
+    """Fisher's F."""
+    pvalue: float
+    """Below `alpha` exactly when `statistic > critical_value`."""
+    critical_value: float
+    alpha: float
+    reject: bool
+    df_num: int
+    """The number of restrictions tested."""
+    df_denom: int
+    nobs: int
+    """The number of rows used."""
+    null_mean: float
+    """The estimated null mean of F's numerator."""
+    null_variance: float
+    """The variance used for the numerator less `null_mean`."""
+    raw_variance: float
+    """The leave-out variance estimate, before any replacement."""
+    variance_stderr: float
+    """The sampling error of `null_variance`; 0 when it is exact."""
+    variance_fallback: bool
+    """Whether `raw_variance` was not positive, and a conservative bound replaced it."""
+    null_location: float
+    """Under the null the statistic is taken to be `null_location + null_scale * F-bar`."""
+    null_scale: float
+    fbar_weights: Floats
+    classical_pvalue: float
+    """That of the usual F test."""
+    residual_variance: float
+    explained_variance: float
+    """An unbiased estimate of the variance of y that the tested terms explain."""
+    dropped_rows: Integers
+    """The positions of the caller's rows that were not used."""
+    dropped_missing: int = 0
+    dropped_zero_weight: int = 0
+    dropped_restrictions: int
+    """Stated, but redundant or not identified."""
+    failure_share: float
+    """The share of rows that cause a leave-three-out failure."""
+    demeaned: bool
+    critical: str
+    quantile: str = "exact"
+    method: str
+    hypothesis: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        self.fbar_weights.flags.writeable = False
+        self.dropped_rows.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field, as plain values for JSON. A number past the range of a float is None."""
+        return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
+
+    def summary(self) -> str:
+        """What was tested, the verdict, and what was dropped or replaced, in plain words."""
+        return _report.as_text(_report.describe(self.__dict__))
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        shown = ("statistic", "pvalue", "critical_value", "df_num", "df_denom", "nobs")
+        return f"FTestResult({', '.join(f'{name}={getattr(self, name):.7g}' for name in shown)})"
+
+    def _repr_html_(self) -> str:
+        return _report.as_html(_report.describe(self.__dict__))

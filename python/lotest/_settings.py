@@ -1,0 +1,87 @@
+"""The options of a test, checked for type and spelling. The core checks their ranges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+
+from ._errors import InputError
+
+Rng = int | np.random.SeedSequence | np.random.Generator | None
+Progress = bool | Callable[[str, float], object] | None
+Demean = bool | Literal["auto"]
+Critical = Literal["auto", "fbar", "simplified"]
+Quantile = Literal["exact", "simulate"]
+
+_CHOICES = {
+    "critical": ("auto", "fbar", "simplified"),
+    "quantile": ("exact", "simulate"),
+}
+
+
+def generator(rng: Rng) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng is {rng!r}; give a seed of 0 or more, or a Generator") from None
+
+
+def choice(name: str, value: object, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(repr, choices))}")
+    return value
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} is {value!r}, but must be a number")
+    return float(value)
+
+
+def count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**31:
+        raise InputError(f"{name} is {value!r}, but must be a positive integer below 2**31")
+    return int(value)
+
+
+def flag(name: str, value: object, choices: str = "True or False") -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}, but must be {choices}")
+    return bool(value)
+
+
+@dataclass
+class Settings:
+    alpha: float = 0.05
+    demean: Demean = "auto"
+    critical: Critical = "auto"
+    quantile: Quantile = "exact"
+    draws: int = 49_999
+    rng: Rng = 0
+    prune: bool = True
+    pair_tol: float = 1e-4
+    triple_tol: float = 1e-6
+    threads: int | None = None
+    progress: Progress = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            choice(name, getattr(self, name), choices)
+        for name in ("alpha", "pair_tol", "triple_tol"):
+            setattr(self, name, number(name, getattr(self, name)))
+        if not (isinstance(self.demean, str) and self.demean == "auto"):
+            self.demean = flag("demean", self.demean, "'auto', True or False")
+        self.prune = flag("prune", self.prune)
+        self.draws = count("draws", self.draws)
+        self.rng = generator(self.rng)
+        if self.threads is not None:
+            self.threads = count("threads", self.threads)
+        if self.progress is not None and not callable(self.progress):
+            self.progress = flag("progress", self.progress, "None, True, False or a function")
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Settings":
+        """From the arguments of a function that spells the options out."""
+        return cls(**{k: v for k, v in arguments.items() if k in cls.__dataclass_fields__})

@@ -45,12 +45,7 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
         yield dropped_remark(dropped, result["dropped_missing"], result["dropped_zero_weight"])
     if restrictions := result["dropped_restrictions"]:
         yield f"Dropped {plural(restrictions, 'restriction')}: redundant or not identified."
-    if result["variance_fallback"]:
-        yield (
-            "The variance estimate was not positive and was replaced by an upper bound, so this "
-            "result is very conservative: a large p-value says little."
-        )
-    elif share := result["failure_share"]:
+    if share := result["failure_share"]:
         yield (
             f"{100 * share:.3g}% of the rows cause a leave-three-out failure (as in groups of two "
             "or three). Their variances are overestimated, so the test is "

@@ -34,6 +34,11 @@ void add_warnings(const Regression& regression, FTestResult& result) {
         high, " row(s) have leverage above 0.999 but below one, so their leave-out variances are ",
         "very noisy; consider dropping them, or the regressors that single them out"));
   }
+  if (result.variance_fallback) {
+    result.warnings.emplace_back(
+        "the variance estimate was not positive and was replaced by an upper bound, so this "
+        "result is very conservative: a large p-value says little");
+  }
   if (result.alpha > kMostProvenAlpha && result.failure_share > 0) {
     result.warnings.push_back(message("alpha is ", result.alpha, ", but where leave-three-out ",
                                       "fails the test is proved valid only up to 0.31"));
@@ -49,7 +54,7 @@ void check_options(const Options& options) {
   for (const auto& [name, value] :
        {std::pair("pair_tol", options.pair_tol), std::pair("triple_tol", options.triple_tol)}) {
     if (value >= 1e-12 && value < 1) continue;
-    refuse(name, " is ", value, " but must be at least 1e-12, above rounding error, and below 1");
+    refuse(name, " is ", value, " but must lie between 1e-12, above rounding error, and 1");
   }
   if (options.threads < 0) refuse("threads is ", options.threads, " but cannot be negative");
 }

@@ -131,4 +131,6 @@ def column_restrictions(columns: Any, count: int) -> Restrictions:
             f"columns must be integer positions within X's {count} columns, a slice or a mask: "
             f"{error}"
         ) from None
+    if not positions.size:
+        raise InputError("columns is empty, so there is nothing to test")
     return Restrictions(zero=np.ascontiguousarray(positions.ravel(), np.intp))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _report
+from . import _plot, _report
 from ._arrays import Floats, Integers
 
 
@@ -87,6 +87,10 @@ class FTestResult:
     def summary(self) -> str:
         """What was tested, the verdict, and what was dropped or replaced, in plain words."""
         return _report.as_text(_report.describe(self.__dict__))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the null distribution, the statistic and both critical values on matplotlib axes."""
+        return _plot.plot(self, ax)
 
     def __str__(self) -> str:
         return self.summary()

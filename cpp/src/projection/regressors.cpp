@@ -11,7 +11,8 @@ namespace lotest::detail {
 namespace {
 
 // Sparse columns are factored through their Gram matrix, which suits dummies but squares the
-// condition number of anything else. So other columns are made dense, up to this many entries.
+// condition number of anything else. So other columns are made dense, up to this many entries,
+// and past that if they are fairly full.
 constexpr double kMostDensified = 2.5e7;
 
 /// Calls visit(row, column, value) on the nonzeros of the sparse matrix and the factors, with
@@ -44,13 +45,16 @@ Indices positions_of(const Indices& rows, Index count) {
 std::vector<bool> choose_dense(const Data& data, Index rows) {
   std::vector<bool> dense(data.first_column(data.factors.size()));
   const SparseView& sparse = data.sparse;
+  Indices varying;
   for (Index j = 0; j < sparse.cols; ++j) {
     const double* end = sparse.values + sparse.starts[j + 1];
-    dense[data.X.cols + j] =
-        std::adjacent_find(sparse.values + sparse.starts[j], end, std::not_equal_to()) != end;
+    if (std::adjacent_find(sparse.values + sparse.starts[j], end, std::not_equal_to()) != end) {
+      varying.push_back(j);
+    }
   }
-  if (real(std::count(dense.begin(), dense.end(), true)) * real(rows) > kMostDensified) {
-    dense.assign(dense.size(), false);
+  const bool all_fit = real(length(varying)) * real(rows) <= kMostDensified;
+  for (const Index j : varying) {
+    dense[data.X.cols + j] = all_fit || 8 * (sparse.starts[j + 1] - sparse.starts[j]) > rows;
   }
   std::fill_n(dense.begin(), data.X.cols, true);
   return dense;

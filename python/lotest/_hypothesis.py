@@ -1,0 +1,156 @@
+"""From what a caller writes as a hypothesis to restrictions on numbered coefficients."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Floats, Integers, Restrictions, linear_restrictions
+from ._constraints import parse_constraints
+from ._errors import InputError
+from ._names import split_outside_brackets, suggestion, variable_of
+from ._report import plural
+from ._specification import Specification, Term
+
+Hypothesis = str | re.Pattern[str] | Iterable[str | re.Pattern[str]] | tuple[Any, Any]
+
+
+@dataclass
+class Statement:
+    """A hypothesis, as the core and as the reader take it."""
+
+    model: Specification
+    terms: list[Term] = field(default_factory=list)
+    zero: list[Integers] = field(default_factory=list)
+    equations: list[tuple[Floats, float]] = field(default_factory=list)
+    """Each with its coefficients in the order of `model.names`."""
+    phrases: list[str] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return "; ".join(self.phrases)
+
+    def add_term(self, term: Term) -> None:
+        if all(term is not seen for seen in self.terms):
+            self.terms.append(term)
+            self.phrases.append(f"no effect of {term.name}" if term.parts else "Intercept = 0")
+
+    def restrictions(self) -> Restrictions:
+        zero = [*self.zero, *(term.columns for term in self.terms if not term.spans_constant)]
+        R = q = None
+        if self.equations:
+            R = np.empty((len(self.equations), len(self.model.columns)))
+            R[:, self.model.columns] = [row for row, _ in self.equations]
+            q = np.array([value for _, value in self.equations], float)
+        return Restrictions(
+            np.unique(np.concatenate([np.empty(0, np.intp), *zero])),
+            tuple(term.columns for term in self.terms if term.spans_constant),
+            R,
+            q,
+        )
+
+    def warnings(self) -> list[str]:
+        untested = [t for t in self.model.terms if all(t is not seen for seen in self.terms)]
+        return [
+            f"{term.name} is also part of the interaction {other.name}, which stays in the model, "
+            "so it is tested only at the zero or reference level of the rest; name both terms to "
+            "test it altogether"
+            for term in self.terms
+            for other in untested
+            if term.parts and _variables(term.parts) < _variables(other.parts)
+        ]
+
+
+def _variables(parts: Iterable[str]) -> frozenset[str]:
+    return frozenset(map(variable_of, parts))
+
+
+def find_term(name: str, model: Specification) -> Term | None:
+    """By its name, else by its variables in any order, with or without C()."""
+    found = [term for term in model.terms if term.name == name]
+    if not found:
+        parts = split_outside_brackets(name, ":^")
+        found = [term for term in model.terms if _variables(term.parts) == _variables(parts)]
+        as_written = [t for t in found if sorted(t.parts) == sorted(parts)]
+        is_factor = name.startswith("C(") and len(parts) == 1
+        found = as_written or [t for t in found if not is_factor or _has_levels(t)]
+    if len(found) > 1:
+        listed = " and ".join(repr(term.name) for term in found)
+        raise InputError(f"hypothesis {name!r} could mean {listed}; name one, or drop one")
+    return found[0] if found else None
+
+
+def _has_levels(term: Term) -> bool:
+    return len(term.labels) != 1 or term.pattern.format(term.labels[0]).endswith("]")
+
+
+def state(hypothesis: Hypothesis, model: Specification) -> Statement:
+    statement = Statement(model)
+    if isinstance(hypothesis, str | re.Pattern):
+        hypothesis = [hypothesis]
+    if isinstance(hypothesis, tuple) and len(hypothesis) == 2 and not _is_text(hypothesis[0]):
+        _add_matrix(statement, *hypothesis)
+        return statement
+    items = list(hypothesis) if isinstance(hypothesis, Iterable) else [hypothesis]
+    if not items or not all(map(_is_text, items)):
+        raise InputError(
+            "hypothesis must be a term, a coefficient, constraints such as 'x1 = x2', a compiled "
+            "regular expression, a non-empty list of these, or a tuple (R, q)"
+        )
+    positions: dict[str, int] = {}
+    named = []
+    for item in items:
+        if isinstance(item, re.Pattern):
+            _add_matches(statement, item)
+        elif (term := find_term(item, model)) is not None:
+            statement.add_term(term)
+        elif item in (positions := positions or {n: at for at, n in enumerate(model.names)}):
+            statement.zero.append(model.columns[[positions[item]]])
+            named.append(item)
+        elif "=" in item:
+            statement.equations.extend(parse_constraints(item, model.names))
+            statement.phrases.append(item)
+        else:
+            known = chain((term.name for term in model.terms), model.names)
+            raise InputError(
+                f"the model has no term or coefficient {item!r}; {suggestion(item, known)}"
+            )
+    if named:
+        listed = " = ".join(named) if len(named) < 6 else plural(len(named), "coefficient")
+        statement.phrases.append(f"{listed} = 0")
+    return statement
+
+
+def _is_text(item: object) -> bool:
+    return isinstance(item.pattern if isinstance(item, re.Pattern) else item, str)
+
+
+def _add_matches(statement: Statement, pattern: re.Pattern[str]) -> None:
+    model = statement.model
+    matches = [at for at, name in enumerate(model.names) if pattern.search(name)]
+    if not matches:
+        hint = suggestion(pattern.pattern, model.names)
+        raise InputError(f"no coefficient matches {pattern.pattern!r}; {hint}")
+    statement.zero.append(model.columns[matches])
+    statement.phrases.append(f"{plural(len(matches), 'coefficient')} like {pattern.pattern!r} = 0")
+
+
+def _add_matrix(statement: Statement, R: Any, q: Any) -> None:
+    given = linear_restrictions(R, q)
+    assert given.R is not None
+    assert given.q is not None
+    model = statement.model
+    count = len(model.columns)
+    leading = sum(len(term.columns) for term in model.terms if not term.is_fixed_effect)
+    if given.R.shape[1] not in (count, leading):
+        shorter = f", or {leading} without the fixed effects" if leading < count else ""
+        raise InputError(
+            f"R has {given.R.shape[1]} columns, but must have one for each of Fit.names: "
+            f"{count}{shorter}"
+        )
+    padded = np.pad(given.R, ((0, 0), (0, count - given.R.shape[1])))
+    statement.equations.extend(zip(padded, given.q, strict=True))
+    statement.phrases.append("R beta = q")

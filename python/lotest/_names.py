@@ -1,0 +1,39 @@
+"""Comparing and suggesting names."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from itertools import islice
+
+_FACTOR_CALL = re.compile(r"C\((.+?)(?:,.*)?\)")
+_QUOTED = re.compile(r"""Q\(['"](.+)['"]\)""")
+
+
+def variable_of(part: str) -> str:
+    """One spelling for `firm`, `C(firm)`, `C(firm, ...)` and their quoted forms."""
+    part = re.sub(r"\s*([^\w\s])\s*", r"\1", part.replace("`", "").strip()).replace('"', "'")
+    for wrapper in (_FACTOR_CALL, _QUOTED):
+        if match := wrapper.fullmatch(part):
+            part = match[1]
+    return part
+
+
+def split_outside_brackets(text: str, separators: str) -> list[str]:
+    pieces, depth = [""], 0
+    for token in re.findall(r"""`[^`]*`|"[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "([{") - (token in ")]}")
+        if depth == 0 and token in separators:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    return [piece.strip() for piece in pieces]
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name."""
+    candidates = {str(candidate).lower(): candidate for candidate in islice(known, 5000)}
+    nearest = difflib.get_close_matches(name.lower(), candidates, n=3, cutoff=0.5)
+    if nearest:
+        return f"did you mean {' or '.join(repr(candidates[match]) for match in nearest)}?"
+    shown = ", ".join(map(repr, islice(candidates.values(), 8)))
+    return f"choose from {shown}{', ...' if len(candidates) > 8 else ''}"

@@ -1,0 +1,1 @@
+"""Readers that recover the regression behind a fit, one for each library."""

@@ -55,7 +55,10 @@ class Fit:
     def __init__(self, _model: Specification, _settings: Settings | None = None, /) -> None:
         self._model = _model
         with reporting(_settings or Settings()) as settings:
-            self._regression = _core.Regression(_model.data, settings)
+            try:
+                self._regression = _core.Regression(_model.data, settings)
+            except InputError as error:
+                raise InputError(f"fitting {_model.description!r}: {error}") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Fit cannot be pickled; pickle its results, or fit it where it is needed")

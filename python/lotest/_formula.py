@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import keyword
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -49,17 +50,41 @@ def parse(formula: str) -> Formula:
         raise InputError("formula has a second ~ or |: instrumental variables are not covered")
     if len(sides) < 2 or not sides[0]:
         raise InputError(f"formula {formula!r} has no outcome; write it as 'y ~ x | firm'")
+    _refuse_lost_powers(f"{sides[0]} ~ {parts[0]}")
     try:
-        parsed: Any = formulaic.Formula(f"{sides[0]} ~ {parts[0] or 1}")
+        parsed: Any = formulaic.Formula(_quote_keywords(f"{sides[0]} ~ {parts[0] or 1}"))
         outcomes, terms = list(parsed.lhs), tuple(parsed.rhs)
         [outcome] = [term for term in outcomes if term.degree > 0] if len(outcomes) == 1 else [None]
     except Exception as error:  # the parser raises several kinds
         raise InputError(f"formula {formula!r} cannot be parsed: {first_line(error)}") from None
     if outcome is None or not hasattr(outcome, "factors"):
         raise InputError(f"formula must have one outcome; for arithmetic write I({sides[0]})")
-    listed = split_outside_brackets(parts[1], "+") if parts[1:] not in ([], ["0"]) else []
+    listed = split_outside_brackets(parts[1], "+") if parts[1:] not in ([], ["0"], ["1"]) else []
     effects = {frozenset(effect): effect for effect in map(_effect, listed)}
     return Formula(outcome, terms, tuple(effects.values()))
+
+
+def _quote_keywords(text: str) -> str:
+    """Lets `log(yield)` and `C(class)` name columns, though Python reserves those words."""
+
+    def quoted(match: re.Match[str]) -> str:
+        name = match[0].strip("`")
+        is_reserved = keyword.iskeyword(name) and name.islower()
+        is_in_call = re.match(r"[^(]*\)", text[match.end() :])
+        return f"Q({name!r})" if is_reserved and is_in_call else match[0]
+
+    return re.sub(r"`[^`]*`|(?<=\()\w+(?=\s*[),+*/-])(?<!\bnot)", quoted, text)
+
+
+def _refuse_lost_powers(text: str) -> None:
+    """In a formula `x^2` crosses x with itself, which is x: the square would vanish unseen."""
+    for term in split_outside_brackets(text.replace("**", "^"), "~+-*:/"):
+        base, *powers = split_outside_brackets(term, "^")
+        is_group = base.startswith("(") and len(split_outside_brackets(base[1:-1], "+*")) > 1
+        if powers and not powers[0][:1].isdigit():
+            raise InputError(f"formula has {term} before the |; there write {base}:{powers[0]}")
+        if powers and not is_group:
+            raise InputError(f"formula has {term}; write a power as I({base}**{powers[0]})")
 
 
 def used_columns(formula: str, available: Sequence[str]) -> dict[str, bool]:
@@ -76,6 +101,8 @@ def _effect(text: str) -> tuple[str, ...]:
     names = [plain_factor(name) or name.strip("`") for name in split_outside_brackets(text, "^:")]
     if not all(names):
         raise InputError("formula has an empty fixed effect; write them as 'y ~ x | a + b^c'")
+    if match := re.fullmatch(r"(\w+)\[+(\w+)\]+", text):
+        raise InputError(f"write the slopes {text} before the |, as C({match[1]}):{match[2]}")
     return tuple(dict.fromkeys(names))
 
 
@@ -89,8 +116,13 @@ def variables_of(factor: Any, known: set[str]) -> Iterator[tuple[str, bool]]:
         return
     code = re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", factor.expr)
     nodes = list(ast.walk(ast.parse(code, mode="eval")))
+    if any(isinstance(node, ast.BitXor) for node in nodes):
+        raise InputError(f"in {factor.expr}, write ** for a power (or != for an exclusive or)")
     calls = [node for node in nodes if isinstance(node, ast.Call)]
     functions = {call.func: ast.unparse(call.func) for call in calls}
+    if foreign := {"i", "factor"}.intersection(functions.values()):
+        raise InputError(f"formula has {factor.expr}; write C() in place of {foreign.pop()}()")
+    owners = [node.value for node in nodes if isinstance(node, ast.Attribute)]
     subjects = [call.args[0] for call in calls if functions[call.func] == "C" and call.args]
     for node in nodes:
         if isinstance(node, ast.Call) and functions[node.func] == "Q" and node.args:
@@ -98,5 +130,6 @@ def variables_of(factor: Any, known: set[str]) -> Iterator[tuple[str, bool]]:
                 yield str(node.args[0].value), node in subjects
         elif isinstance(node, ast.Name) and node not in functions:
             is_provided = node.id in TRANSFORMS or hasattr(builtins, node.id)
-            if node.id in known or not is_provided:
+            is_module = node.id == "np" and node in owners
+            if not is_module and (node.id in known or not is_provided):
                 yield node.id, node in subjects

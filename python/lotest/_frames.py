@@ -52,6 +52,10 @@ def _from_arrow_or_polars(column: Any) -> pd.Series:
     if is_arrow and not str(column.type).startswith(("int", "uint")):
         return column.to_pandas()
     values = np.asarray(column)
+    if str(getattr(column, "dtype", "")).startswith(("Categorical", "Enum")):
+        is_ordered = str(column.dtype).startswith("Enum")
+        levels = column.dtype.categories.to_list() if is_ordered else None
+        return pd.Series(pd.Categorical(values, levels))
     if values.dtype.kind == "f" and (is_arrow or column.dtype.is_integer()):
         # Nulls made floats of integers, which would merge large ids.
         return pd.Series(column.to_pylist() if is_arrow else column.to_list(), dtype=object)
@@ -92,7 +96,7 @@ def clean(name: str, series: pd.Series, only_factor: bool) -> pd.Series:
 
 
 def _fits(integers: pd.Series) -> bool:
-    return bool(-(2**63) <= int(integers.min()) and int(integers.max()) < 2**63)
+    return bool(int(integers.min()) >= -(2**63) and int(integers.max()) < 2**63)
 
 
 def as_category(name: str, series: pd.Series) -> pd.Series:

@@ -71,6 +71,9 @@ def _variables(parts: Iterable[str]) -> frozenset[str]:
 def find_term(name: str, model: Specification) -> Term | None:
     """By its name, else by its variables in any order, with or without C()."""
     found = [term for term in model.terms if term.name == name]
+    if not found:  # a column's own name may hold : or ^
+        found = [t for t in model.terms if _variables(t.parts) == _variables([name])]
+        found = found if len(found) == 1 and not name.startswith("C(") else []
     if not found:
         parts = split_outside_brackets(name, ":^")
         found = [term for term in model.terms if _variables(term.parts) == _variables(parts)]
@@ -113,6 +116,8 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
         elif "=" in item:
             statement.equations.extend(parse_constraints(item, model.names))
             statement.phrases.append(item)
+        elif len(pieces := split_outside_brackets(item, ",+")) > 1:
+            items.extend(pieces)  # a list in one string; the loop comes to them
         else:
             known = chain((term.name for term in model.terms), model.names)
             raise InputError(

@@ -107,8 +107,8 @@ def _complete_rows(columns: dict[str, pd.Series], weights: Floats | None, size: 
     if len(rows) == 0:
         worst = max(lacking, key=lambda name: lacking[name].sum())
         raise InputError(
-            f"no row is complete: {worst} rules out {lacking[worst].sum()} of {size}; fill it in or "
-            "leave it out"
+            f"no row is complete: {worst} rules out {lacking[worst].sum()} of {size}; fill it in "
+            "or leave it out"
         )
     return rows
 
@@ -161,7 +161,7 @@ def _evaluate(parsed: list[Any], frame: pd.DataFrame) -> tuple[Any, list[Term]]:
         raise
     except Exception as error:  # a formula is code, and may raise anything
         raise InputError(f"the formula cannot be evaluated: {first_line(error)}") from error
-    matrix = model.__wrapped__.tocsc()
+    matrix = model.__wrapped__.tocsc().astype(np.float64)
     matrix.resize(len(frame), matrix.shape[1])
     spec = model.model_spec
     terms = []
@@ -170,7 +170,8 @@ def _evaluate(parsed: list[Any], frame: pd.DataFrame) -> tuple[Any, list[Term]]:
         if len(bad := np.unique(block.indices[~np.isfinite(block.data)])):
             raise InputError(
                 f"{term} has {len(bad)} infinite or undefined value(s), the first in row "
-                f"{frame.index[bad[0]]} (counted from 0), as from the log of zero; drop or recode them"
+                f"{frame.index[bad[0]]} (counted from 0), as from the log of zero; "
+                "drop or recode them"
             )
         parts = tuple(
             factor.expr for factor in term.factors if factor.eval_method.value != "literal"

@@ -1,0 +1,50 @@
+"""A small worker-firm panel, and the tests on hand-built dummies that formulas must match."""
+
+import numpy as np
+import pandas as pd
+
+import checks
+import lotest
+
+
+def panel(workers=16, years=6, firms=5):
+    rng = np.random.default_rng(11)
+    n = workers * years
+    data = pd.DataFrame(
+        {
+            "worker": np.repeat(np.arange(workers), years),
+            "year": np.tile(np.arange(2001, 2001 + years), workers),
+            "firm": rng.permutation(n) % firms,
+            "region": np.array(["east", "north", "west"])[rng.permutation(n) % 3],
+            "x1": rng.normal(size=n),
+            "x2": rng.normal(size=n),
+            "x3": rng.normal(size=n),
+            "size": rng.uniform(1, 4, n),
+        }
+    )
+    return data.assign(y=1 + 0.3 * data.x1 + 0.1 * data.firm + rng.normal(size=n) * data["size"])
+
+
+def indicators(*columns):
+    """A dummy for each combination that occurs, in sorted order."""
+    keys = list(zip(*columns, strict=True))
+    return np.array([[key == level for level in sorted(set(keys))] for key in keys], float)
+
+
+def contrasts(*columns):
+    return indicators(*columns)[:, 1:]
+
+
+def by_hand(y, kept, tested, constant=True, **options):
+    """The test that the `tested` blocks of columns add nothing to the `kept` ones."""
+    X = np.column_stack([np.ones((len(y), int(constant))), *kept, *tested]).astype(float)
+    count = np.column_stack(tested).shape[1]
+    return checks.ftest(np.asarray(y, float), X, columns=slice(-count, None), **options)
+
+
+def by_formula(formula, data, hypothesis, weights=None, **options):
+    return lotest.ols(formula, data, weights=weights).ftest(hypothesis, **options)
+
+
+def assert_same(result, expected):
+    checks.assert_same(result, expected, rel=1e-8)

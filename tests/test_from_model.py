@@ -141,7 +141,7 @@ def test_absorbing(df, w):
     for term, tested in blocks.items():
         agrees(fit, term, d, [block for name, block in blocks.items() if name != term], tested, w)
     assert list(fit.dropped_rows) == [3, 40]
-    assert any("collinear: size" in text for text in fit.ftest("x").warnings)
+    assert any("collinear: size" in text for text in fit.ftest("x").notes)
 
 
 @weighted
@@ -160,7 +160,7 @@ def test_feols(df, w):
         agrees(fit, term, d, [block for name, block in blocks.items() if name != term], tested, w)
     assert list(fit.dropped_rows) == [3, 40, 50]
     assert {"firm[f3]", "g^h[a^10]"} <= set(fit.names)
-    assert any("collinear: size" in text for text in fit.ftest("x").warnings)
+    assert any("collinear: size" in text for text in fit.ftest("x").notes)
 
 
 @pytest.mark.parametrize("formula", ["y ~ C(firm)", "y ~ 1 | firm"])

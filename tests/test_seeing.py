@@ -3,13 +3,13 @@
 import io
 import sys
 
-import designs
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
 
+import designs
 import lotest
 from lotest import _progress
 

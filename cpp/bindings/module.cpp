@@ -10,6 +10,8 @@ using detail::Regression;
 void translate(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
   try {
     if (error) std::rethrow_exception(error);
+  } catch (const detail::NothingToTest& refusal) {
+    py::set_error(py::module_::import("lotest._errors").attr("NothingToTest"), refusal.what());
   } catch (const InputError& refusal) {
     py::set_error(py::module_::import("lotest._errors").attr("InputError"), refusal.what());
   }

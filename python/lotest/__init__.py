@@ -4,6 +4,7 @@ from ._core import build_info
 from ._errors import InputError, LotestWarning
 from ._fbar import fbar
 from ._fit import Fit, ols
+from ._from_model import from_model
 from ._ftest import ftest
 from ._result import FTestResult
 

@@ -34,7 +34,7 @@ def parse_constraints(text: str, names: Sequence[str]) -> list[tuple[Floats, flo
                 equations.append(((left - right)[:-1], float((right - left)[-1])))
     except (SyntaxError, ValueError, OverflowError, RecursionError) as error:
         cause = (
-            f"write it like 'x1 = x2, 2 * x3 = 0.5', with coefficient names; {suggestion(text, names)}"
+            f"write it like 'x1 = x2, 2 * x3 = 0.5'; {suggestion(text, names)}"
             if isinstance(error, SyntaxError)
             else error
         )

@@ -12,6 +12,10 @@ class InputError(ValueError):
     __module__ = "lotest"
 
 
+class NothingToTest(InputError):
+    """An InputError for a sound hypothesis of which the data identify nothing."""
+
+
 class LotestWarning(UserWarning):
     """The result stands, but read it with care."""
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import Integers
-from ._errors import InputError
+from ._errors import InputError, NothingToTest
 from ._ftest import publish, run
 from ._hypothesis import Hypothesis, Statement, state
 from ._progress import reporting
@@ -20,7 +20,7 @@ from ._specification import Specification
 if TYPE_CHECKING:
     import pandas as pd
 
-_ANOVA = ("df_num", "df_denom", "statistic", "critical_value", "pvalue", "classical_pvalue")
+_ANOVA = ("nobs", "df_num", "df_denom", "statistic", "critical_value", "pvalue", "classical_pvalue")
 
 
 def ols(
@@ -129,11 +129,14 @@ class Fit:
             statement.add_term(term)
             try:
                 fields = self._test(statement, settings)
-            except InputError as error:
-                if "nothing to test" not in str(error) and "left to test" not in str(error):
-                    raise
+            except NothingToTest:
                 note = "not tested: the other terms absorb it"
-                rows[term.name] = {"df_num": 0, "df_denom": self.df_resid, "note": note}
+                rows[term.name] = {
+                    "nobs": self.nobs,
+                    "df_num": 0,
+                    "df_denom": self.df_resid,
+                    "note": note,
+                }
             else:
                 rows[term.name] = fields | {"note": "; ".join(fields["warnings"])}
         columns = [*_ANOVA, "explained_variance", "note"]
@@ -144,25 +147,25 @@ class Fit:
             with reporting(settings) as settings:
                 fields = run(self._regression, statement.restrictions(), settings)
         except InputError as error:
-            raise InputError(f"testing {statement.label!r}: {error}") from None
-        return (
-            fields
-            | self._dropped()
-            | {
-                "hypothesis": statement.label,
-                "notes": tuple(self._components(statement))
-                if fields["dropped_restrictions"]
-                else (),
-                "warnings": (*fields["warnings"], *statement.warnings(), *self._model.warnings),
-            }
-        )
+            raise type(error)(f"testing {statement.label!r}: {error}") from None
+        components = self._components(statement) if fields["dropped_restrictions"] else ()
+        words = {
+            "hypothesis": statement.label,
+            "notes": (*components, *self._model.notes),
+            "warnings": (*fields["warnings"], *statement.warnings(), *self._model.warnings),
+        }
+        return fields | self._dropped() | words
 
     def _dropped(self) -> dict[str, Any]:
         model = self._model
         weights = model.data.weights
         return {
             "dropped_rows": self.dropped_rows,
-            "dropped_missing": model.given_rows - len(model.rows) - model.zero_weight,
+            "dropped_missing": model.given_rows
+            - len(model.rows)
+            - model.zero_weight
+            - model.by_fit,
+            "dropped_by_fit": model.by_fit,
             "dropped_zero_weight": model.zero_weight
             + (0 if weights is None else int(np.count_nonzero(weights == 0))),
         }

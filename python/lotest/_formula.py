@@ -51,6 +51,8 @@ def parse(formula: str) -> Formula:
     if len(sides) < 2 or not sides[0]:
         raise InputError(f"formula {formula!r} has no outcome; write it as 'y ~ x | firm'")
     _refuse_lost_powers(f"{sides[0]} ~ {parts[0]}")
+    if "." in split_outside_brackets(parts[0], "+-"):
+        raise InputError("formula has a '.' for all other columns; list the regressors instead")
     try:
         parsed: Any = formulaic.Formula(_quote_keywords(f"{sides[0]} ~ {parts[0] or 1}"))
         outcomes, terms = list(parsed.lhs), tuple(parsed.rhs)

@@ -26,14 +26,17 @@ def format_pvalue(pvalue: float) -> str:
     return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.2e}"
 
 
-def dropped_remark(total: int, missing: int, zero_weight: int) -> str:
+def dropped_remarks(result: Mapping[str, Any]) -> Iterator[str]:
     causes = {
-        "missing values": missing,
-        "weight zero": zero_weight,
-        "leverage one (such as singletons)": total - missing - zero_weight,
+        "with missing values": result["dropped_missing"],
+        "with weight zero": result["dropped_zero_weight"],
+        "that the fitted model left out": result["dropped_by_fit"],
     }
-    listed = ", ".join(f"{count:,} with {cause}" for cause, count in causes.items() if count)
-    return f"Dropped {plural(total, 'row')}: {listed}."
+    total = len(result["dropped_rows"])
+    causes["with leverage one (such as singletons)"] = total - sum(causes.values())
+    if total:
+        listed = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
+        yield f"Dropped {plural(total, 'row')}: {listed}."
 
 
 def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
@@ -41,8 +44,7 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
     yield f"The null hypothesis {verdict} at the {100 * result['alpha']:g}% level."
     if (result["classical_pvalue"] < result["alpha"]) != result["reject"]:
         yield "The classical F test disagrees, but it assumes that all errors have one variance."
-    if dropped := len(result["dropped_rows"]):
-        yield dropped_remark(dropped, result["dropped_missing"], result["dropped_zero_weight"])
+    yield from dropped_remarks(result)
     if restrictions := result["dropped_restrictions"]:
         yield f"Dropped {plural(restrictions, 'restriction')}: redundant or not identified."
     if share := result["failure_share"]:

@@ -60,6 +60,8 @@ class FTestResult:
     """The positions of the caller's rows that were not used."""
     dropped_missing: int = 0
     dropped_zero_weight: int = 0
+    dropped_by_fit: int = 0
+    """Left out already by the fit given to `from_model`."""
     dropped_restrictions: int
     """Stated, but redundant or not identified."""
     failure_share: float

@@ -37,7 +37,10 @@ class Specification:
     """For each row of `data`, its position among the caller's."""
     given_rows: int
     zero_weight: int = 0
-    """How many of the caller's rows are absent for a weight of zero. The rest miss a value."""
+    """How many of the caller's rows are absent for a weight of zero."""
+    by_fit: int = 0
+    """How many another library left out. The rest miss a value."""
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @cached_property

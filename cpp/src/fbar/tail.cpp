@@ -17,7 +17,7 @@ constexpr double kLeastDf = 1e-20;
 constexpr double kMostDf = 1e30;
 constexpr double kPowerLawStart = 1e18;
 
-struct Term {
+struct ChiSquared {
   double coefficient;  // r, which may overflow to minus infinity
   double df;
 };
@@ -29,11 +29,11 @@ double slope_at(double coefficient, double odds) {
 }
 
 /// Solves sum(m slope) = 2, by bracketed Newton steps on log(positive part / negative part).
-double saddle_odds(const std::vector<Term>& terms) {
+double saddle_odds(const std::vector<ChiSquared>& terms) {
   double positive_df = 0;
   double negative_df = 2;
   double leading_df = 0;
-  for (const Term& term : terms) {
+  for (const ChiSquared& term : terms) {
     (term.coefficient > 0 ? positive_df : negative_df) += term.df;
     if (term.coefficient == 1) leading_df += term.df;
   }
@@ -45,7 +45,7 @@ double saddle_odds(const std::vector<Term>& terms) {
     double negative = 2;
     double positive_rate = 0;
     double negative_rate = 0;
-    for (const Term& term : terms) {
+    for (const ChiSquared& term : terms) {
       const double slope = slope_at(term.coefficient, odds);
       const double part = term.df * std::abs(slope);
       (slope > 0 ? positive : negative) += part;
@@ -68,7 +68,7 @@ Tail invert_transform(const ChiSquareRatio& ratio, double x, Accuracy accuracy) 
   const bool upper = x >= 1 && (df >= 1 || df * std::log(x / df) > 0.2);
   const std::size_t size = ratio.weights.size();
   const double largest = ratio.weights.front();
-  std::vector<Term> terms(size + 1);
+  std::vector<ChiSquared> terms(size + 1);
   for (std::size_t l = 0; l < size; ++l) {
     terms[l] = {upper ? ratio.weights[l] / largest : -ratio.weights[l] / x * df, ratio.counts[l]};
   }

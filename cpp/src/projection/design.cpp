@@ -124,11 +124,14 @@ Nested Design::nest(const Hypothesis& hypothesis) const {
     hold_basis_if_small(nested);
   }
   if (nested.tested.rank() > 0) return nested;
-  if (null.stated == 0) refuse("the hypothesis has no restrictions, so there is nothing to test");
-  refuse("nothing is left to test: the data identify none of the ", null.stated,
-         " restriction(s), which are empty, or concern regressors that are collinear with the ",
-         "others, absorbed by fixed effects, or fitted only to rows of leverage one; test other ",
-         "terms, or drop those that absorb these");
+  if (null.stated == 0) {
+    throw NothingToTest("the hypothesis has no restrictions, so there is nothing to test");
+  }
+  throw NothingToTest(message(
+      "nothing is left to test: the data identify none of the ", null.stated,
+      " restriction(s), which are empty, or concern regressors that are collinear with the ",
+      "others, absorbed by fixed effects, or fitted only to rows of leverage one; test other ",
+      "terms, or drop those that absorb these"));
 }
 
 }  // namespace lotest::detail

@@ -1,9 +1,15 @@
 #pragma once
 
+#include "lotest/errors.hpp"
 #include "lotest/hypothesis.hpp"
 #include "projection/span.hpp"
 
 namespace lotest::detail {
+
+/// A sound hypothesis of which the data identify nothing.
+struct NothingToTest : InputError {
+  using InputError::InputError;
+};
 
 /// A hypothesis as two nested projections.
 struct Nested {

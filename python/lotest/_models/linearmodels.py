@@ -50,7 +50,6 @@ def _panel(fitted: Any, model: Any) -> Recovered:
     used, notes = np.array(model.not_null, bool), []
     if model._singleton_index is not None:
         used[np.flatnonzero(used)[model._singleton_index]] = False
-        notes.append(f"singletons are among the rows left out: {model._singleton_index.sum()}")
     names = [str(name) for name in model.exog.vars]
     if absorbed := model._x.shape[1] - len(names):
         notes.append(f"regressors left out, as the fit found them absorbed: {absorbed}")

@@ -34,8 +34,6 @@ def read(fitted: Any) -> Recovered:
     names = [str(name) for name in fitted._coefnames]
     spec = fitted._model_spec["second_stage"].rhs
     notes = collinear_note(map(str, getattr(fitted, "_collin_vars", ())))
-    if fitted._na_index and fitted._has_fixef and fitted._drop_singletons:
-        notes += ("the rows that the fit left out are incomplete or singletons",)
     return Recovered(
         description=fitted._model_name,
         y=fitted._Y_untransformed,

@@ -113,7 +113,9 @@ class Recovered:
             tuple(terms),
             rows=np.flatnonzero(self.used),
             given_rows=len(self.used),
-            warnings=self.cautions() + self.notes,
+            by_fit=len(self.used) - int(np.count_nonzero(self.used)),
+            notes=tuple(f"{note[0].upper()}{note[1:]}." for note in self.notes),
+            warnings=self.cautions(),
         )
 
 

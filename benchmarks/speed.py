@@ -1,16 +1,153 @@
-"""Times the whole test on the paper's continuous design, in NumPy matrix products."""
+"""Prints the table of docs/performance.md, in about a quarter of an hour on two cores.
 
-import timeit
+GEMM is one NumPy n x n float64 matrix product, on the same threads in the same run.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
+from measure import best_of, header, in_new_process, peak_bytes, row, seconds
 
 import lotest
+from lotest.simulate import Continuous, Mixed, Panel
 
-n, m, r = 2560, 2048, 1536
-rng = np.random.default_rng(0)
-X = rng.lognormal(size=(n, m)) * (0.5 + rng.random((n, 1)))
-X[:, 0] = 1
-y, square = rng.standard_normal(n), rng.standard_normal((n, n))
-gemm = min(timeit.repeat(lambda: square @ square, number=1, repeat=3))
-call = min(timeit.repeat(lambda: lotest.ftest(y, X, np.eye(m)[-r:]), number=1, repeat=3))
-print(f"n = {n}: {call:.2f} s, {call / gemm:.1f} matrix products")
+ROOT = Path(__file__).parent.parent
+THREADS = lotest.build_info()["threads"]
+R_PROGRAM = """
+suppressMessages(library(manyRegressors))
+data <- as.matrix(read.table(commandArgs(TRUE)[1])); q <- scan(commandArgs(TRUE)[2], quiet = TRUE)
+y <- data[, 1]; X <- data[, -(1:2)]
+R <- tail(diag(ncol(X) + 1), length(q))
+cores <- as.integer(commandArgs(TRUE)[3])
+cat("\\n", system.time(LOFtest(lm(y ~ X), R, q, nCores = cores))[["elapsed"]])
+"""
+
+
+def gemm(n):
+    square = np.random.default_rng(0).standard_normal((n, n))
+    return lambda: square @ square
+
+
+def call(design, **options):
+    sample = design.draw(0)
+    return lambda: lotest.ftest(*sample, progress=False, **options)
+
+
+def report(name, work, n, rounds=3):
+    ours, unit = best_of(rounds, work, gemm(n))
+    row(name, f"{ours / unit:.1f} GEMM", f"{ours:.2f} s")
+    return ours
+
+
+def whole_calls():
+    report("whole call, continuous design, n = 2560", call(Continuous(2560)), 2560, 5)
+    report("whole call, mixed design, n = 2560", call(Mixed(2560)), 2560)
+    panel = Panel(2000, 200, periods=2, mobility=0.5)
+    data = panel.draw(0)
+    results = []
+    name = "whole call, two-period panel, n = 4000"
+    report(name, lambda: results.append(lotest.ols(panel.formula, data).ftest("firm")), 4000, 2)
+    row("its rows that cause failures", f"{results[0].failure_share:.0%}", "")
+
+
+def peak_doubles(n):
+    work = call(Continuous(n, m=200, r=100))
+    before = peak_bytes()
+    time = seconds(work)
+    return (peak_bytes() - before) / 8, time
+
+
+def triple_sum():
+    """A call with few regressors is nearly all triple sum, and bounds its time from above."""
+    for n in (1280, 2560, 5120):
+        work = call(Continuous(n, m=10, r=5))
+        time = report(f"triple sum, n = {n}", work, n, 1 if n > 5000 else 4)
+    if compiler := shutil.which("c++"):
+        with tempfile.TemporaryDirectory() as directory:
+            flags = ["-O2", "-march=native", "-ffp-contract=fast", "-o", f"{directory}/peak"]
+            subprocess.run([compiler, ROOT / "benchmarks/peak.cpp", *flags], check=True)
+            runs = [subprocess.Popen(flags[-1], stdout=subprocess.PIPE) for _ in range(THREADS)]
+            peak = sum(float(run.communicate()[0]) for run in runs)
+        share = 16 * n**3 / 6 / time / peak
+        row("its 16 operations a triple", f"{share:.0%} of peak", f"peak {2e-9 * peak:.0f} GFLOPS")
+
+
+def largest():
+    n = 10_000
+    doubles, time = in_new_process(peak_doubles, n)
+    row("triple sum, n = 10,000, m = 200", f"{time / seconds(gemm(n)):.1f} GEMM", f"{time:.0f} s")
+    row("peak memory of that call", f"{doubles / n**2:.2f} n² doubles", f"{doubles * 8e-9:.2f} GB")
+
+
+def threads():
+    one, two = best_of(3, *(call(Continuous(2560), threads=count) for count in (1, 2)))
+    row("two threads against one, n = 2560", f"{one / two:.2f} times", f"{one:.2f} s, {two:.2f} s")
+
+
+def small():
+    samples = [Continuous(80).draw(seed) for seed in range(50)]
+    times = [min(seconds(lambda s=s: lotest.ftest(*s)) for _ in range(20)) for s in samples]
+    row("one call, n = 80 (median of 50 samples)", f"{1e3 * np.median(times):.2f} ms", "")
+
+
+def against_r():
+    check = ["Rscript", "-e", "library(manyRegressors)"]
+    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+        return row("against manyRegressors", "not installed", "")
+    sample = Continuous(1280).draw(0)
+    with tempfile.TemporaryDirectory() as directory:
+        Path(directory, "time.R").write_text(R_PROGRAM)
+        np.savetxt(Path(directory, "data"), np.column_stack([sample.y, sample.X]))
+        np.savetxt(Path(directory, "q"), sample.q)
+        command = ["Rscript", "time.R", "data", "q", str(THREADS)]
+        theirs = float(subprocess.check_output(command, cwd=directory).split()[-1])
+    [ours] = best_of(5, call(Continuous(1280)))
+    name = "against manyRegressors, n = 1280"
+    return row(name, f"{theirs / ours:.0f} times faster", f"{theirs:.0f} s, {ours:.2f} s")
+
+
+def continuous_seconds(n):
+    return best_of(2, call(Continuous(n)))[0]
+
+
+def native():
+    with tempfile.TemporaryDirectory() as directory:
+        install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", directory, ROOT]
+        flag = "-Ccmake.define.CMAKE_CXX_FLAGS=-march=native"
+        subprocess.run([*install, flag], check=True, capture_output=True)
+        times = [in_new_process(continuous_seconds, 2560, path=p) for p in [None, directory] * 2]
+    ours, tuned = min(times[::2]), min(times[1::2])
+    name = "portable against -march=native, n = 2560"
+    row(name, f"{ours / tuned - 1:+.0%} time", f"{ours:.2f} s, {tuned:.2f} s")
+
+
+def plot():
+    import matplotlib.pyplot as plt
+
+    sizes = 80 * 2 ** np.arange(7)
+    times = [best_of(3 if n < 2000 else 1, call(Continuous(int(n))), gemm(n)) for n in sizes]
+    axes = plt.figure(figsize=(6, 3.8), layout="constrained").add_subplot()
+    axes.loglog(sizes, times, "o-", label=["lotest, whole call", "one n × n NumPy product"])
+    axes.set_xticks(sizes, sizes)
+    axes.minorticks_off()
+    axes.set(xlabel="n, with m = 0.8 n and r = 0.6 n", ylabel="seconds")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    plt.savefig(ROOT / "docs/time.png", dpi=110)
+
+
+if __name__ == "__main__":
+    parts = [whole_calls, triple_sum, largest, against_r, threads, small, native, plot]
+    parts = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all but plot if none")
+    chosen = parser.parse_args().parts or list(parts)[:-1]
+    print(lotest.build_info())
+    header("What", "Figure", "Measured")
+    for name in chosen:
+        parts[name]()

@@ -55,6 +55,8 @@ def _is_sparse(values: object) -> bool:
 
 def as_floats(name: str, values: Any) -> Floats:
     """An aligned float64 array, which is the caller's own where possible."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.aligned:
+        return values
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked values; drop or fill those rows")
     try:

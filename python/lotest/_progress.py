@@ -50,11 +50,11 @@ class _Bar:
 @contextmanager
 def reporting(settings: Settings) -> Iterator[Settings]:
     """The settings with `progress` as the core takes it: a function or None."""
-    if callable(settings.progress):
+    shown = _is_watched() if settings.progress is None else settings.progress
+    if callable(shown) or (not shown and settings.progress is None):
         yield settings
         return
     bar = _Bar()
-    shown = _is_watched() if settings.progress is None else settings.progress
     resolved = copy(settings)
     resolved.progress = bar if shown else None
     try:

@@ -75,7 +75,8 @@ class Settings:
             self.demean = flag("demean", self.demean, "'auto', True or False")
         self.prune = flag("prune", self.prune)
         self.draws = count("draws", self.draws)
-        self.rng = generator(self.rng)
+        if not (type(self.rng) is int and self.rng >= 0):  # a plain seed needs no check
+            self.rng = generator(self.rng)
         if self.threads is not None:
             self.threads = count("threads", self.threads)
         if self.progress is not None and not callable(self.progress):

@@ -65,6 +65,7 @@ bool demeans(const Design& design, const Options& options) {
 }
 
 Nested nest(const Design& design, const Hypothesis& hypothesis, const Options& options) {
+  Run::fit_to(design.size());
   if (!options.prune && design.pruned_count() > 0) {
     refuse("prune is off, but ", design.pruned_count(), " row(s) have leverage one, as singletons ",
            "do; drop them, or allow pruning");

@@ -36,9 +36,35 @@ void for_each_stretch(Index depth, const Body& body) {
   }
 }
 
+/// With a few vectors on one side, copying the factors into panels costs more than the product.
+template <int kOrder>
+void add_thin_product(MatrixRef& out, MatrixView left, MatrixView right, double scale) {
+  using Left = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, kOrder>;
+  const Eigen::Map<const Left, 0, Eigen::OuterStride<>> matrix(
+      left.data, left.rows, left.cols,
+      Eigen::OuterStride<>(kOrder == Eigen::ColMajor ? left.col_stride : left.row_stride));
+  for (Index j = 0; j < out.cols(); ++j) {
+    const Eigen::Map<const Vector, 0, Eigen::InnerStride<>> column(
+        right.data + j * right.col_stride, right.rows, Eigen::InnerStride<>(right.row_stride));
+    if (right.row_stride == 1) {
+      out.col(j).noalias() += scale * matrix * Eigen::Map<const Vector>(column.data(), right.rows);
+    } else {
+      out.col(j).noalias() += scale * matrix * Vector(column);
+    }
+  }
+  Run::poll();
+}
+
 }  // namespace
 
 void add_product(MatrixRef out, MatrixView left, MatrixView right, double scale) {
+  if (out.size() == 0 || left.cols == 0) return;
+  if (out.cols() <= 2 || std::min(left.rows, left.cols) <= 4) {
+    const auto add = left.row_stride == 1 ? add_thin_product<Eigen::ColMajor>
+                                          : add_thin_product<Eigen::RowMajor>;
+    add(out, left, right, scale);
+    return;
+  }
   const Range rows{0, out.rows()};
   const Range cols{0, out.cols()};
   const bool threaded = real(out.size()) * real(left.cols) > kWorthThreads && Run::threads() > 1;

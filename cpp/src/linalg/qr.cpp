@@ -108,7 +108,7 @@ RankRevealingQr::Block RankRevealingQr::make_block(Range reflections) const {
   Matrix t = Matrix::Zero(count, count);
   for (Index j = 0; j < count; ++j) {
     const double tau = taus_[reflections.begin + j];
-    for (Index l = 0; l < j; ++l) t.col(j).head(l + 1) -= tau * gram(l, j) * t.col(l).head(l + 1);
+    t.col(j).head(j).noalias() -= tau * t.topLeftCorner(j, j) * gram.col(j).head(j);
     t(j, j) = tau;
   }
   return {reflections, std::move(t)};

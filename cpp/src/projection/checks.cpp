@@ -8,11 +8,6 @@
 namespace lotest::detail {
 namespace {
 
-void check_view(const char* name, const void* data, Index rows, Index cols) {
-  if (rows < 0 || cols < 0) refuse(name, " has a negative size");
-  if (data == nullptr && rows > 0 && cols > 0) refuse(name, " has a size but a null pointer");
-}
-
 void check_rows(const char* name, Index rows, Index wanted) {
   if (rows == wanted) return;
   refuse(name, " has ", rows, " rows but y has ", wanted, "; give each one row an observation");
@@ -76,6 +71,11 @@ void check_factor(const Factor& factor, Index rows) {
 
 }  // namespace
 
+void check_view(const char* name, const void* data, Index rows, Index cols) {
+  if (rows < 0 || cols < 0) refuse(name, " has a negative size");
+  if (data == nullptr && rows > 0 && cols > 0) refuse(name, " has a size but a null pointer");
+}
+
 void check_finite(const char* name, VectorView values) {
   check_view(name, values.data, values.size, 1);
   NonFinite bad;
@@ -86,15 +86,9 @@ void check_finite(const char* name, VectorView values) {
 void check_finite(const char* name, MatrixView values) {
   check_view(name, values.data, values.rows, values.cols);
   NonFinite bad;
-  if (values.row_stride == 1) {
-    for (Index j = 0; j < values.cols; ++j) {
-      for (Index i = 0; i < values.rows; ++i) bad.see(values(i, j), i, j);
-    }
-  } else {
-    for (Index i = 0; i < values.rows; ++i) {
-      for (Index j = 0; j < values.cols; ++j) bad.see(values(i, j), i, j);
-    }
-  }
+  for_each_entry(values, [&](double value, Index i, Index j) {
+    if (!std::isfinite(value)) bad.see(value, i, j);
+  });
   bad.report(name, true);
 }
 

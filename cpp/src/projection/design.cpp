@@ -51,6 +51,7 @@ void hold_basis_if_small(Nested& nested) {
 
 Design::Design(const Data& data, const Hypothesis* expected) : given_rows_(data.y.size) {
   check_data(data);
+  Run::fit_to(given_rows_);
   std::vector<bool> last;
   if (expected != nullptr) {
     last = restricted_columns(*expected, data.first_column(data.factors.size()));

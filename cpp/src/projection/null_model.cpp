@@ -29,8 +29,7 @@ void check_hypothesis(const Hypothesis& hypothesis, Index count) {
     refuse("q has ", hypothesis.q.size, " values but R has ", R.rows,
            " rows; give one for each restriction");
   }
-  check_finite("R", R);
-  check_finite("q", hypothesis.q);
+  check_view("R", R.data, R.rows, R.cols);
 }
 
 Sparse with_unit_columns(Index rows, Index cols, const Entries& entries) {
@@ -72,10 +71,10 @@ struct Equation {
 /// Subtracts multiples of the equations, and zeroes what is only their rounding error. Judging
 /// each entry by its own history keeps the outcome free of the regressors' units.
 template <class Iterator>
-void eliminate(Array& values, Array size, Iterator first, Iterator last) {
+void eliminate(Array& values, Array& size, Iterator first, Iterator last) {
   for (; first != last; ++first) {
     const double factor = values[first->pivot];
-    if (std::abs(factor) <= kRankTolerance * size[first->pivot]) continue;
+    if (factor == 0 || std::abs(factor) <= kRankTolerance * size[first->pivot]) continue;
     values -= factor * first->values;
     size = size.max(std::abs(factor) * first->values.abs());
     Run::poll();
@@ -87,31 +86,42 @@ void eliminate(Array& values, Array size, Iterator first, Iterator last) {
 std::vector<Equation> reduce(const Hypothesis& hypothesis, const Sparse& tied,
                              const Vector& lengths) {
   const Index count = tied.cols();
+  Indices unknown(lengths.size(), -1);
+  Vector factor(lengths.size());
+  for (Index j = 0; j < count; ++j) {
+    for (Sparse::InnerIterator entry(tied, j); entry; ++entry) {
+      unknown[entry.row()] = j;
+      factor[entry.row()] = entry.value() / lengths[entry.row()];
+    }
+  }
   std::vector<Equation> equations;
+  Array size(count + 1);
   for (Index row = 0; row < hypothesis.R.rows; ++row) {
     Array values = Array::Zero(count + 1);
-    Array size = Array::Zero(count + 1);
-    for (Index j = 0; j < count; ++j) {
-      for (Sparse::InnerIterator entry(tied, j); entry; ++entry) {
-        const double part = hypothesis.R(row, entry.row()) * (entry.value() / lengths[entry.row()]);
-        values[j] += part;
-        size[j] += std::abs(part);
-      }
+    size.setZero();
+    for (Index j = 0; j < lengths.size(); ++j) {
+      if (hypothesis.R(row, j) == 0 || unknown[j] < 0) continue;
+      values[unknown[j]] += hypothesis.R(row, j) * factor[j];
+      size[unknown[j]] += std::abs(hypothesis.R(row, j) * factor[j]);
     }
     values[count] = hypothesis.q.size == 0 ? 0 : hypothesis.q[row];
     size[count] = std::abs(values[count]);
-    if (!size.allFinite()) refuse("R: row ", row, " overflows in the units of X; rescale them");
+    if (!std::isfinite(size.sum()))
+      refuse("R: row ", row, " overflows in the units of X; rescale them");
     eliminate(values, size, equations.begin(), equations.end());
-    Index pivot = 0;
-    if (count > 0 && values.head(count).abs().maxCoeff(&pivot) > 0) {
-      equations.push_back({values / values[pivot], pivot});
+    size = values.abs();
+    if (const double largest = count > 0 ? size.head(count).maxCoeff() : 0; largest > 0) {
+      const Index pivot = std::find(size.begin(), size.end(), largest) - size.begin();
+      values /= double{values[pivot]};
+      equations.push_back({std::move(values), pivot});
     } else if (values[count] != 0) {
       refuse("R and q are contradictory: no coefficients satisfy restriction ", row,
              " (counted from 0) along with the others; correct or remove it");
     }
   }
   for (auto equation = equations.rbegin(); equation != equations.rend(); ++equation) {
-    eliminate(equation->values, equation->values.abs(), equations.rbegin(), equation);
+    size = equation->values.abs();
+    eliminate(equation->values, size, equations.rbegin(), equation);
   }
   return equations;
 }
@@ -120,6 +130,8 @@ std::vector<Equation> reduce(const Hypothesis& hypothesis, const Sparse& tied,
 
 NullModel solve_hypothesis(const Hypothesis& hypothesis, const Vector& lengths) {
   check_hypothesis(hypothesis, lengths.size());
+  check_finite("R", hypothesis.R);
+  check_finite("q", hypothesis.q);
   NullModel null{tie_columns(hypothesis, lengths), Vector::Zero(lengths.size()),
                  length(hypothesis.zero_columns) + hypothesis.R.rows};
   for (const Indices& set : hypothesis.equal_columns) {
@@ -157,11 +169,9 @@ std::vector<bool> restricted_columns(const Hypothesis& hypothesis, Index count) 
   for (const Indices& set : hypothesis.equal_columns) {
     for (const Index column : set) restricted[column] = true;
   }
-  for (Index j = 0; j < count; ++j) {
-    for (Index row = 0; row < hypothesis.R.rows && !restricted[j]; ++row) {
-      restricted[j] = hypothesis.R(row, j) != 0;
-    }
-  }
+  for_each_entry(hypothesis.R, [&](double value, Index /*row*/, Index column) {
+    if (value != 0) restricted[column] = true;
+  });
   return restricted;
 }
 

@@ -103,6 +103,7 @@ Matrix large_matrix(Index rows, Index cols) {
 }
 
 Matrix large_zeros(Index rows, Index cols) {
+  if (rows * cols < Index{1} << 19) return Matrix::Zero(rows, cols);
   Matrix matrix = large_matrix(rows, cols);
   parallel_pieces({0, matrix.size()}, Index{1} << 19, [&](Range piece) {
     std::fill_n(matrix.data() + piece.begin, piece.size(), 0.0);

@@ -37,6 +37,10 @@ int Run::threads() {
 #endif
 }
 
+void Run::fit_to(Index rows) {
+  if (current_run != nullptr && rows < 150) current_run->threads_ = 1;
+}
+
 void Run::poll() {
   if (loop_failed != nullptr && *loop_failed) throw Cancelled();
   Run* run = current_run;

@@ -33,6 +33,8 @@ class Run {
 
   /// Threads that a loop started here would use: one inside another loop.
   static int threads();
+  /// Keeps the rest of this call on one thread if it has too few rows to repay waking others.
+  static void fit_to(Index rows);
   /// Reports progress now and then, and throws Cancelled if the hook asks for it.
   static void poll();
 

@@ -7,8 +7,9 @@
 //   g = v_ik v_jk - (t_ij + t_ik + t_jk)(p q - r) - r delta^2 / 2
 //       + (r delta / d)(q^2 - p^2)((h_i + h_j) / 2 - h_k).
 //
-// k lies across the lanes and j is the inner loop. No |rho| exceeds 0.45 here, so denominators
-// lie in [0.2, 1] and the whole inner loop is carried as one fraction: 16 operations a triple.
+// k lies across the lanes and j is the inner loop. Triples near failure are blanked, so
+// denominators lie in [0.001, 1] and the whole inner loop is carried as one fraction: 16 operations
+// a triple.
 namespace lotest::simd::LOTEST_LEVEL {
 namespace {
 

@@ -141,23 +141,55 @@ void tidy(PairFlags& flags) {
   }
 }
 
+/// What a sound suspect pair can do to the fast sums. Most, in a design without groups, do nothing.
+enum class Harm { none, beside_a_blank, real };
+
+Harm harm_of(const VarianceProblem& p, Index i, Index j, const double* of_i, const double* of_j) {
+  constexpr double kLeastDeterminant = 1e-3;
+  const double r = of_i[j];
+  const double least_minor = p.triple_tol / (p.m[i] * p.m[j]);
+  const Eigen::Map<const Array> a(of_i, p.size());
+  const Eigen::Map<const Array> b(of_j, p.size());
+  const auto determinant = (1 - r * r) - a.square() - b * (b - 2 * r * a);
+  double largest = 0;
+  for (const Range others : {Range{0, j}, Range{j + 1, i}, Range{i + 1, p.size()}}) {
+    if (others.size() == 0) continue;
+    const auto part = [&](const auto& all) { return all.segment(others.begin, others.size()); };
+    if (part(determinant).minCoeff() < kLeastDeterminant ||
+        part(determinant * p.m).minCoeff() < least_minor) {
+      return Harm::real;
+    }
+    largest = std::max(largest, part(a.abs().max(b.abs())).maxCoeff());
+  }
+  // The determinant with a zero for one of the other pairs.
+  return 1 - r * r - largest * largest < kLeastDeterminant ? Harm::beside_a_blank : Harm::none;
+}
+
 PairFlags flag_suspects(const VarianceProblem& problem, PairColumns& columns) {
   const Index n = problem.size();
   PairFlags flags(n);
+  std::atomic<bool> any_harm{false};
   Stage stage("finding small groups", real(n));
   parallel_pieces({0, n}, 64, [&](Range strip) {
     PairColumns::Scratch scratch;
+    PairColumns::Scratch partner;
     const auto found = columns.get(index_range(strip.begin, strip.end), scratch);
     for (Index i = strip.begin; i < strip.end; ++i) {
       const double* rho = found[i - strip.begin].rho;
       for (Index j = 0; j < i; ++j) {
         if (!problem.is_suspect(i, j, rho[j])) continue;
-        const int flag = problem.is_sound(i, j, rho[j]) ? kSuspect : kSuspect | kUnsound | kBiased;
-        flags[i].push_back({j, static_cast<std::uint8_t>(flag)});
+        const bool sound = problem.is_sound(i, j, rho[j]);
+        const Harm harm =
+            sound ? harm_of(problem, i, j, rho, columns.get({j}, partner)[0].rho) : Harm::real;
+        if (harm == Harm::real) any_harm = true;
+        if (harm == Harm::none) continue;
+        flags[i].push_back({j, kSuspect});
+        if (!sound) flags[i].back().flags |= kUnsound | kBiased;
       }
     }
     stage.advance(real(strip.size()));
   });
+  if (!any_harm) return PairFlags(n);
   for (Index i = 0; i < n; ++i) {
     for (const auto [j, flag] : flags[i]) flags[j].push_back({i, flag});
   }

@@ -1,0 +1,56 @@
+"""What the benchmarks share."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+import warnings
+
+import lotest
+
+warnings.simplefilter("ignore", lotest.LotestWarning)
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def best_of(rounds, *works):
+    """The least time of each. They take turns, so that a change in the machine's pace hits all."""
+    times = []
+    for _ in range(rounds):
+        times.append([])
+        for work in works:
+            time.sleep(0.15)  # the last library's idle threads spin for a while
+            times[-1].append(seconds(work))
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+def peak_bytes():
+    if sys.platform == "linux":  # ru_maxrss would carry over the parent's peak
+        with open("/proc/self/status") as status:
+            return next(1024 * int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def in_new_process(function, *arguments, path=None):
+    """Calls a function of the running script in a fresh interpreter, with `path` searched first."""
+    directory, script = os.path.split(os.path.abspath(sys.argv[0]))
+    call = f"{function.__name__}(*{arguments!r})"
+    code = f"import json; from {script[:-3]} import *; print(json.dumps({call}))"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [path, directory]))}
+    return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))
+
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def header(*titles):
+    print()
+    row(*titles)
+    print("|" + "---|" * len(titles))

@@ -1,0 +1,189 @@
+"""The paper's two simulation designs, and a worker-firm panel."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from math import e, sqrt
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import InputError
+from .._settings import Rng, choice, count, generator, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Sample(NamedTuple):
+    """The arguments of `lotest.ftest`."""
+
+    y: Floats
+    X: Floats
+    R: Floats
+    q: Floats
+
+
+def _errors(base: Floats, zeta: float, random: np.random.Generator) -> Floats:
+    """Normal, with standard deviations proportional to base**zeta and a mean variance of one."""
+    sigma = (base / base.max()) ** zeta
+    errors: Floats = sigma / sqrt(np.mean(sigma**2)) * random.standard_normal(len(base))
+    return errors
+
+
+def _require(condition: bool, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+@dataclass(frozen=True)
+class _PaperDesign:
+    n: int
+    _: KW_ONLY
+    m: int | None = None
+    """The number of coefficients: 0.8 n by default."""
+    r: int | None = None
+    """The number tested, which are the last."""
+    zeta: float = 2.0
+    """The strength of heteroskedasticity: 0 for none."""
+    r2: float = 0.16
+    """The coefficient of determination under the null."""
+    alternative: Literal["null", "sparse", "dense"] = "null"
+
+    def __post_init__(self) -> None:
+        _require(count("n", self.n) > self._m > self._r, "the design needs n > m > r")
+        _require(0 <= number("r2", self.r2) < 1, "r2 must lie in [0, 1)")
+        _require(0 <= number("zeta", self.zeta) < 100, "zeta must lie in [0, 100)")
+        choice("alternative", self.alternative, ("null", "sparse", "dense"))
+
+    @property
+    def _m(self) -> int:
+        return count("m", round(0.8 * self.n) if self.m is None else self.m)
+
+    @property
+    def _r(self) -> int:
+        share = 0.15 if self._has_groups else 0.6
+        return count("r", round(share * self.n) if self.r is None else self.r)
+
+    @property
+    def _has_groups(self) -> bool:
+        return isinstance(self, Mixed)
+
+    @property
+    def _leading(self) -> int:
+        """The intercept and the continuous regressors."""
+        return self._m - self._r * self._has_groups
+
+    @cached_property
+    def _null(self) -> Floats:
+        k = self._leading
+        slope = sqrt(self.r2 / (1 - self.r2) * 12 / (13 * e**2 + (k - 14) * e) / max(k - 1, 1))
+        beta = np.zeros(self._m)
+        beta[:k] = slope
+        beta[0] = 1 - (k - 1) * slope * sqrt(e)
+        return beta
+
+    @cached_property
+    def _deviation(self) -> Floats:
+        """(R E[X'X]^-1 R')^(1/2) delta, with the lower triangular root."""
+        m, r, k = self._m, self._r, self._leading
+        if self.alternative == "null":
+            return np.zeros(r)
+        moments = np.zeros((m, m))
+        moments[1:k, 1:k] = 13 / 12 * e * (1 + (e - 1) * np.eye(k - 1))
+        moments[0, :k] = moments[:k, 0] = [1] + [sqrt(e)] * (k - 1)
+        sparse, dense = 0.5 * sqrt(self.n), 0.5 * sqrt(self.n / r)
+        if self._has_groups:
+            shares = np.diff(np.sqrt(0.25 + 2 * np.arange(r + 1) / (r + 1)))
+            moments[k:, k:] = np.diag(shares)
+            moments[0, k:] = moments[k:, 0] = shares
+            moments[1:k, k:] = moments[k:, 1:k] = sqrt(e) / (r + 1)
+            sparse, dense = 6, 1.5
+        delta = np.full(r, dense) if self.alternative == "dense" else sparse * np.eye(r)[-1]
+        deviation: Floats = np.linalg.cholesky(np.linalg.inv(self.n * moments)[-r:, -r:]) @ delta
+        return deviation
+
+    def draw(self, rng: Rng = None) -> Sample:
+        """New regressors and errors."""
+        random = generator(rng)
+        n, m, r, k = self.n, self._m, self._r, self._leading
+        u = random.random(n)
+        X = np.ones((n, m))
+        X[:, 1:k] = np.exp(random.standard_normal((n, k - 1))) * (0.5 + u[:, None])
+        base = X[:, :k].sum(axis=1)
+        if self._has_groups:
+            X[:, k:] = np.ceil((r + 1) * (u + u**2) / 2)[:, None] == np.arange(1, r + 1)
+            base += 2 * r * sqrt(e) * u
+        beta = self._null + np.pad(self._deviation, (m - r, 0))
+        y = np.einsum("ij,j->i", X, beta) + _errors(base, self.zeta, random)
+        return Sample(y, X, np.eye(r, m, m - r), self._null[-r:].copy())
+
+
+@dataclass(frozen=True)
+class Continuous(_PaperDesign):
+    """Log-normal regressors with a common factor. By default r is 0.6 n."""
+
+    __module__ = "lotest.simulate"
+
+
+@dataclass(frozen=True)
+class Mixed(_PaperDesign):
+    """Log-normal regressors, then r tested dummies for small groups. By default r is 0.15 n."""
+
+    __module__ = "lotest.simulate"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Workers who move between firms of unequal sizes. Errors are larger in small firms."""
+
+    __module__ = "lotest.simulate"
+
+    workers: int
+    firms: int
+    _: KW_ONLY
+    periods: int = 5
+    controls: int = 3
+    mobility: float = 0.1
+    """The chance of drawing a new firm between two periods."""
+    zeta: float = 2.0
+    """The strength of heteroskedasticity: 0 for none."""
+    firm_sd: float = 0.0
+    """The standard deviation of the firm effects: 0 under the null."""
+
+    def __post_init__(self) -> None:
+        for name in ("workers", "firms", "periods"):
+            count(name, getattr(self, name))
+        if self.controls != 0:
+            count("controls", self.controls)
+        _require(0 <= number("mobility", self.mobility) <= 1, "mobility must lie in [0, 1]")
+        _require(0 <= number("zeta", self.zeta) < 100, "zeta must lie in [0, 100)")
+        _require(number("firm_sd", self.firm_sd) >= 0, "firm_sd cannot be negative")
+
+    @property
+    def formula(self) -> str:
+        controls = " + ".join(f"x{j + 1}" for j in range(self.controls))
+        return f"wage ~ {controls or 1} | worker + firm"
+
+    def draw(self, rng: Rng = None) -> "pd.DataFrame":
+        """A row for each worker and period. Worker effects and errors have variance one."""
+        import pandas as pd
+
+        random = generator(rng)
+        sizes = random.lognormal(sigma=0.8, size=self.firms)
+        shape = (self.workers, self.periods)
+        firm = random.choice(self.firms, shape, p=sizes / sizes.sum())
+        stays = random.random(shape) >= self.mobility
+        for period in range(1, self.periods):
+            firm[:, period] = np.where(stays[:, period], firm[:, period - 1], firm[:, period])
+        firm = firm.ravel()
+        worker, year = np.divmod(np.arange(firm.size), self.periods)
+        X = random.standard_normal((self.controls, firm.size))
+        wage = (
+            random.standard_normal(self.workers)[worker]
+            + self.firm_sd * random.standard_normal(self.firms)[firm]
+            + 0.2 * X.sum(axis=0)
+            + _errors(sizes[firm] ** -0.25, self.zeta, random)
+        )
+        columns = {"wage": wage, "worker": worker, "firm": firm, "year": year}
+        return pd.DataFrame(columns | {f"x{j + 1}": x for j, x in enumerate(X)})

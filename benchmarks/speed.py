@@ -91,8 +91,9 @@ def threads():
 
 def small():
     samples = [Continuous(80).draw(seed) for seed in range(50)]
-    times = [min(seconds(lambda s=s: lotest.ftest(*s)) for _ in range(20)) for s in samples]
-    row("one call, n = 80 (median of 50 samples)", f"{1e3 * np.median(times):.2f} ms", "")
+    rounds = [[seconds(lambda s=s: lotest.ftest(*s)) for s in samples] for _ in range(100)]
+    least, typical = 1e3 * np.median(np.min(rounds, axis=0)), 1e3 * np.median(rounds)
+    row("one call, n = 80", f"{least:.2f} ms", f"median of all runs {typical:.2f} ms")
 
 
 def against_r():

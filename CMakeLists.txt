@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
 project(lotest VERSION 0.1.0 LANGUAGES CXX)
 
-option(LOTEST_BUILD_PYTHON "Build the Python extension" ${SKBUILD})
+option(LOTEST_BUILD_PYTHON "Build the Python extension" OFF)
 option(LOTEST_BUILD_TESTS "Build the C++ tests" OFF)
 option(LOTEST_OPENMP "Use OpenMP where the compiler has it" ON)
 option(LOTEST_UNITY "Compile sources in batches, which parses Eigen less often" ON)

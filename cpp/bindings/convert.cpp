@@ -79,6 +79,11 @@ Options to_options(py::handle record) {
   if (const auto critical = record.attr("critical").cast<std::string>(); critical != "auto") {
     options.critical = critical == "fbar" ? Critical::fbar : Critical::simplified;
   }
+  if (const auto method = record.attr("method").cast<std::string>(); method != "auto") {
+    options.method = method == "exact" ? Method::exact : Method::sampled;
+  }
+  options.rtol = record.attr("rtol").cast<double>();
+  options.seed = record.attr("seed").cast<std::uint64_t>();
   options.prune = record.attr("prune").cast<bool>();
   options.pair_tol = record.attr("pair_tol").cast<double>();
   options.triple_tol = record.attr("triple_tol").cast<double>();
@@ -93,6 +98,19 @@ Options to_options(py::handle record) {
   return options;
 }
 
+detail::Executor to_executor(py::handle spreader) {
+  if (spreader.is_none()) return {};
+  return [spreader, sent = false](const detail::Job& job, const detail::Indices& tasks,
+                                  const char* stage) mutable {
+    detail::Writer writer;
+    if (!sent) job.save(writer);
+    const py::gil_scoped_acquire acquire;
+    if (!sent) spreader.attr("send")(py::bytes(std::move(writer).bytes()));
+    sent = true;
+    return spreader.attr("run")(tasks, stage).cast<detail::TaskResults>();
+  };
+}
+
 py::dict to_dict(const FTestResult& r) {
   return py::dict(
       "statistic"_a = r.statistic, "pvalue"_a = r.pvalue, "critical_value"_a = r.critical_value,
@@ -101,8 +119,9 @@ py::dict to_dict(const FTestResult& r) {
       "raw_variance"_a = r.raw_variance, "variance_stderr"_a = r.variance_stderr,
       "variance_fallback"_a = r.variance_fallback, "null_location"_a = r.null_location,
       "null_scale"_a = r.null_scale, "fbar_weights"_a = to_array(r.fbar_weights),
-      "classical_pvalue"_a = r.classical_pvalue, "residual_variance"_a = r.residual_variance,
-      "explained_variance"_a = r.explained_variance, "dropped_rows"_a = to_array(r.dropped_rows),
+      "pvalue_range"_a = r.pvalue_range, "classical_pvalue"_a = r.classical_pvalue,
+      "residual_variance"_a = r.residual_variance, "explained_variance"_a = r.explained_variance,
+      "dropped_rows"_a = to_array(r.dropped_rows),
       "dropped_restrictions"_a = r.dropped_restrictions, "failure_share"_a = r.failure_share,
       "demeaned"_a = r.demeaned, "critical"_a = r.critical, "method"_a = r.method,
       "warnings"_a = py::tuple(py::cast(r.warnings)));

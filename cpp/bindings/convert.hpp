@@ -6,7 +6,7 @@
 
 #include "linalg/types.hpp"
 #include "lotest/lotest.hpp"
-#include "runtime/parallel.hpp"
+#include "variance/job.hpp"
 
 // Between the private records of the Python package and the core's types. Views point into arrays
 // that those records own, which are aligned and of the right type already.
@@ -20,6 +20,8 @@ Data to_data(py::handle record);
 Hypothesis to_hypothesis(py::handle record);
 /// The hook reports to the record's `progress`, and lets Ctrl-C through.
 Options to_options(py::handle record);
+/// For None, an empty one.
+detail::Executor to_executor(py::handle spreader);
 
 py::dict to_dict(const FTestResult& result);
 py::dict to_dict(const BuildInfo& info);

@@ -1,5 +1,6 @@
 #include "convert.hpp"
 #include "inference/leave_out_test.hpp"
+#include "inference/null_moments.hpp"
 
 namespace lotest::bindings {
 namespace {
@@ -33,11 +34,21 @@ Regression with_outcome(const Regression& regression, py::handle y, py::handle o
   });
 }
 
-py::dict test(const Regression& regression, py::handle record, py::handle options) {
+py::dict test(const Regression& regression, py::handle record, py::handle options,
+              py::handle spreader) {
+  const detail::Executor executor = to_executor(spreader);
   const Hypothesis hypothesis = to_hypothesis(record);
   return to_dict(released(options, [&](const Options& converted) {
-    return detail::leave_out_test(regression, hypothesis, converted);
+    return detail::leave_out_test(regression, hypothesis, converted, executor);
   }));
+}
+
+/// An executor's workers are the parallelism, so each keeps to one thread.
+detail::TaskResults run_tasks(const detail::Job& job, const detail::Indices& tasks) {
+  Options options;
+  options.threads = 1;
+  const detail::Run run(options);
+  return detail::run_here(job, tasks, "");
 }
 
 template <double (FBar::*kFunction)(double) const>
@@ -69,6 +80,10 @@ PYBIND11_MODULE(_core, module) {
           "dropped_rows", [](const Regression& r) { return to_array(r.design().dropped_rows()); })
       .def_property_readonly(
           "residuals", [](const Regression& r) { return to_array(r.unweighted_residuals()); });
+
+  py::class_<detail::Job>(module, "Job")
+      .def(py::init(&detail::load_job))
+      .def("run", &run_tasks, py::call_guard<py::gil_scoped_release>());
 
   py::class_<FBar>(module, "FBar")
       .def(py::init([](py::handle weights, double df) { return FBar(to_vector(weights), df); }))

@@ -17,7 +17,7 @@ import lotest
 from ._errors import InputError, warn
 from ._report import plural
 from ._result import FTestResult, plain
-from ._settings import Critical, Quantile
+from ._settings import Critical, Method, Quantile
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +55,8 @@ _TEST_FLAGS: Flags = {
     "--no-prune": {"dest": "prune", "action": "store_false", "help": "refuse leverage-one rows"},
     "--pair-tol": {"type": float, "metavar": "TOL", "help": "when leaving two rows out fails"},
     "--triple-tol": {"type": float, "metavar": "TOL", "help": "when leaving three out fails"},
+    "--method": {"choices": get_args(Method), "help": "how the variance is computed"},
+    "--rtol": {"type": float, "metavar": "TOL", "help": "the sampled variance's relative error"},
     "--threads": {"type": _positive, "metavar": "N", "help": "the number of threads"},
 }
 _FILE_FLAGS: Flags = {

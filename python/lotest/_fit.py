@@ -14,7 +14,7 @@ from ._ftest import publish, run
 from ._hypothesis import Hypothesis, Statement, state
 from ._progress import reporting
 from ._result import FTestResult
-from ._settings import Critical, Demean, Progress, Quantile, Rng, Settings
+from ._settings import Critical, Demean, Method, Progress, Quantile, Rng, Settings
 from ._specification import Specification
 
 if TYPE_CHECKING:
@@ -103,8 +103,11 @@ class Fit:
         prune: bool = True,
         pair_tol: float = 1e-4,
         triple_tol: float = 1e-6,
+        method: Method = "auto",
+        rtol: float = 0.02,
         threads: int | None = None,
         progress: Progress = None,
+        executor: Any = None,
     ) -> FTestResult:
         """The leave-out test, with the options of `lotest.ftest`.
 

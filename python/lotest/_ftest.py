@@ -12,7 +12,7 @@ from ._fbar import fbar
 from ._progress import reporting
 from ._report import plural
 from ._result import FTestResult
-from ._settings import Critical, Demean, Progress, Quantile, Rng, Settings
+from ._settings import Critical, Demean, Method, Progress, Quantile, Rng, Settings
 
 
 def ftest(
@@ -32,8 +32,11 @@ def ftest(
     prune: bool = True,
     pair_tol: float = 1e-4,
     triple_tol: float = 1e-6,
+    method: Method = "auto",
+    rtol: float = 0.02,
     threads: int | None = None,
     progress: Progress = None,
+    executor: Any = None,
 ) -> FTestResult:
     """Test `R beta = q` in `y = X beta + error`, for errors with unknown, unequal variances.
 
@@ -53,9 +56,13 @@ def ftest(
         prune: False raises where rows of leverage one or restrictions would be dropped.
         pair_tol: Leave-two-out fails below this determinant.
         triple_tol: Leave-three-out fails below this determinant.
+        method: "exact" or "sampled" variance; "auto" is exact up to 12,000 rows, and for one-way
+            layouts of any size.
+        rtol: Sampling stops at this standard error, relative to the variance.
         threads: OpenMP's current setting by default.
         progress: Show a bar on long work: by default at a terminal or in a notebook. A function
             is called instead with the stage and the share of it that is done.
+        executor: A Dask client or a `concurrent.futures.Executor` to spread the variance over.
 
     Raises:
         InputError: The input cannot be tested. The message says why, and what to do.
@@ -80,7 +87,13 @@ def run(
     regression: _core.Regression, restrictions: Restrictions, settings: Settings
 ) -> dict[str, Any]:
     """The fields of the result, as far as they depend on the numbers alone."""
-    fields = regression.ftest(restrictions, settings)
+    if settings.executor is None:
+        fields = regression.ftest(restrictions, settings, None)
+    else:
+        from ._executors import Spreader
+
+        with Spreader(settings) as spreader:
+            fields = regression.ftest(restrictions, settings, spreader)
     return fields | _simulated(fields, settings) if settings.quantile == "simulate" else fields
 
 
@@ -101,6 +114,7 @@ def _simulated(fields: dict[str, Any], settings: Settings) -> dict[str, Any]:
     pvalue = (1 + int(np.count_nonzero(null >= fields["statistic"]))) / (draws + 1)
     return {
         "pvalue": pvalue,
+        "pvalue_range": fields["pvalue_range"] if fields["variance_stderr"] else (pvalue, pvalue),
         "critical_value": float(null[-rejecting]),
         "reject": pvalue < settings.alpha,
         "quantile": "simulate",

@@ -44,6 +44,16 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
     yield f"The null hypothesis {verdict} at the {100 * result['alpha']:g}% level."
     if (result["classical_pvalue"] < result["alpha"]) != result["reject"]:
         yield "The classical F test disagrees, but it assumes that all errors have one variance."
+    if result["method"] == "sampled":
+        low, high = result["pvalue_range"]
+        error = result["variance_stderr"] / (result["null_variance"] or 1)
+        doubt = (
+            " That leaves the verdict open: lower rtol." if low < result["alpha"] <= high else ""
+        )
+        yield (
+            f"The variance was sampled, with a standard error of {error:.1%}. Two of those either "
+            f"way give p-values from {format_pvalue(low)} to {format_pvalue(high)}.{doubt}"
+        )
     yield from dropped_remarks(result)
     if restrictions := result["dropped_restrictions"]:
         yield f"Dropped {plural(restrictions, 'restriction')}: redundant or not identified."

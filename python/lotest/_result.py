@@ -45,6 +45,8 @@ class FTestResult:
     """The leave-out variance estimate, before any replacement."""
     variance_stderr: float
     """The sampling error of `null_variance`; 0 when it is exact."""
+    pvalue_range: tuple[float, float]
+    """The p-values at two standard errors either side of `null_variance`."""
     variance_fallback: bool
     """Whether `raw_variance` was not positive, and a conservative bound replaced it."""
     null_location: float

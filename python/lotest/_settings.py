@@ -14,8 +14,10 @@ Progress = bool | Callable[[str, float], object] | None
 Demean = bool | Literal["auto"]
 Critical = Literal["auto", "fbar", "simplified"]
 Quantile = Literal["exact", "simulate"]
+Method = Literal["auto", "exact", "sampled"]
 
 _CHOICES = {
+    "method": ("auto", "exact", "sampled"),
     "critical": ("auto", "fbar", "simplified"),
     "quantile": ("exact", "simulate"),
 }
@@ -63,13 +65,16 @@ class Settings:
     prune: bool = True
     pair_tol: float = 1e-4
     triple_tol: float = 1e-6
+    method: Method = "auto"
+    rtol: float = 0.02
     threads: int | None = None
     progress: Progress = None
+    executor: Any = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             choice(name, getattr(self, name), choices)
-        for name in ("alpha", "pair_tol", "triple_tol"):
+        for name in ("alpha", "pair_tol", "triple_tol", "rtol"):
             setattr(self, name, number(name, getattr(self, name)))
         if not (isinstance(self.demean, str) and self.demean == "auto"):
             self.demean = flag("demean", self.demean, "'auto', True or False")
@@ -81,6 +86,15 @@ class Settings:
             self.threads = count("threads", self.threads)
         if self.progress is not None and not callable(self.progress):
             self.progress = flag("progress", self.progress, "None, True, False or a function")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError("executor must be a Dask Client or a concurrent.futures.Executor")
+
+    @property
+    def seed(self) -> int:
+        """For the core's sampling. A generator gives a new one each time."""
+        if isinstance(self.rng, int):
+            return self.rng % 2**64
+        return int(generator(self.rng).spawn(1)[0].integers(2**63))
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Settings":

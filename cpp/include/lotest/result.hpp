@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "lotest/views.hpp"
@@ -22,6 +23,8 @@ struct FTestResult {
   double raw_variance = 0;         ///< the leave-out estimate, before any replacement
   double variance_stderr = 0;      ///< sampling error of null_variance; 0 when exact
   bool variance_fallback = false;  ///< raw_variance was not positive and was replaced
+  /// The p-values at two standard errors either side of null_variance.
+  std::pair<double, double> pvalue_range{1, 1};
 
   /// Under the null the statistic is taken to be null_location + null_scale * F-bar.
   double null_location = 0;
@@ -37,7 +40,7 @@ struct FTestResult {
   double failure_share = 0;         ///< share of rows that cause a leave-three-out failure
   bool demeaned = false;
   std::string critical;  ///< "fbar" or "simplified"
-  std::string method;    ///< how the variance was computed
+  std::string method;    ///< "exact" or "sampled"
   std::vector<std::string> warnings;
 };
 

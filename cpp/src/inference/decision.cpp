@@ -22,6 +22,15 @@ void decide(const Moments& moments, FTestResult& result) {
   }
   result.classical_pvalue = snedecor.sf(result.statistic);
   result.pvalue = null.sf(1 + (moments.numerator - moments.null_mean) / scale);
+  result.pvalue_range = {result.pvalue, result.pvalue};
+  if (moments.variance_stderr > 0) {
+    const auto pvalue_at = [&](double stderrs) {
+      const double ratio = 1 + stderrs * moments.variance_stderr / moments.null_variance;
+      const double moved = scale * std::sqrt(std::max(ratio, 1e-12));
+      return null.sf(1 + (moments.numerator - moments.null_mean) / moved);
+    };
+    result.pvalue_range = std::minmax({pvalue_at(-2), pvalue_at(2)});
+  }
   result.critical_value = result.null_location + result.null_scale * null.isf(result.alpha);
   result.reject = result.pvalue < result.alpha;
 

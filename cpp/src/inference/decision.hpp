@@ -9,6 +9,7 @@ struct Moments {
   double numerator;
   double null_mean;
   double null_variance;
+  double variance_stderr;
   double residual_variance;
 };
 

@@ -1,10 +1,9 @@
 #include "inference/leave_out_test.hpp"
 
 #include "inference/decision.hpp"
-#include "inference/tested_space.hpp"
-#include "linalg/eigenvalues.hpp"
+#include "inference/null_moments.hpp"
 #include "runtime/message.hpp"
-#include "variance/exact.hpp"
+#include "variance/sampled.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -56,6 +55,9 @@ void check_options(const Options& options) {
     if (value >= 1e-12 && value < 1) continue;
     refuse(name, " is ", value, " but must lie between 1e-12, above rounding error, and 1");
   }
+  if (!(options.rtol > 0 && options.rtol < 1)) {
+    refuse("rtol is ", options.rtol, " but must lie strictly between 0 and 1, as 0.02 does");
+  }
   if (options.threads < 0) refuse("threads is ", options.threads, " but cannot be negative");
 }
 
@@ -79,7 +81,7 @@ Nested nest(const Design& design, const Hypothesis& hypothesis, const Options& o
 }
 
 FTestResult leave_out_test(const Regression& regression, const Hypothesis& hypothesis,
-                           const Options& options) {
+                           const Options& options, const Executor& executor) {
   check_options(options);
   const Design& design = regression.design();
   const Nested nested = nest(design, hypothesis, options);
@@ -97,19 +99,17 @@ FTestResult leave_out_test(const Regression& regression, const Hypothesis& hypot
   result.critical = weighted ? "fbar" : "simplified";
 
   const Vector departure = regression.departure(nested);
-  const VarianceProblem problem(nested.residual_maker, nested.tested,
-                                regression.outcome(result.demeaned), regression.residuals(),
-                                options.pair_tol, options.triple_tol);
-  const Vector variances = problem.z * problem.e / problem.m;
-  result.method = "exact";
-  const VarianceEstimate variance = exact_variance(problem);
-  Vector eigenvalues;
-  if (weighted) eigenvalues = symmetric_eigenvalues(compress(nested, variances, departure).matrix);
-  set_weights(eigenvalues, result);
+  const NullMoments null =
+      estimate_null_moments(design, nested, regression.outcome(result.demeaned),
+                            regression.residuals(), weighted, options, executor);
+  const VarianceEstimate& variance = null.variance;
+  result.method = null.sampled ? "sampled" : "exact";
+  set_weights(null.eigenvalues, result);
 
   result.variance_fallback = !(variance.value > 0);
-  const Moments moments{departure.squaredNorm(), (problem.h * problem.z * problem.e).sum(),
+  const Moments moments{departure.squaredNorm(), null.mean,
                         result.variance_fallback ? variance.upper : variance.value,
+                        result.variance_fallback ? variance.upper_stderr : variance.value_stderr,
                         regression.residual_variance()};
   if (moments.null_variance <= 0) {
     refuse("y gives a variance estimate of zero: it is at its mean (or zero) on nearly all the ",
@@ -118,12 +118,20 @@ FTestResult leave_out_test(const Regression& regression, const Hypothesis& hypot
   decide(moments, result);
   result.null_mean = regression.rescaled(moments.null_mean, 2);
   result.null_variance = regression.rescaled(moments.null_variance, 4);
+  result.variance_stderr = regression.rescaled(moments.variance_stderr, 4);
   result.raw_variance = regression.rescaled(variance.value, 4);
   result.residual_variance = regression.rescaled(moments.residual_variance, 2);
   result.explained_variance =
       regression.rescaled((moments.numerator - moments.null_mean) / real(result.nobs), 2);
   result.failure_share = real(variance.failing_rows) / real(result.nobs);
   add_warnings(regression, result);
+  if (!variance.converged) {
+    result.warnings.push_back(message("sampling reached its budget of ",
+                                      sampling_budget(result.nobs), " draws before the variance ",
+                                      "was known to within rtol",
+                                      result.variance_fallback ? ", or surely negative" : "",
+                                      "; go by the range of p-values, or use method=\"exact\""));
+  }
   return result;
 }
 

@@ -3,6 +3,7 @@
 #include "inference/regression.hpp"
 #include "lotest/options.hpp"
 #include "lotest/result.hpp"
+#include "variance/job.hpp"
 
 namespace lotest::detail {
 
@@ -15,6 +16,6 @@ bool demeans(const Design& design, const Options& options);
 Nested nest(const Design& design, const Hypothesis& hypothesis, const Options& options);
 
 FTestResult leave_out_test(const Regression& regression, const Hypothesis& hypothesis,
-                           const Options& options);
+                           const Options& options, const Executor& executor = {});
 
 }  // namespace lotest::detail

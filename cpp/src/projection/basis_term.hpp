@@ -16,6 +16,7 @@ class BasisTerm final : public Term {
 
   Index rank() const override { return columns_.size(); }
   const Array& diagonal() const override { return diagonal_; }
+  double entry(Index i, Index j) const override { return basis().row(i).dot(basis().row(j)); }
   void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
   void add_lower(double scale, MatrixRef out) const override;

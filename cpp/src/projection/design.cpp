@@ -108,20 +108,23 @@ Indices Design::dropped_rows() const {
 
 Nested Design::nest(const Hypothesis& hypothesis) const {
   const NullModel null = solve_hypothesis(hypothesis, lengths_);
-  Nested nested{residual_maker(), Projection::zero(size()),       nullptr,
-                nullptr,          regressors_.times(null.offset), null.stated};
+  const Projection zero = Projection::zero(size());
+  Nested nested{residual_maker(), zero, zero, nullptr, nullptr, regressors_.times(null.offset),
+                null.stated};
   const std::vector<bool> restricted = restricted_columns(hypothesis, regressors_.cols());
   const Indices& sparse = regressors_.sparse_columns;
   if (std::none_of(sparse.begin(), sparse.end(), [&](Index j) { return restricted[j]; })) {
     nested.basis = span_->beyond(dense_part(null.basis, regressors_));
     nested.tested = Projection::onto(size(), nested.basis);
+    nested.null_maker = residual_maker() + nested.tested;
   } else {
     const Span null_span(regressors_.combined(null.basis));
     const auto& groups = null_span.groups();
     if (groups != nullptr && groups->rank() + null_span.residual_maker().rank() == size()) {
       nested.null_groups = groups;
     }
-    nested.tested = null_span.residual_maker() - residual_maker();
+    nested.null_maker = null_span.residual_maker();
+    nested.tested = nested.null_maker - residual_maker();
     hold_basis_if_small(nested);
   }
   if (nested.tested.rank() > 0) return nested;

@@ -15,6 +15,7 @@ struct NothingToTest : InputError {
 struct Nested {
   Projection residual_maker;                     ///< M
   Projection tested;                             ///< B
+  Projection null_maker;                         ///< M + B
   std::shared_ptr<const BasisTerm> basis;        ///< of B, where one is held
   std::shared_ptr<const GroupTerm> null_groups;  ///< the null model, where it is nothing more
   Vector offset;     ///< X beta, for some beta that meets the hypothesis
@@ -22,7 +23,7 @@ struct Nested {
 
   /// B * block, accurate also where the null model explains nearly all of the block.
   Matrix tested_part(const ConstMatrixRef& block) const {
-    return tested.times((residual_maker + tested).times_twice(block));
+    return tested.times(null_maker.times_twice(block));
   }
 };
 

@@ -69,6 +69,29 @@ GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& column
   set_diagonal();
 }
 
+GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in)
+    : groups_(std::move(groups)) {
+  in.read(z_, u_, inverse_, diagonal_);
+}
+
+void GramTerm::save(Writer& out) const {
+  out.write(z_, u_, inverse_.topLeftCorner(rank(), rank()), diagonal_);
+}
+
+template <class Visit>
+void GramTerm::for_each_in_row(Index i, const Visit& visit) const {
+  for (Entry a(z_, i); a; ++a) visit(a.col(), a.value());
+  for (Entry a(u_, groups_->groups()[i]); a; ++a) visit(a.col(), -groups_->values()[i] * a.value());
+}
+
+double GramTerm::entry(Index i, Index j) const {
+  double sum = 0;
+  for_each_in_row(i, [&](Index a, double left) {
+    for_each_in_row(j, [&](Index b, double right) { sum += left * right * inverse_(b, a); });
+  });
+  return sum;
+}
+
 void GramTerm::set_columns(const Sparse& columns) {
   z_ = columns;
   Run::poll();
@@ -159,14 +182,9 @@ void GramTerm::add_times(const ConstMatrixRef& block, double scale, MatrixRef ou
 void GramTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
   Matrix coefficients = Matrix::Zero(rank(), length(columns));
   for (Index at = 0; at < length(columns); ++at) {
-    const Index j = columns[at];
-    const auto add = [&](const SparseRows& matrix, Index row, double factor) {
-      for (Entry a(matrix, row); a; ++a) {
-        coefficients.col(at) += (factor * a.value()) * inverse_.col(a.col()).head(rank());
-      }
-    };
-    add(z_, j, scale);
-    add(u_, groups_->groups()[j], -scale * groups_->values()[j]);
+    for_each_in_row(columns[at], [&](Index column, double value) {
+      coefficients.col(at) += (scale * value) * inverse_.col(column).head(rank());
+    });
   }
   add_fits(coefficients, rows, out);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "projection/group_term.hpp"
+#include "runtime/archive.hpp"
 
 namespace lotest::detail {
 
@@ -12,7 +13,10 @@ class GramTerm final : public Term {
 
   /// Keeps an independent set of the columns, which have about unit length.
   GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& columns);
+  GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in);
+  void save(Writer& out) const;
 
+  const GroupTerm& groups() const { return *groups_; }
   /// Positions of the columns kept.
   const Indices& independent() const { return independent_; }
   /// out += scale * A (A'A)^-1 targets
@@ -20,12 +24,16 @@ class GramTerm final : public Term {
 
   Index rank() const override { return z_.cols(); }
   const Array& diagonal() const override { return diagonal_; }
+  double entry(Index i, Index j) const override;
   void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
 
  private:
   void set_columns(const Sparse& columns);
   void set_diagonal();
+  /// Calls visit(column, value) on entries that add up to row i of A.
+  template <class Visit>
+  void for_each_in_row(Index i, const Visit& visit) const;
   /// out += A[rows] * coefficients
   void add_fits(const Matrix& coefficients, Range rows, MatrixRef out) const;
   template <int kWidth>

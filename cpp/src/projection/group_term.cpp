@@ -36,12 +36,11 @@ class Cover {
 
 }  // namespace
 
-GroupTerm::GroupTerm(Sparse columns) {
+GroupTerm::GroupTerm(Sparse&& columns) {
   columns_.swap(columns);
   groups_.assign(columns_.rows(), rank());
   values_.setZero(columns_.rows());
   for (Index group = 0; group < rank(); ++group) {
-    stored_values(columns_, group).normalize();
     for (Sparse::InnerIterator entry(columns_, group); entry; ++entry) {
       groups_[entry.row()] = group;
       values_[entry.row()] = entry.value();

@@ -7,8 +7,8 @@ namespace lotest::detail {
 /// D D', for columns D that share no row, such as the dummies of one factor.
 class GroupTerm final : public Term {
  public:
-  /// The columns are not zero. They are scaled to unit length.
-  explicit GroupTerm(Sparse columns);
+  /// The columns have unit length.
+  explicit GroupTerm(Sparse&& columns);
 
   const Sparse& columns() const { return columns_; }
   /// Each row's column. Rows in none are given rank(), with a value of zero.
@@ -17,6 +17,10 @@ class GroupTerm final : public Term {
 
   Index rank() const override { return columns_.cols(); }
   const Array& diagonal() const override { return diagonal_; }
+  double entry(Index i, Index j) const override {
+    return groups_[i] == groups_[j] ? values_[i] * values_[j] : 0;
+  }
+  const Sparse* disjoint_basis() const override { return &columns_; }
   void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
 

@@ -47,6 +47,20 @@ Array Projection::diagonal() const {
   return sum.max(0.0);
 }
 
+double Projection::entry(Index i, Index j) const {
+  double sum = i == j ? identity_ : 0;
+  for (const Part& part : parts_) sum += part.sign * part.term->entry(i, j);
+  return sum;
+}
+
+Projection::Blocks Projection::subtracted_blocks() const {
+  for (const Part& part : parts_) {
+    const Sparse* members = part.term->disjoint_basis();
+    if (members != nullptr && part.sign < 0) return {*members, part.term->diagonal()};
+  }
+  return {Sparse(size_, 0), Array::Zero(size_)};
+}
+
 Matrix Projection::times(const ConstMatrixRef& block) const {
   Matrix out = large_matrix(block.rows(), block.cols());
   out = identity_ * block;

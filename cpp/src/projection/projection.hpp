@@ -17,6 +17,9 @@ class Term {
 
   virtual Index rank() const = 0;
   virtual const Array& diagonal() const = 0;
+  virtual double entry(Index i, Index j) const = 0;
+  /// Columns with no row in common whose outer products add up to P, if there are such.
+  virtual const Sparse* disjoint_basis() const { return nullptr; }
   /// out += scale * P * block
   virtual void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const = 0;
   /// out += scale * P[rows, columns]
@@ -30,6 +33,15 @@ class Term {
 /// is all that the variance code knows of a design.
 class Projection {
  public:
+  struct Part {
+    std::shared_ptr<const Term> term;
+    int sign;
+  };
+  struct Blocks {
+    Sparse members;  ///< a column for each block
+    Array diagonal;
+  };
+
   static Projection zero(Index size) { return {size, 0}; }
   static Projection identity(Index size) { return {size, 1}; }
   /// A null pointer gives zero.
@@ -41,8 +53,14 @@ class Projection {
   Projection operator-(const Projection& other) const { return combined(other, -1); }
 
   Index size() const { return size_; }
+  bool has_identity() const { return identity_ != 0; }
+  const std::vector<Part>& parts() const { return parts_; }
+
   Index rank() const;
   Array diagonal() const;
+  double entry(Index i, Index j) const;
+  /// A block-diagonal projection within the complement of this one. It may be zero.
+  Blocks subtracted_blocks() const;
   Matrix times(const ConstMatrixRef& block) const;
   /// Projects twice, which removes the first pass's error where most of the block is projected out.
   Matrix times_twice(const ConstMatrixRef& block) const { return times(times(block)); }
@@ -50,11 +68,6 @@ class Projection {
   Matrix whole() const;
 
  private:
-  struct Part {
-    std::shared_ptr<const Term> term;
-    int sign;
-  };
-
   Projection(Index size, int identity) : size_(size), identity_(identity) {}
   Projection combined(const Projection& other, int sign) const;
 

@@ -25,7 +25,9 @@ void Span::absorb(const Sparse& sparse) {
   const Index n = sparse.rows();
   group_columns_ = disjoint_columns(sparse);
   if (group_columns_.empty()) return;
-  groups_ = std::make_shared<GroupTerm>(select_columns(sparse, group_columns_));
+  Sparse disjoint = select_columns(sparse, group_columns_);
+  for (Index j = 0; j < disjoint.cols(); ++j) stored_values(disjoint, j).normalize();
+  groups_ = std::make_shared<GroupTerm>(std::move(disjoint));
   Indices others;
   for (Index j = 0; j < sparse.cols(); ++j) {
     const bool taken = std::binary_search(group_columns_.begin(), group_columns_.end(), j);

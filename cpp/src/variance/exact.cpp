@@ -1,6 +1,8 @@
 #include "variance/exact.hpp"
 
-#include "variance/failures.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/message.hpp"
+#include "variance/tile_job.hpp"
 #include "variance/triple_sum.hpp"
 
 namespace lotest::detail {
@@ -41,10 +43,15 @@ RowSums sum_row(const VarianceProblem& p, Index i, const std::vector<FlaggedPair
 
 }  // namespace
 
-VarianceEstimate exact_variance(const VarianceProblem& problem) {
+void require_exact_memory(Index size) {
+  require_memory(2.05 * square(real(size)), message("the exact variance of ", size, " rows"),
+                 "use method=\"sampled\", or an executor, which need no n x n array");
+}
+
+VarianceEstimate exact_variance(const VarianceProblem& problem, const Executor& executor) {
   const Index n = problem.size();
   const Range all{0, n};
-  PairColumns columns(problem, true);
+  PairColumns columns(problem, !executor);
   const PairFlags flags = flag_pairs(problem, columns);
   const PartialSum suspects = correct_suspect_triples(problem, flags, columns);
 
@@ -63,9 +70,17 @@ VarianceEstimate exact_variance(const VarianceProblem& problem) {
     stage.advance(real(strip.size()));
   });
 
-  const PairTable table{columns.tables(), all, all};
   VarianceEstimate estimate;
-  estimate.value = suspects.value + values.sum() + sum_triples(problem, table, table, table);
+  estimate.value = suspects.value + values.sum();
+  if (executor) {
+    const TileJob job(problem, flags);
+    for (const auto& sum : executor(job, job.tasks(), "leave-three-out variance")) {
+      estimate.value += sum.at(0);
+    }
+  } else {
+    const PairTable table{columns.tables(), all, all};
+    estimate.value += sum_triples(problem, table, table, table);
+  }
   estimate.upper = uppers.sum();
   for (const std::vector<FlaggedPair>& pairs : flags) {
     const auto is_biased = [](FlaggedPair pair) { return (pair.flags & kBiased) != 0; };

@@ -1,16 +1,11 @@
 #include "variance/pair_columns.hpp"
 
-#include "runtime/memory.hpp"
-#include "runtime/message.hpp"
-
 namespace lotest::detail {
 
 PairColumns::PairColumns(const VarianceProblem& problem, bool stored)
     : problem_(problem), stored_(stored) {
   if (!stored) return;
   const Index n = problem.size();
-  require_memory(2.05 * square(real(n)), message("the exact variance of ", n, " rows"),
-                 "use method=\"sampled\", or an executor, which need no n x n array");
   Stage stage("projections", 2);
   tables_.rho = problem.residual_maker.whole();
   stage.advance(1);

@@ -1,5 +1,8 @@
 #include "variance/problem.hpp"
 
+#include "projection/transfer.hpp"
+#include "runtime/memory.hpp"
+
 namespace lotest::detail {
 
 VarianceProblem::VarianceProblem(Projection maker, Projection tested_space, const Vector& outcome,
@@ -14,6 +17,26 @@ VarianceProblem::VarianceProblem(Projection maker, Projection tested_space, cons
       z(outcome.array() / inverse_s),
       pair_tol(pair_tolerance),
       triple_tol(triple_tolerance) {}
+
+void VarianceProblem::save(Writer& out) const {
+  save_projections({residual_maker, tested}, out);
+  out.write(pair_tol, triple_tol, e, z);
+}
+
+VarianceProblem VarianceProblem::load(Reader& in) {
+  const std::vector<Projection> both = load_projections(in);
+  const Vector unset = Vector::Zero(both[0].size());
+  VarianceProblem problem(both[0], both[1], unset, unset, 0, 0);
+  in.read(problem.pair_tol, problem.triple_tol, problem.e, problem.z);
+  return problem;
+}
+
+Matrix VarianceProblem::correlations(const Indices& columns) const {
+  Matrix rho = large_matrix(size(), length(columns));
+  residual_maker.fill({0, size()}, columns, rho);
+  for (Index at = 0; at < rho.cols(); ++at) to_correlations(columns[at], {0, size()}, &rho(0, at));
+  return rho;
+}
 
 void VarianceProblem::to_correlations(Index j, Range rows, double* of_m) const {
   Eigen::Map<Array>(of_m, rows.size()) *= inverse_s.segment(rows.begin, rows.size()) * inverse_s[j];

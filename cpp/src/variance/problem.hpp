@@ -1,6 +1,7 @@
 #pragma once
 
 #include "projection/projection.hpp"
+#include "runtime/archive.hpp"
 
 // The variance code works in units that make M a correlation matrix. With s_i = sqrt(M_ii):
 // rho_ij = M_ij / (s_i s_j), and residuals are divided by s and outcomes multiplied by it.
@@ -30,6 +31,9 @@ struct VarianceProblem {
   double pair_tol;
   double triple_tol;
 
+  void save(Writer& out) const;
+  static VarianceProblem load(Reader& in);
+
   Index size() const { return m.size(); }
 
   bool is_sound(Index i, Index j, double rho) const {
@@ -51,6 +55,8 @@ struct VarianceProblem {
     return (e[i] - rho * e[j]) / (1 - rho * rho);
   }
 
+  /// Whole columns of rho.
+  Matrix correlations(const Indices& columns) const;
   /// Turns some rows of column j of M into rho, with a zero on the diagonal.
   void to_correlations(Index j, Range rows, double* of_m) const;
   /// The same, and turns the column of B into W = U - V^2.

@@ -1,0 +1,103 @@
+#pragma once
+
+#include <cstring>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+#include "linalg/types.hpp"
+
+// Raw bytes, for sending work to another process that runs the same build. Never for storage.
+namespace lotest::detail {
+
+class Writer {
+ public:
+  template <class... Values>
+  void write(const Values&... values) {
+    (put(values), ...);
+  }
+  std::string bytes() && { return std::move(bytes_); }
+
+ private:
+  template <class Value>
+  void put_all(const Value* values, Index count) {
+    if (count > 0) bytes_.append(reinterpret_cast<const char*>(values), count * sizeof(Value));
+  }
+  template <class Value, std::enable_if_t<std::is_arithmetic_v<Value>, int> = 0>
+  void put(Value value) {
+    put_all(&value, 1);
+  }
+  template <class Value>
+  void put(const std::vector<Value>& values) {
+    put(length(values));
+    put_all(values.data(), length(values));
+  }
+  template <class Dense>
+  void put(const Eigen::DenseBase<Dense>& matrix) {
+    write(matrix.rows(), matrix.cols());
+    for (Index j = 0; j < matrix.cols(); ++j) put_all(matrix.col(j).data(), matrix.rows());
+  }
+  template <int kOrder>
+  void put(const Eigen::SparseMatrix<double, kOrder, Index>& compressed) {
+    write(compressed.rows(), compressed.cols(), compressed.nonZeros());
+    put_all(compressed.outerIndexPtr(), compressed.outerSize() + 1);
+    put_all(compressed.innerIndexPtr(), compressed.nonZeros());
+    put_all(compressed.valuePtr(), compressed.nonZeros());
+  }
+
+  std::string bytes_;
+};
+
+class Reader {
+ public:
+  explicit Reader(std::string_view bytes) : rest_(bytes) {}
+
+  template <class... Values>
+  void read(Values&... values) {
+    (get(values), ...);
+  }
+  template <class Value>
+  Value next() {
+    Value value;
+    get(value);
+    return value;
+  }
+
+ private:
+  template <class Value>
+  void get_all(Value* values, Index count) {
+    const std::size_t size = count * sizeof(Value);
+    if (size > rest_.size()) throw std::runtime_error("a job arrived cut short");
+    if (count > 0) std::memcpy(values, rest_.data(), size);
+    rest_.remove_prefix(size);
+  }
+  template <class Value, std::enable_if_t<std::is_arithmetic_v<Value>, int> = 0>
+  void get(Value& value) {
+    get_all(&value, 1);
+  }
+  template <class Value>
+  void get(std::vector<Value>& values) {
+    values.resize(next<Index>());
+    get_all(values.data(), length(values));
+  }
+  template <class Dense>
+  void get(Eigen::PlainObjectBase<Dense>& matrix) {
+    const auto rows = next<Index>();
+    matrix.resize(rows, next<Index>());
+    get_all(matrix.data(), matrix.size());
+  }
+  template <int kOrder>
+  void get(Eigen::SparseMatrix<double, kOrder, Index>& matrix) {
+    const auto rows = next<Index>();
+    matrix.resize(rows, next<Index>());
+    const auto count = next<Index>();
+    matrix.resizeNonZeros(count);
+    get_all(matrix.outerIndexPtr(), matrix.outerSize() + 1);
+    get_all(matrix.innerIndexPtr(), count);
+    get_all(matrix.valuePtr(), count);
+  }
+
+  std::string_view rest_;
+};
+
+}  // namespace lotest::detail

@@ -11,10 +11,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import best_of, header, in_new_process, peak_bytes, row, seconds
 
 import lotest
 from lotest.simulate import Continuous, Mixed, Panel
+from measure import best_of, header, in_new_process, peak_bytes, row, seconds
 
 ROOT = Path(__file__).parent.parent
 THREADS = lotest.build_info()["threads"]

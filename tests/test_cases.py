@@ -26,7 +26,7 @@ def test_the_oracle_matches_small_cases(name):
     assert_fields(result, expected, rel=1e-8)
 
 
-@pytest.mark.parametrize("name", [n for n in SMALL if "restricted" not in SMALL[n]["options"]])
+@pytest.mark.parametrize("name", SMALL)
 def test_small_cases(name):
     case = SMALL[name]
     assert_fields(ftest(*arguments(case), **case["options"]), case["expected"], rel=1e-8)

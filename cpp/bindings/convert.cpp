@@ -84,6 +84,7 @@ Options to_options(py::handle record) {
   }
   options.rtol = record.attr("rtol").cast<double>();
   options.seed = record.attr("seed").cast<std::uint64_t>();
+  options.restricted = record.attr("restricted").cast<bool>();
   options.prune = record.attr("prune").cast<bool>();
   options.pair_tol = record.attr("pair_tol").cast<double>();
   options.triple_tol = record.attr("triple_tol").cast<double>();
@@ -123,8 +124,13 @@ py::dict to_dict(const FTestResult& r) {
       "residual_variance"_a = r.residual_variance, "explained_variance"_a = r.explained_variance,
       "dropped_rows"_a = to_array(r.dropped_rows),
       "dropped_restrictions"_a = r.dropped_restrictions, "failure_share"_a = r.failure_share,
-      "demeaned"_a = r.demeaned, "critical"_a = r.critical, "method"_a = r.method,
-      "warnings"_a = py::tuple(py::cast(r.warnings)));
+      "restricted"_a = r.restricted, "demeaned"_a = r.demeaned, "critical"_a = r.critical,
+      "method"_a = r.method, "warnings"_a = py::tuple(py::cast(r.warnings)));
+}
+
+py::dict to_dict(const WaldResult& r) {
+  return py::dict("statistic"_a = r.statistic, "pvalue"_a = r.pvalue, "alpha"_a = r.alpha,
+                  "reject"_a = r.reject, "df_num"_a = r.df_num, "covariance"_a = r.covariance);
 }
 
 py::dict to_dict(const BuildInfo& info) {

@@ -24,6 +24,7 @@ Options to_options(py::handle record);
 detail::Executor to_executor(py::handle spreader);
 
 py::dict to_dict(const FTestResult& result);
+py::dict to_dict(const WaldResult& result);
 py::dict to_dict(const BuildInfo& info);
 
 template <class Value>

@@ -1,12 +1,12 @@
 #include "convert.hpp"
-#include "inference/leave_out_test.hpp"
+#include "inference/fitted.hpp"
 #include "inference/null_moments.hpp"
+#include "inference/wald.hpp"
 
 namespace lotest::bindings {
 namespace {
 
-using detail::Design;
-using detail::Regression;
+using detail::Fitted;
 
 void translate(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
   try {
@@ -18,28 +18,55 @@ void translate(std::exception_ptr error) {  // NOLINT(performance-unnecessary-va
   }
 }
 
-Regression fit(py::handle data_record, py::handle options, py::handle expected) {
+std::unique_ptr<Fitted> fit(py::handle data_record, py::handle options, py::handle expected) {
   const Data data = to_data(data_record);
   const Hypothesis hypothesis = expected.is_none() ? Hypothesis() : to_hypothesis(expected);
   const Hypothesis* hint = expected.is_none() ? nullptr : &hypothesis;
-  return released(options, [&](const Options& /*unused*/) {
-    return Regression(std::make_shared<Design>(data, hint), data.y);
-  });
+  return released(options, [&](const Options&) { return std::make_unique<Fitted>(data, hint); });
 }
 
-Regression with_outcome(const Regression& regression, py::handle y, py::handle options) {
+std::unique_ptr<Fitted> with_outcome(const Fitted& fitted, py::handle y, py::handle options) {
   const VectorView outcome = to_vector(y);
-  return released(options, [&](const Options& /*unused*/) {
-    return Regression(regression.shared_design(), outcome);
+  return released(options, [&](const Options&) {
+    return std::make_unique<Fitted>(
+        detail::Regression(fitted.regression().shared_design(), outcome));
   });
 }
 
-py::dict test(const Regression& regression, py::handle record, py::handle options,
-              py::handle spreader) {
+py::dict test(const Fitted& fitted, py::handle record, py::handle options, py::handle spreader) {
   const detail::Executor executor = to_executor(spreader);
   const Hypothesis hypothesis = to_hypothesis(record);
-  return to_dict(released(options, [&](const Options& converted) {
-    return detail::leave_out_test(regression, hypothesis, converted, executor);
+  return to_dict(released(
+      options, [&](const Options& given) { return fitted.ftest(hypothesis, given, executor); }));
+}
+
+/// The kinds are numbered as in the enumeration.
+py::list wald(const Fitted& fitted, py::handle record, const py::list& kinds, py::handle options) {
+  const Hypothesis hypothesis = to_hypothesis(record);
+  std::vector<Wald> chosen;
+  for (const py::handle kind : kinds) chosen.push_back(static_cast<Wald>(kind.cast<int>()));
+  py::list results;
+  for (const WaldResult& result : released(options, [&](const Options& given) {
+         return detail::wald_tests(fitted.regression(), hypothesis, chosen, given);
+       })) {
+    results.append(to_dict(result));
+  }
+  return results;
+}
+
+py::tuple contrasts(const Fitted& fitted, py::handle matrix, py::handle options) {
+  const MatrixView R = to_matrix(matrix);
+  const Contrasts found = released(options, [&](const Options& given) {
+    return detail::leave_out_contrasts(fitted.regression(), R, given);
+  });
+  return py::make_tuple(found.identified, to_array(found.estimates),
+                        to_array(found.covariance).reshape({R.rows, R.rows}));
+}
+
+py::array_t<double> null_fit(const Fitted& fitted, py::handle record, py::handle options) {
+  const Hypothesis hypothesis = to_hypothesis(record);
+  return to_array(released(options, [&](const Options&) {
+    return fitted.regression().null_fit(fitted.regression().design().nest(hypothesis));
   }));
 }
 
@@ -70,16 +97,20 @@ PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate);
   module.def("build_info", [] { return to_dict(build_info()); });
 
-  py::class_<Regression>(module, "Regression")
+  py::class_<Fitted>(module, "Regression")
       .def(py::init(&fit), py::arg("data"), py::arg("options"), py::arg("expected") = py::none())
       .def("with_outcome", &with_outcome)
       .def("ftest", &test)
-      .def_property_readonly("nobs", [](const Regression& r) { return r.design().size(); })
-      .def_property_readonly("df_resid", &Regression::df)
-      .def_property_readonly(
-          "dropped_rows", [](const Regression& r) { return to_array(r.design().dropped_rows()); })
-      .def_property_readonly(
-          "residuals", [](const Regression& r) { return to_array(r.unweighted_residuals()); });
+      .def("wald", &wald)
+      .def("contrasts", &contrasts)
+      .def("null_fit", &null_fit)
+      .def_property_readonly("nobs", &Fitted::size)
+      .def_property_readonly("df_resid", &Fitted::df)
+      .def_property_readonly("dropped_rows",
+                             [](const Fitted& f) { return to_array(f.dropped_rows()); })
+      .def_property_readonly("residuals", [](const Fitted& f) {
+        return to_array(f.regression().unweighted_residuals());
+      });
 
   py::class_<detail::Job>(module, "Job")
       .def(py::init(&detail::load_job))

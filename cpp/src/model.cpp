@@ -1,33 +1,46 @@
 #include "lotest/model.hpp"
 
+#include "inference/fitted.hpp"
 #include "inference/leave_out_test.hpp"
+#include "inference/wald.hpp"
 
 namespace lotest {
+namespace {
 
-using detail::Design;
-using detail::Regression;
-using detail::Run;
-
-struct Model::State : Regression {
-  using Regression::Regression;
-};
-
-Model::Model(const Data& data, const Options& options) {
+template <class Work>
+auto run_with(const Options& options, const Work& work) {
   detail::check_options(options);
-  const Run run(options);
-  state_ = std::make_shared<State>(std::make_shared<Design>(data, nullptr), data.y);
+  const detail::Run run(options);
+  return work();
 }
 
+}  // namespace
+
+struct Model::State : detail::Fitted {
+  using Fitted::Fitted;
+};
+
+Model::Model(const Data& data, const Options& options)
+    : state_(run_with(options, [&] { return std::make_shared<State>(data, nullptr); })) {}
+
 FTestResult Model::ftest(const Hypothesis& hypothesis, const Options& options) const {
-  const Run run(options);
-  return detail::leave_out_test(*state_, hypothesis, options);
+  return run_with(options, [&] { return state_->ftest(hypothesis, options); });
+}
+
+WaldResult Model::wald(const Hypothesis& hypothesis, Wald kind, const Options& options) const {
+  return run_with(options, [&] {
+    return detail::wald_tests(state_->regression(), hypothesis, {kind}, options).front();
+  });
+}
+
+Contrasts Model::contrasts(MatrixView R, const Options& options) const {
+  return run_with(options,
+                  [&] { return detail::leave_out_contrasts(state_->regression(), R, options); });
 }
 
 FTestResult ftest(const Data& data, const Hypothesis& hypothesis, const Options& options) {
-  detail::check_options(options);
-  const Run run(options);
-  const Regression regression(std::make_shared<Design>(data, &hypothesis), data.y);
-  return detail::leave_out_test(regression, hypothesis, options);
+  return run_with(options,
+                  [&] { return detail::Fitted(data, &hypothesis).ftest(hypothesis, options); });
 }
 
 }  // namespace lotest

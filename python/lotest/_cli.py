@@ -52,6 +52,7 @@ _TEST_FLAGS: Flags = {
     "--quantile": {"choices": get_args(Quantile), "help": "how the F-bar quantile is found"},
     "--draws": {"type": _positive, "metavar": "N", "help": "draws for --quantile simulate"},
     "--seed": {"dest": "rng", "type": int, "metavar": "N", "help": "the seed of random draws"},
+    "--restricted": {"action": "store_true", "help": "impose the null on the variances"},
     "--no-prune": {"dest": "prune", "action": "store_false", "help": "refuse leverage-one rows"},
     "--pair-tol": {"type": float, "metavar": "TOL", "help": "when leaving two rows out fails"},
     "--triple-tol": {"type": float, "metavar": "TOL", "help": "when leaving three out fails"},

@@ -100,6 +100,7 @@ class Fit:
         quantile: Quantile = "exact",
         draws: int = 49_999,
         rng: Rng = 0,
+        restricted: bool = False,
         prune: bool = True,
         pair_tol: float = 1e-4,
         triple_tol: float = 1e-6,

@@ -29,6 +29,7 @@ def ftest(
     quantile: Quantile = "exact",
     draws: int = 49_999,
     rng: Rng = 0,
+    restricted: bool = False,
     prune: bool = True,
     pair_tol: float = 1e-4,
     triple_tol: float = 1e-6,
@@ -53,6 +54,7 @@ def ftest(
         quantile: "simulate" takes the F-bar quantile from `draws` random draws.
         draws: The number of those draws.
         rng: The seed or generator for all that is random.
+        restricted: Impose the null on the variance estimates. Very conservative in small samples.
         prune: False raises where rows of leverage one or restrictions would be dropped.
         pair_tol: Leave-two-out fails below this determinant.
         triple_tol: Leave-three-out fails below this determinant.

@@ -7,6 +7,7 @@ from typing import Any
 import formulaic
 import numpy as np
 import pandas as pd
+from scipy.sparse import csc_array
 
 from ._arrays import Data, Factor, Floats, Integers, as_sparse, as_vector
 from ._errors import InputError
@@ -30,13 +31,12 @@ def specify(text: str, data: Any, weights: Any) -> Specification:
         },
         index=rows,
     )
-    outcome, outcome_terms = _evaluate([formula.outcome], frame)
-    if outcome.shape[1] != 1 or outcome_terms[0].spans_constant:
-        raise InputError(f"the outcome {formula.outcome} must be one numeric column, not a factor")
-
+    outcome = _outcome(formula, frame)
     coded = _plain_factors(formula, frame)
-    matrix, terms = _evaluate([term for term in formula.terms if term not in coded], frame)
-    has_constant = any(term.spans_constant or not term.parts for term in terms)
+    others = [term for term in formula.terms if term not in coded]
+    has_constant = bool(formula.effects) and list(map(str, others)) == ["1"]
+    matrix, terms = _evaluate([] if has_constant else others, frame)
+    has_constant |= any(term.spans_constant or not term.parts for term in terms)
     if formula.effects and terms and not terms[0].parts:  # they absorb the intercept
         matrix = matrix[:, 1:]
         terms = [Term(**{**vars(term), "columns": term.columns - 1}) for term in terms[1:]]
@@ -64,12 +64,28 @@ def specify(text: str, data: Any, weights: Any) -> Specification:
     kept_weights = None if row_weights is None else row_weights[rows]
     return Specification(
         text,
-        Data(outcome.toarray()[:, 0], None, kept_weights, as_sparse("X", matrix), tuple(factors)),
+        Data(outcome, None, kept_weights, as_sparse("X", matrix), tuple(factors)),
         tuple(terms),
         rows,
         table.size,
         0 if row_weights is None else int(np.count_nonzero(row_weights == 0)),
     )
+
+
+def _outcome(formula: Formula, frame: pd.DataFrame) -> Floats:
+    [first, *others] = formula.outcome.factors
+    if (
+        not others
+        and first.eval_method.value == "lookup"
+        and not _is_categorical(first.expr, frame)
+    ):
+        values: Floats = frame[first.expr].to_numpy(np.float64, copy=True)
+        if np.isfinite(values).all():  # formulaic would take seconds over millions of rows
+            return values
+    matrix, terms = _evaluate([formula.outcome], frame)
+    if matrix.shape[1] != 1 or terms[0].spans_constant:
+        raise InputError(f"the outcome {formula.outcome} must be one numeric column, not a factor")
+    return as_vector("y", matrix)
 
 
 def _weights(weights: Any, table: Table) -> Floats | None:
@@ -140,6 +156,8 @@ def _is_categorical(expression: str, frame: pd.DataFrame) -> bool:
 
 def _evaluate(parsed: list[Any], frame: pd.DataFrame) -> tuple[Any, list[Term]]:
     """The sparse model matrix of some terms, and those terms with their columns."""
+    if not parsed:
+        return csc_array((len(frame), 0)), []
     uses = [
         use for term in parsed for f in term.factors for use in variables_of(f, set(frame.columns))
     ]

@@ -63,6 +63,8 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
             "or three). Their variances are overestimated, so the test is "
             f"{'slightly ' if share < 0.15 else ''}conservative."
         )
+    if result["restricted"]:
+        yield "The null was imposed on the variance estimates, which is conservative."
     yield from result["notes"]
     yield from (f"Warning: {warning}." for warning in result["warnings"])
 

@@ -2,12 +2,17 @@
 
 import math
 from dataclasses import dataclass, fields
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from . import _plot, _report
 from ._arrays import Floats, Integers
+from ._errors import InputError
+from ._settings import number
+
+_NORMAL = NormalDist()
 
 
 def plain(value: Any) -> Any:
@@ -69,6 +74,7 @@ class FTestResult:
     failure_share: float
     """The share of rows that cause a leave-three-out failure."""
     demeaned: bool
+    restricted: bool
     critical: str
     quantile: str = "exact"
     method: str
@@ -91,6 +97,25 @@ class FTestResult:
     def summary(self) -> str:
         """What was tested, the verdict, and what was dropped or replaced, in plain words."""
         return _report.as_text(_report.describe(self.__dict__))
+
+    def power(self, explained_variance: float) -> float:
+        """The asymptotic chance of rejecting if the tested terms explain this much variance."""
+        effect = number("explained_variance", explained_variance)
+        if not effect >= 0:
+            raise InputError(f"explained_variance is {effect}, but a true one is zero or more")
+        return _NORMAL.cdf(_NORMAL.inv_cdf(self.alpha) + effect / self._effect_stderr)
+
+    def detectable_effect(self, power: float = 0.8) -> float:
+        """The smallest `explained_variance` that the test detects with this power."""
+        if not self.alpha <= number("power", power) < 1:
+            raise InputError(f"power is {power}, but must be at least alpha and below 1")
+        return (_NORMAL.inv_cdf(power) - _NORMAL.inv_cdf(self.alpha)) * self._effect_stderr
+
+    @property
+    def _effect_stderr(self) -> float:
+        if not 0 < self.null_variance < math.inf:
+            raise InputError("y is too large or small for its variance to be a float; rescale it")
+        return math.sqrt(self.null_variance) / self.nobs
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the null distribution, the statistic and both critical values on matplotlib axes."""

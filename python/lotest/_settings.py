@@ -62,6 +62,7 @@ class Settings:
     quantile: Quantile = "exact"
     draws: int = 49_999
     rng: Rng = 0
+    restricted: bool = False
     prune: bool = True
     pair_tol: float = 1e-4
     triple_tol: float = 1e-6
@@ -78,6 +79,7 @@ class Settings:
             setattr(self, name, number(name, getattr(self, name)))
         if not (isinstance(self.demean, str) and self.demean == "auto"):
             self.demean = flag("demean", self.demean, "'auto', True or False")
+        self.restricted = flag("restricted", self.restricted)
         self.prune = flag("prune", self.prune)
         self.draws = count("draws", self.draws)
         if not (type(self.rng) is int and self.rng >= 0):  # a plain seed needs no check

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "lotest/comparison.hpp"
 #include "lotest/data.hpp"
 #include "lotest/export.hpp"
 #include "lotest/hypothesis.hpp"
@@ -18,6 +19,9 @@ class LOTEST_API Model {
   explicit Model(const Data& data, const Options& options = {});
 
   FTestResult ftest(const Hypothesis& hypothesis, const Options& options = {}) const;
+  WaldResult wald(const Hypothesis& hypothesis, Wald kind, const Options& options = {}) const;
+  /// One contrast for each row of R.
+  Contrasts contrasts(MatrixView R, const Options& options = {}) const;
 
  private:
   struct State;

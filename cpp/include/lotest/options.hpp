@@ -35,6 +35,7 @@ struct Options {
   double alpha = 0.05;
   Demean demean = Demean::automatic;
   Critical critical = Critical::automatic;
+  bool restricted = false;   ///< impose the null on the variance estimates: very conservative
   bool prune = true;         ///< false: throw where rows or restrictions would be dropped
   double pair_tol = 1e-4;    ///< leave-two-out fails below this determinant
   double triple_tol = 1e-6;  ///< leave-three-out fails below this determinant

@@ -39,6 +39,7 @@ struct FTestResult {
   Index dropped_restrictions = 0;   ///< stated, but redundant or not identified
   double failure_share = 0;         ///< share of rows that cause a leave-three-out failure
   bool demeaned = false;
+  bool restricted = false;
   std::string critical;  ///< "fbar" or "simplified"
   std::string method;    ///< "exact" or "sampled"
   std::vector<std::string> warnings;

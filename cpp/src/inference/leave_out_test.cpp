@@ -1,50 +1,9 @@
 #include "inference/leave_out_test.hpp"
 
-#include "inference/decision.hpp"
 #include "inference/null_moments.hpp"
 #include "runtime/message.hpp"
-#include "variance/sampled.hpp"
 
 namespace lotest::detail {
-namespace {
-
-constexpr Index kMostForFBar = 2000;       // restrictions, when the choice is automatic
-constexpr double kHighLeverage = 1e-3;     // M_ii below this
-constexpr double kMostProvenAlpha = 0.31;  // when leave-three-out fails
-
-void set_weights(const Vector& eigenvalues, FTestResult& result) {
-  const Vector positive = eigenvalues.reverse().cwiseMax(0.0);
-  const double sum = positive.sum();
-  result.fbar_weights.assign(result.df_num, 1 / real(result.df_num));
-  if (sum > 0) {
-    Eigen::Map<Vector>(result.fbar_weights.data(), result.df_num) = positive / sum;
-  } else if (result.critical == "fbar" && result.df_num > 1) {
-    result.warnings.emplace_back(
-        "no estimated F-bar weight is positive, so equal weights are used; the variances of the "
-        "tested directions are estimated too noisily in this sample");
-  }
-}
-
-void add_warnings(const Regression& regression, FTestResult& result) {
-  const Array diagonal = regression.design().residual_maker().diagonal();
-  const Index high = (diagonal < kHighLeverage).count();
-  if (high > 0) {
-    result.warnings.push_back(message(
-        high, " row(s) have leverage above 0.999 but below one, so their leave-out variances are ",
-        "very noisy; consider dropping them, or the regressors that single them out"));
-  }
-  if (result.variance_fallback) {
-    result.warnings.emplace_back(
-        "the variance estimate was not positive and was replaced by an upper bound, so this "
-        "result is very conservative: a large p-value says little");
-  }
-  if (result.alpha > kMostProvenAlpha && result.failure_share > 0) {
-    result.warnings.push_back(message("alpha is ", result.alpha, ", but where leave-three-out ",
-                                      "fails the test is proved valid only up to 0.31"));
-  }
-}
-
-}  // namespace
 
 void check_options(const Options& options) {
   if (!(options.alpha > 0 && options.alpha < 1)) {
@@ -80,59 +39,37 @@ Nested nest(const Design& design, const Hypothesis& hypothesis, const Options& o
   return nested;
 }
 
-FTestResult leave_out_test(const Regression& regression, const Hypothesis& hypothesis,
-                           const Options& options, const Executor& executor) {
-  check_options(options);
+Evidence leave_out_evidence(const Regression& regression, const Hypothesis& hypothesis,
+                            const Options& options, const Executor& executor) {
+  constexpr double kHighLeverage = 1e-3;  // M_ii below this
   const Design& design = regression.design();
-  const Nested nested = nest(design, hypothesis, options);
-  FTestResult result;
-  result.alpha = options.alpha;
-  result.nobs = design.size();
-  result.df_num = nested.tested.rank();
-  result.df_denom = regression.df();
-  result.dropped_rows = design.dropped_rows();
-  result.dropped_restrictions = nested.stated - result.df_num;
-  result.demeaned = demeans(design, options);
-  const bool weighted = options.critical == Critical::automatic
-                            ? result.df_num <= kMostForFBar
-                            : options.critical == Critical::fbar;
-  result.critical = weighted ? "fbar" : "simplified";
-
+  Nested nested = nest(design, hypothesis, options);
   const Vector departure = regression.departure(nested);
-  const NullMoments null =
-      estimate_null_moments(design, nested, regression.outcome(result.demeaned),
-                            regression.residuals(), weighted, options, executor);
-  const VarianceEstimate& variance = null.variance;
-  result.method = null.sampled ? "sampled" : "exact";
-  set_weights(null.eigenvalues, result);
+  Evidence evidence;
+  evidence.nobs = design.size();
+  evidence.df_num = nested.tested.rank();
+  evidence.df_denom = regression.df();
+  evidence.stated = nested.stated;
+  evidence.dropped_rows = design.dropped_rows();
+  evidence.demeaned = demeans(design, options);
+  evidence.exponent = regression.outcome_exponent() + design.weight_exponent();
+  evidence.numerator = departure.squaredNorm();
+  evidence.residual_variance = regression.residual_variance();
 
-  result.variance_fallback = !(variance.value > 0);
-  const Moments moments{departure.squaredNorm(), null.mean,
-                        result.variance_fallback ? variance.upper : variance.value,
-                        result.variance_fallback ? variance.upper_stderr : variance.value_stderr,
-                        regression.residual_variance()};
-  if (moments.null_variance <= 0) {
-    refuse("y gives a variance estimate of zero: it is at its mean (or zero) on nearly all the ",
-           "rows that bear on the hypothesis; the test needs more variation there");
+  Vector outcome = regression.outcome(evidence.demeaned);
+  Vector residuals = regression.residuals();
+  if (options.restricted) {
+    // Take from y the shortest X beta that meets the hypothesis, and use M + B for M.
+    const Vector& constant = design.root_weights();
+    outcome -= nested.tested_part(regression.offset(nested));
+    if (evidence.demeaned) outcome -= constant * (constant.dot(outcome) / constant.squaredNorm());
+    residuals += departure;
+    nested.residual_maker = nested.null_maker;
   }
-  decide(moments, result);
-  result.null_mean = regression.rescaled(moments.null_mean, 2);
-  result.null_variance = regression.rescaled(moments.null_variance, 4);
-  result.variance_stderr = regression.rescaled(moments.variance_stderr, 4);
-  result.raw_variance = regression.rescaled(variance.value, 4);
-  result.residual_variance = regression.rescaled(moments.residual_variance, 2);
-  result.explained_variance =
-      regression.rescaled((moments.numerator - moments.null_mean) / real(result.nobs), 2);
-  result.failure_share = real(variance.failing_rows) / real(result.nobs);
-  add_warnings(regression, result);
-  if (!variance.converged) {
-    result.warnings.push_back(message("sampling reached its budget of ",
-                                      sampling_budget(result.nobs), " draws before the variance ",
-                                      "was known to within rtol",
-                                      result.variance_fallback ? ", or surely negative" : "",
-                                      "; go by the range of p-values, or use method=\"exact\""));
-  }
-  return result;
+  evidence.high_leverage_rows = (nested.residual_maker.diagonal() < kHighLeverage).count();
+  evidence.null = estimate_null_moments(design, nested, outcome, residuals,
+                                        uses_fbar(options, evidence.df_num), options, executor);
+  return evidence;
 }
 
 }  // namespace lotest::detail

@@ -26,11 +26,16 @@ NullMoments estimate_null_moments(const Design& design, const Nested& nested, co
   NullMoments moments;
   moments.mean = (problem.h * problem.z * problem.e).sum();
 
-  if (options.method != Method::sampled && suits_one_way(options.pair_tol, options.triple_tol) &&
+  if (options.method != Method::sampled && !options.restricted &&
+      suits_one_way(options.pair_tol, options.triple_tol) &&
       (design.spans_constant() || options.demean != Demean::always)) {
     if (const auto layout = find_one_way_layout(design, nested)) {
-      moments.variance = one_way_variance(problem, *layout);
-      if (wants_eigenvalues) moments.eigenvalues = one_way_eigenvalues(*layout, variances, rank);
+      std::vector<GroupSums> sums(layout->size.size());
+      for (Index i = 0; i < design.size(); ++i) {
+        sums[layout->group_of[i]].add(outcome[i], residuals[i]);
+      }
+      moments.variance = one_way_variance(*layout, sums);
+      if (wants_eigenvalues) moments.eigenvalues = one_way_eigenvalues(*layout, sums, rank);
       return moments;
     }
   }

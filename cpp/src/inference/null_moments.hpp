@@ -1,18 +1,10 @@
 #pragma once
 
-#include "lotest/options.hpp"
+#include "inference/evidence.hpp"
 #include "projection/design.hpp"
 #include "variance/job.hpp"
-#include "variance/problem.hpp"
 
 namespace lotest::detail {
-
-struct NullMoments {
-  double mean = 0;
-  VarianceEstimate variance;
-  Vector eigenvalues;  ///< behind the F-bar weights, increasing; empty if they are not wanted
-  bool sampled = false;
-};
 
 /// Estimates the null moments by the route that suits the design and the options. `residuals` are
 /// the outcome's. An empty executor means this process's threads.

@@ -39,10 +39,9 @@ Regression::Regression(std::shared_ptr<const Design> design, VectorView y)
   }
 }
 
-std::vector<double> Regression::unweighted_residuals() const {
-  const Vector values =
-      times_power_of_two(residuals_.cwiseQuotient(design_->root_weights()), exponent_);
-  return {values.begin(), values.end()};
+std::vector<double> Regression::unweighted(const Vector& values) const {
+  const Vector own = times_power_of_two(values.cwiseQuotient(design_->root_weights()), exponent_);
+  return {own.begin(), own.end()};
 }
 
 Vector Regression::outcome(bool demeaned) const {
@@ -66,8 +65,8 @@ Vector Regression::departure(const Nested& nested) const {
   return parts.col(0) + (tests_constant ? mean_ : 0) * parts.col(1);
 }
 
-double Regression::rescaled(double value, int power) const {
-  return std::ldexp(value, power * (exponent_ + design_->weight_exponent()));
+std::vector<double> Regression::null_fit(const Nested& nested) const {
+  return unweighted(outcome(false) - residuals_ - departure(nested));
 }
 
 }  // namespace lotest::detail

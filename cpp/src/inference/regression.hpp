@@ -14,7 +14,7 @@ class Regression {
   const std::shared_ptr<const Design>& shared_design() const { return design_; }
   const Vector& residuals() const { return residuals_; }
   /// y - X beta in the caller's units, on the rows in use.
-  std::vector<double> unweighted_residuals() const;
+  std::vector<double> unweighted_residuals() const { return unweighted(residuals_); }
   Index df() const { return design_->residual_maker().rank(); }
   double residual_variance() const { return residuals_.squaredNorm() / real(df()); }
 
@@ -26,11 +26,13 @@ class Regression {
   /// The offset of a hypothesis in the units of this outcome.
   Vector offset(const Nested& nested) const;
 
-  /// From these units to the caller's, for what is proportional to a power of the weighted outcome.
-  double rescaled(double value, int power) const;
+  /// The fit of the null model, in the caller's units, on the rows in use.
+  std::vector<double> null_fit(const Nested& nested) const;
   int outcome_exponent() const { return exponent_; }
 
  private:
+  std::vector<double> unweighted(const Vector& values) const;
+
   std::shared_ptr<const Design> design_;
   int exponent_ = 0;
   double mean_ = 0;

@@ -7,33 +7,16 @@
 // Here V = 0. Within a group W = 2 h^2; between two groups of one class W = 2 p p', with p the null
 // leverage, and the variance product is that of the two leave-one-out estimates.
 namespace lotest::detail {
-namespace {
 
-/// Sums of products of z and e over a group.
-struct GroupSums {
-  double z = 0, z2 = 0, z4 = 0, ze = 0, z2e = 0, z3e = 0;
+double GroupSums::products(double m) const {
+  if (m == 2) return z2 * z2 - z4;
+  const double pairs = ((m - 1) * (ze * z2 - z3e) + z * z2e - z3e) / (m - 2);
+  if (m == 3) return pairs;
+  return pairs - m / ((m - 2) * (m - 3)) * (ze * (z * z - z2) - 2 * z * z2e + 2 * z3e);
+}
 
-  /// The estimated variance products, over the ordered pairs in a group of m rows.
-  double products(double m) const {
-    if (m == 2) return z2 * z2 - z4;
-    const double pairs = ((m - 1) * (ze * z2 - z3e) + z * z2e - z3e) / (m - 2);
-    if (m == 3) return pairs;
-    return pairs - m / ((m - 2) * (m - 3)) * (ze * (z * z - z2) - 2 * z * z2e + 2 * z3e);
-  }
-};
-
-}  // namespace
-
-VarianceEstimate one_way_variance(const VarianceProblem& problem, const OneWayLayout& layout) {
+VarianceEstimate one_way_variance(const OneWayLayout& layout, const std::vector<GroupSums>& sums) {
   const Index count = layout.size.size();
-  std::vector<GroupSums> sums(count);
-  for (Index i = 0; i < problem.size(); ++i) {
-    const double z = problem.z[i] * problem.inverse_s[i];
-    const double ze = problem.z[i] * problem.e[i];
-    GroupSums& group = sums[layout.group_of[i]];
-    group = {group.z + z,   group.z2 + z * z,   group.z4 + square(z * z),
-             group.ze + ze, group.z2e + z * ze, group.z3e + z * z * ze};
-  }
   VarianceEstimate estimate;
   Array earlier_variances = Array::Zero(count + 1);  // by class, each times its null leverage
   Array earlier_squares = Array::Zero(count + 1);
@@ -52,10 +35,10 @@ VarianceEstimate one_way_variance(const VarianceProblem& problem, const OneWayLa
   return estimate;
 }
 
-Vector one_way_eigenvalues(const OneWayLayout& layout, const Vector& variances, Index rank) {
-  Array means = Array::Zero(layout.size.size());
-  for (Index i = 0; i < variances.size(); ++i) means[layout.group_of[i]] += variances[i];
-  means /= layout.size;
+Vector one_way_eigenvalues(const OneWayLayout& layout, const std::vector<GroupSums>& sums,
+                           Index rank) {
+  Array means(length(sums));  // of the leave-one-out variances
+  for (Index g = 0; g < means.size(); ++g) means[g] = sums[g].ze / (layout.size[g] - 1);
   // In the space of groups B = I - u u' within each class, with u^2 the share below.
   const Array share = layout.size * layout.null_leverage;
   Indices members(means.size() + 1);

@@ -1,0 +1,135 @@
+#include "inference/wald.hpp"
+
+#include <Eigen/Cholesky>
+#include <Eigen/LU>
+#include <limits>
+
+#include "inference/leave_out_test.hpp"
+#include "inference/tested_space.hpp"
+#include "linalg/cholesky.hpp"
+#include "linalg/product.hpp"
+#include "lotest/fbar.hpp"
+#include "projection/checks.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+namespace {
+
+constexpr Index kMostForDense = 12'000;  // rows for W_K, and restrictions for any Wald test
+constexpr double kSingular = 1e-12;      // a reciprocal condition number below this
+
+/// (M o M)^-1 e^2, where M is the null model's residual maker. Empty if that has no inverse.
+Vector cjn_variances(const Nested& nested, const Vector& residuals) {
+  const Index n = residuals.size();
+  if (n > kMostForDense) {
+    refuse("W_K solves an n x n system, and is limited to ", kMostForDense, " rows; use W_L");
+  }
+  require_memory(square(real(n)), message("W_K on ", n, " rows"), "use W_L");
+  Matrix squares = nested.null_maker.whole();
+  squares = squares.cwiseAbs2();
+  const Pivots pivots = invert_cholesky_factor(squares, kSingular, n);
+  if (pivots.rank < n) return {};
+  const Vector half = squares * Vector(residuals(pivots.order).cwiseAbs2());
+  Vector variances(n);
+  variances(pivots.order) = Vector(squares.transpose() * half);
+  return variances;
+}
+
+void set_statistic(const Compressed& compressed, WaldResult& result) {
+  const Eigen::LLT<Matrix> definite(compressed.matrix);
+  if (definite.info() == Eigen::Success) {
+    if (!(definite.rcond() > kSingular)) return;
+    result.covariance = "positive definite";
+    result.statistic = compressed.vector.dot(definite.solve(compressed.vector));
+    return;
+  }
+  Run::poll();
+  const Eigen::PartialPivLU<Matrix> general(compressed.matrix);
+  const double statistic = compressed.vector.dot(general.solve(compressed.vector));
+  if (!(general.rcond() > kSingular) || !std::isfinite(statistic)) return;
+  result.covariance = "indefinite";
+  result.statistic = statistic;
+}
+
+}  // namespace
+
+std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesis& hypothesis,
+                                   const std::vector<Wald>& kinds, const Options& options) {
+  const Nested nested = nest(regression.design(), hypothesis, options);
+  const Vector departure = regression.departure(nested);
+  const Vector& residuals = regression.residuals();
+  const Index rank = nested.tested.rank();
+  const double df = real(regression.df());
+  std::vector<WaldResult> results;
+  for (const Wald kind : kinds) {
+    WaldResult result{{}, {}, options.alpha, false, rank, "singular"};
+    if (kind == Wald::F) {
+      result.covariance = "positive definite";
+      result.statistic = departure.squaredNorm() / real(rank) / regression.residual_variance();
+    } else {
+      if (rank > kMostForDense) {
+        refuse("a Wald test is limited to ", kMostForDense,
+               " restrictions; use the leave-out test");
+      }
+      Vector variances = residuals.cwiseAbs2() * (real(residuals.size()) / df);
+      if (kind == Wald::WK) variances = cjn_variances(nested, residuals);
+      if (kind == Wald::WL) {
+        variances = regression.leave_out_variances(demeans(regression.design(), options));
+      }
+      if (variances.size() > 0) set_statistic(compress(nested, variances, departure), result);
+    }
+    if (result.statistic) {
+      const double infinity = std::numeric_limits<double>::infinity();
+      const double pvalue = kind == Wald::F
+                                ? FBar::snedecor(rank, df).sf(*result.statistic)
+                                : FBar::snedecor(rank, infinity).sf(*result.statistic / real(rank));
+      result.pvalue = pvalue;
+      result.reject = pvalue < options.alpha;
+    }
+    results.push_back(result);
+  }
+  return results;
+}
+
+Contrasts leave_out_contrasts(const Regression& regression, MatrixView R, const Options& options) {
+  const Design& design = regression.design();
+  const Index count = R.rows;
+  if (R.cols != design.lengths().size()) {
+    refuse("R has ", R.cols, " columns but X has ", design.lengths().size(),
+           "; give R one for each coefficient");
+  }
+  check_finite("R", R);
+  require_memory(real(count) * (2 * real(design.size()) + 5 * real(R.cols) + 2 * real(count)),
+                 message("the covariance of ", count, " contrasts"), "ask for fewer at a time");
+
+  // An estimate is a'y, for the a in the span of X with X'a equal to the contrast.
+  Matrix targets = Matrix::NullaryExpr(
+      R.cols, count, [&](Index j, Index row) { return R(row, j) / design.lengths()[j]; });
+  Vector units(count);
+  for (Index at = 0; at < count; ++at) {
+    units[at] = safe_norm(targets.col(at));
+    if (units[at] > 0) targets.col(at) /= units[at];
+  }
+  const Matrix influence = design.span().solve_transposed(design.regressors(), targets);
+  const Matrix missed = design.regressors().transposed_times(influence) - targets;
+  const Matrix weighted =
+      regression.leave_out_variances(demeans(design, options)).asDiagonal() * influence;
+  Matrix covariance = product(influence.transpose(), weighted);
+  mirror_lower(covariance);
+
+  Contrasts contrasts;
+  units = times_power_of_two(units, regression.outcome_exponent());
+  for (Index at = 0; at < count; ++at) {
+    contrasts.identified.push_back(missed.col(at).norm() <=
+                                   1e-8 + 1e-13 * influence.col(at).norm());
+    if (!contrasts.identified.back()) units[at] = std::numeric_limits<double>::quiet_NaN();
+  }
+  const Vector estimates = (influence.transpose() * regression.outcome(false)).cwiseProduct(units);
+  covariance = units.asDiagonal() * covariance * units.asDiagonal();
+  contrasts.estimates.assign(estimates.begin(), estimates.end());
+  contrasts.covariance.assign(covariance.data(), covariance.data() + covariance.size());
+  return contrasts;
+}
+
+}  // namespace lotest::detail

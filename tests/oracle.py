@@ -68,6 +68,18 @@ def residual_maker(Q):
     return np.eye(len(Q)) - Q @ Q.T
 
 
+def pair_weights(M, B):
+    h = np.diag(B) / np.diag(M)
+    V = M * (h[:, None] - h)
+    W = 2 * (B - M * (h[:, None] + h) / 2) ** 2 - V**2
+    np.fill_diagonal(W, 0)
+    return V, W
+
+
+def upper_variance(z, V, W):
+    return z**2 @ np.maximum(W, 0) @ z**2 + (V @ z) ** 2 @ z**2
+
+
 def leave_out_weights(X, sets):
     """For each set of rows, the matrix that maps y to those rows' errors of prediction by OLS
     on all other rows."""
@@ -215,12 +227,9 @@ def ftest(
 
     sigma = z * (leave_out_weights(model, np.arange(n)[:, None])[:, 0] @ y)
     mean = np.diag(B) @ sigma
-    h = np.diag(B) / np.diag(M)
-    V = M * (h[:, None] - h)
-    W = 2 * (B - M * (h[:, None] + h) / 2) ** 2 - V**2
-    np.fill_diagonal(W, 0)
+    V, W = pair_weights(M, B)
     raw, replaced = variance(model, y, z, V, W, pair_tol, triple_tol)
-    used = raw if raw > 0 else z**2 @ np.maximum(W, 0) @ z**2 + (V @ z) ** 2 @ z**2
+    used = raw if raw > 0 else upper_variance(z, V, W)
 
     w = np.maximum(np.linalg.eigvalsh(tested.T @ (sigma[:, None] * tested))[::-1], 0)
     w = w / w.sum() if critical == "fbar" and w.any() else np.full(r, 1 / r)

@@ -172,3 +172,16 @@ def test_too_many_remaining_columns_are_refused():
     data = pd.DataFrame({"y": y, "worker": rows // 3, "firm": rows % 30_000})
     with pytest.raises(lotest.InputError, match=r"limit of 25,?000.*GB.*merge or drop rare levels"):
         by_formula("y ~ 1 | worker + firm", data, "firm")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rank_is_right_where_a_tiny_firm_magnifies_rounding_error(seed):
+    """The column found redundant is the small firm's, and its pivot is noise times n / n_firm."""
+    rng = np.random.default_rng(seed)
+    workers, firms = 100_000, 40
+    firm = np.repeat(rng.integers(1, firms, workers), 4)
+    firm[: 4 * 2000] = rng.integers(1, firms, 4 * 2000)
+    firm[[0, 5, -4, -3, -2, -1, -8, -7, -6, -5]] = 0
+    data = {"y": rng.normal(size=len(firm)), "worker": np.arange(len(firm)) // 4, "firm": firm}
+    fit = lotest.ols("y ~ 1 | worker + firm", data)
+    assert (fit.nobs, fit.df_resid) == (4 * workers, 3 * workers - (firms - 1))

@@ -9,7 +9,7 @@ import designs
 from checks import ftest
 
 
-def over_all_signs(design):
+def over_all_signs(design, **options):
     """The mean and variance of the centred numerator, the mean of the estimate, the failures."""
     _, X, R, q = design
     rng = np.random.default_rng(0)
@@ -17,7 +17,7 @@ def over_all_signs(design):
     beta += np.linalg.pinv(R) @ (q - R @ beta)
     sigma = rng.uniform(0.5, 2, size=len(X))
     results = [
-        ftest(X @ beta + sigma * signs, X, R, q, demean=False, threads=1)
+        ftest(X @ beta + sigma * signs, X, R, q, demean=False, threads=1, **options)
         for signs in product([-1, 1], repeat=len(X))
     ]
     centred = np.array([result.explained_variance * result.nobs for result in results])
@@ -34,8 +34,9 @@ def over_all_signs(design):
     ],
     ids=["continuous", "general", "groups"],
 )
-def test_mean_and_variance_are_exactly_unbiased(design):
-    mean, variance, estimate, failure_share = over_all_signs(design)
+@pytest.mark.parametrize("restricted", [False, True])
+def test_mean_and_variance_are_exactly_unbiased(design, restricted):
+    mean, variance, estimate, failure_share = over_all_signs(design, restricted=restricted)
     assert failure_share == 0
     assert abs(mean) < 1e-12 * np.sqrt(variance)
     assert estimate == pytest.approx(variance, rel=1e-12)

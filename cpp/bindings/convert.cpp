@@ -130,7 +130,9 @@ py::dict to_dict(const FTestResult& r) {
 
 py::dict to_dict(const WaldResult& r) {
   return py::dict("statistic"_a = r.statistic, "pvalue"_a = r.pvalue, "alpha"_a = r.alpha,
-                  "reject"_a = r.reject, "df_num"_a = r.df_num, "covariance"_a = r.covariance);
+                  "reject"_a = r.reject, "df_num"_a = r.df_num, "df_denom"_a = r.df_denom,
+                  "nobs"_a = r.nobs, "dropped_rows"_a = to_array(r.dropped_rows),
+                  "dropped_restrictions"_a = r.dropped_restrictions, "covariance"_a = r.covariance);
 }
 
 py::dict to_dict(const BuildInfo& info) {

@@ -1,6 +1,6 @@
-foreach(name ftest errors fbar)
+foreach(name ftest model errors fbar)
   add_executable(test_${name} test_${name}.cpp)
-  target_link_libraries(test_${name} PRIVATE lotest::lotest)
+  target_link_libraries(test_${name} PRIVATE lotest::lotest Threads::Threads)
   lotest_warn(test_${name})
   add_test(NAME ${name} COMMAND test_${name})
 endforeach()

@@ -3,6 +3,7 @@
 #include <random>
 #include <vector>
 
+#include "check.hpp"
 #include "lotest/lotest.hpp"
 
 /// An intercept and uniform regressors, by row. All coefficients are zero, and the spread of the
@@ -30,3 +31,11 @@ struct Sample {
   }
   lotest::Data data() const { return {y, X()}; }
 };
+
+inline void check_same(const lotest::FTestResult& actual, const lotest::FTestResult& expected) {
+  check::that(actual.df_num == expected.df_num && actual.df_denom == expected.df_denom, "same df");
+  check::close(actual.statistic, expected.statistic, 1e-10, "statistic");
+  check::close(actual.null_mean, expected.null_mean, 1e-10, "null_mean");
+  check::close(actual.raw_variance, expected.raw_variance, 1e-10, "raw_variance");
+  check::close(actual.pvalue, expected.pvalue, 1e-10, "pvalue");
+}

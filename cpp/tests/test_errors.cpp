@@ -42,6 +42,30 @@ void bad_hypothesis() {
   refused("nothing", sample.data(), Hypothesis{});
 }
 
+void malformed_views() {
+  const Sample sample(20, 3);
+  refused("null pointer", {{nullptr, 20}, sample.X()});
+  refused("negative size", {sample.y, {sample.regressors.data(), 20, -3, 3, 1}});
+  refused("null pointer", sample.data(), Hypothesis::linear({nullptr, 1, 3, 3, 1}));
+
+  lotest::Data data = sample.data();
+  const std::vector<lotest::Index> codes(20, 2);
+  data.factors = {{codes, 2}};
+  refused("code 2", data);
+  data.factors = {{codes.data(), 19, 3}};
+  refused("19 rows", data);
+  data.factors.clear();
+  const std::vector<lotest::Index> starts{0, 2};
+  data.sparse = {20, 1, starts.data(), codes.data(), sample.y.data()};
+  refused("must increase", data);
+
+  const lotest::Model model(sample.data());
+  check::throws<lotest::InputError>("columns",
+                                    [&] { model.contrasts({sample.y.data(), 1, 2, 2, 1}); });
+  check::throws<lotest::InputError>("null pointer",
+                                    [&] { model.contrasts({nullptr, 1, 3, 3, 1}); });
+}
+
 void bad_options() {
   const Sample sample(20, 3);
   lotest::Options options;
@@ -52,6 +76,8 @@ void bad_options() {
 }  // namespace
 
 int main() {
-  return check::run(
-      {{"bad data", bad_data}, {"bad hypothesis", bad_hypothesis}, {"bad options", bad_options}});
+  return check::run({{"bad data", bad_data},
+                     {"bad hypothesis", bad_hypothesis},
+                     {"malformed views", malformed_views},
+                     {"bad options", bad_options}});
 }

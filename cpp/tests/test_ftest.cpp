@@ -8,18 +8,9 @@
 
 namespace {
 
-using lotest::FTestResult;
 using lotest::Hypothesis;
 using lotest::Index;
 using lotest::MatrixView;
-
-void check_same(const FTestResult& actual, const FTestResult& expected) {
-  check::that(actual.df_num == expected.df_num && actual.df_denom == expected.df_denom, "same df");
-  check::close(actual.statistic, expected.statistic, 1e-10, "statistic");
-  check::close(actual.null_mean, expected.null_mean, 1e-10, "null_mean");
-  check::close(actual.raw_variance, expected.raw_variance, 1e-10, "raw_variance");
-  check::close(actual.pvalue, expected.pvalue, 1e-10, "pvalue");
-}
 
 // Groups {1, 2, 3, 6} and {4, 5, 8, 11}, and a singleton. The sums of squares are 32 between and
 // 14 + 30 within. With equal groups the null mean is the pooled variance.

@@ -1,5 +1,6 @@
 """Tests of many linear restrictions that keep their size under heteroskedasticity."""
 
+from . import simulate
 from ._core import build_info
 from ._errors import InputError, LotestWarning
 from ._fbar import fbar
@@ -7,6 +8,7 @@ from ._fit import Fit, ols
 from ._from_model import from_model
 from ._ftest import ftest
 from ._result import FTestResult
+from ._wald import WaldResult
 
 __version__: str = build_info()["version"]
 
@@ -15,9 +17,11 @@ __all__ = [
     "Fit",
     "InputError",
     "LotestWarning",
+    "WaldResult",
     "build_info",
     "fbar",
     "from_model",
     "ftest",
     "ols",
+    "simulate",
 ]

@@ -8,19 +8,17 @@ import re
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, get_args
+from typing import Any, NamedTuple, NoReturn, get_args
 
-import numpy as np
-
-import lotest
-
-from ._errors import InputError, warn
+from ._core import build_info
+from ._errors import InputError, LotestWarning, warn
+from ._fit import Fit, ols
+from ._record import plain
 from ._report import plural
-from ._result import FTestResult, plain
+from ._result import FTestResult
 from ._settings import Critical, Method, Quantile
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .simulate import Panel
+from .simulate import _replicate as paper
 
 Flags = Mapping[str, Mapping[str, Any]]
 
@@ -93,7 +91,7 @@ def _given(arguments: argparse.Namespace, flags: Flags) -> dict[str, Any]:
     return {name: value for name, value in vars(arguments).items() if name in names}
 
 
-def _fit(arguments: argparse.Namespace) -> "lotest.Fit":
+def _fit(arguments: argparse.Namespace) -> Fit:
     # Imported here so that --help and --version do not wait for pandas.
     from ._files import read_table
     from ._formula import used_columns
@@ -109,7 +107,7 @@ def _fit(arguments: argparse.Namespace) -> "lotest.Fit":
 
     data = read_table(arguments.file, choose, ReadOptions(**_given(arguments, _FILE_FLAGS)))
     threads = getattr(arguments, "threads", None)
-    return lotest.ols(arguments.formula, data, weights=arguments.weights, threads=threads)
+    return ols(arguments.formula, data, weights=arguments.weights, threads=threads)
 
 
 def _json(value: object) -> _Output:
@@ -144,24 +142,36 @@ def _anova(arguments: argparse.Namespace) -> _Output:
     return _Output("\n".join([text, "", *notes]).rstrip(), notes)
 
 
-def _demo_data() -> "pd.DataFrame":
-    """Groups with equal means; the outcome is noisier in the small ones."""
-    import pandas as pd
-
-    sizes = np.repeat([4, 20], [40, 10])
-    group = np.repeat(np.arange(sizes.size), sizes)
-    x, noise = np.random.default_rng(0).standard_normal((2, group.size))
-    y = 1 + x + np.where(sizes[group] == 4, 3, 1) * noise
-    return pd.DataFrame({"y": y, "x": x, "group": group})
-
-
 def _demo(arguments: argparse.Namespace) -> _Output:
+    design = Panel(300, 60, controls=1, mobility=0.5, zeta=6)
     preface = (
-        "Simulated data: y ~ x | group. The groups have no effect, so the null is true, but the\n"
-        "errors are larger in small groups, which misleads the classical F test.\n\n"
+        f"Simulated data: {design.formula}. The firms have no effect, so the null is\n"
+        "true, but the errors are larger in small firms, which misleads the classical F test.\n\n"
     )
-    result = lotest.ols("y ~ x | group", _demo_data()).ftest("group")
+    result = ols(design.formula, design.draw(0)).ftest("firm")
     return _present(result, arguments.json, preface)
+
+
+def _replicate(arguments: argparse.Namespace) -> _Output:
+    chosen = {key: getattr(arguments, key) for key in ("table", "n", "design", "errors")}
+    cells = paper.replicate(chosen, arguments.draws, arguments.seed, arguments.threads)
+    return _json(cells) if arguments.json else _Output(paper.as_markdown(cells))
+
+
+def _add_tables(parser: argparse.ArgumentParser) -> None:
+    def several(flag: str, choices: Sequence[Any], default: Sequence[Any], **more: Any) -> None:
+        shown = "all" if default == choices else " ".join(map(str, default))
+        parser.add_argument(
+            flag, nargs="+", choices=choices, default=default, help=f"default: {shown}", **more
+        )
+
+    several("--table", paper.TABLES, ["size"])
+    several("--sizes", paper.SIZES, [80, 160], dest="n", type=int)
+    several("--design", paper.DESIGNS, paper.DESIGNS)
+    several("--errors", paper.ERRORS, paper.ERRORS)
+    parser.add_argument("--draws", type=_positive, default=1000, metavar="N", help="default: 1000")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--threads", **_TEST_FLAGS["--threads"])
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -177,8 +187,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> _Parser:
-    parser = _Parser(prog="lotest", description=lotest.__doc__)
-    parser.add_argument("--version", action="version", version=f"lotest {lotest.__version__}")
+    parser = _Parser(prog="lotest", description="Test many restrictions under heteroskedasticity.")
+    parser.add_argument("--version", action="version", version=f"lotest {build_info()['version']}")
     commands = parser.add_subparsers(required=True)
 
     def command(name: str, run: object, purpose: str) -> argparse.ArgumentParser:
@@ -201,6 +211,7 @@ def _parser() -> _Parser:
     _add_model(test)
     _add_model(command("anova", _anova, "test every term of a model"))
     command("demo", _demo, "test a true null on simulated data")
+    _add_tables(command("replicate", _replicate, "rerun the simulations of the paper"))
     commands.metavar = "{" + ",".join(commands.choices) + "}"
     return parser
 
@@ -216,7 +227,7 @@ def _run(argv: Sequence[str] | None) -> int:
     except SystemExit:  # --help or --version
         return 0
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", lotest.LotestWarning)
+        warnings.simplefilter("always", LotestWarning)
         output = arguments.run(arguments)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         if not any(message in shown for shown in output.shown_warnings):

@@ -22,11 +22,12 @@ class LotestWarning(UserWarning):
     __module__ = "lotest"
 
 
-def warn(message: str) -> None:
+def warn(*messages: str) -> None:
     """Warn at the caller's line, however deep in the package this is called."""
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, LotestWarning, stacklevel=level)
+    for message in messages:
+        warnings.warn(message, LotestWarning, stacklevel=level)

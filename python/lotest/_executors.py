@@ -25,7 +25,7 @@ def _is_dask(executor: Any) -> bool:
     return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
 
 
-def _batch_count(executor: Any) -> int:
+def batch_count(executor: Any) -> int:
     """Enough to share the work evenly, and few enough for scheduling to cost little."""
     if not _is_dask(executor):
         return _POOL_BATCHES
@@ -102,7 +102,7 @@ class Spreader(ExitStack):
             if callable(self._progress):
                 self._progress(stage, done)
 
-        count = min(len(tasks), _batch_count(self._executor))
+        count = min(len(tasks), batch_count(self._executor))
         head = (_core.build_info()["version"], self._key)
         calls = [(*head, self._source, tasks[at::count]) for at in range(count)]
         batches = gather(self._executor, _work, calls, report)

@@ -7,19 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
+from . import _core, _report
 from ._arrays import Integers
-from ._errors import InputError, NothingToTest
+from ._coefficients import Estimates, Which, estimate
+from ._errors import InputError, NothingToTest, warn
 from ._ftest import publish, run
 from ._hypothesis import Hypothesis, Statement, state
 from ._progress import reporting
 from ._result import FTestResult
-from ._settings import Critical, Demean, Method, Progress, Quantile, Rng, Settings
+from ._settings import Critical, Demean, Method, Progress, Quantile, Rng, Settings, choice
 from ._specification import Specification
+from ._wald import KINDS, VALID_WITH, Kind, WaldResult, run_wald
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_SHOWN = 100  # coefficients of one term, in a summary
 _ANOVA = ("nobs", "df_num", "df_denom", "statistic", "critical_value", "pvalue", "classical_pvalue")
 
 
@@ -54,6 +57,7 @@ class Fit:
 
     def __init__(self, _model: Specification, _settings: Settings | None = None, /) -> None:
         self._model = _model
+        self._threads = None if _settings is None else _settings.threads
         with reporting(_settings or Settings()) as settings:
             try:
                 self._regression = _core.Regression(_model.data, settings)
@@ -146,10 +150,106 @@ class Fit:
         columns = [*_ANOVA, "explained_variance", "note"]
         return pd.DataFrame(rows.values(), pd.Index(list(rows), name="term"), columns)
 
-    def _test(self, statement: Statement, settings: Settings) -> dict[str, Any]:
+    def wald(
+        self,
+        hypothesis: Hypothesis,
+        kind: Kind = "WL",
+        *,
+        alpha: float = 0.05,
+        demean: Demean = "auto",
+        prune: bool = True,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> WaldResult:
+        """A test to compare with, which may not keep its size. The options are those of `ftest`.
+
+        Args:
+            kind: "F" is the classical test. The Wald tests take HC1 variances ("W1"), those of
+                Cattaneo, Jansson and Newey ("WK"), or leave-one-out ones ("WL").
+        """
+        settings = Settings.among(locals())
+        fields = self._test(state(hypothesis, self._model), settings, choice("kind", kind, KINDS))
+        warn(*fields["warnings"])
+        return WaldResult(**fields)
+
+    def compare(self, hypothesis: Hypothesis, **options: Any) -> "pd.DataFrame":
+        """The leave-out test ("LO") and each kind of `wald`, with when each is valid."""
+        import pandas as pd
+
+        settings = Settings(**options)
+        statement = state(hypothesis, self._model)
+        rows = [self._test(statement, settings)]
+        for kind in KINDS:
+            try:
+                rows.append(self._test(statement, settings, kind))
+            except InputError as error:  # too large for this test
+                rows.append({"reject": False, "warnings": [f"not run: {error}"]})
+        columns = ["statistic", "pvalue", "reject"]
+        table = pd.DataFrame(rows, pd.Index(["LO", *KINDS], name="test"), columns)
+        return table.astype({"statistic": float, "pvalue": float}).assign(
+            nobs=self.nobs,
+            df_num=rows[0]["df_num"],
+            valid_with=[VALID_WITH[test] for test in table.index],
+            note=["; ".join(row["warnings"]) for row in rows],
+        )
+
+    def vcov(self, which: Which = None, *, demean: Demean = "auto") -> "pd.DataFrame":
+        """The leave-out covariance. It is unbiased, so a variance can be negative: that warns.
+
+        Args:
+            which: Terms, coefficients, contrasts ("x1 - x2"), compiled regular expressions, a list
+                of these, or a matrix with a contrast in each row. By default every coefficient
+                but the fixed effects.
+            demean: As in `ftest`.
+        """
+        import pandas as pd
+
+        found = self._estimate(which, demean)
+        warn(*found.warnings(), *self._model.warnings)
+        return pd.DataFrame(found.covariance, found.labels, found.labels)
+
+    def coefficients(self, which: Which = None, *, demean: Demean = "auto") -> "pd.DataFrame":
+        """Estimates with leave-out standard errors and normal p-values. Arguments as in `vcov`."""
+        found = self._estimate(which, demean)
+        warn(*found.warnings(), *self._model.warnings)
+        return found.table()
+
+    def summary(self, which: Which = None, *, demean: Demean = "auto") -> str:
+        """The model and its `coefficients` as text, by default without the large factors."""
+        model = self._model
+        hidden = []
+        if which is None:
+            hidden = [
+                term.name
+                for term in model.terms
+                if term.is_fixed_effect or len(term.labels) > _MOST_SHOWN
+            ]
+            which = [term for term in self.terms if term not in hidden]
+        found = self._estimate(which, demean)
+        facts = [
+            ("Model", model.description),
+            ("Observations", f"{self.nobs:,}"),
+            ("Residual df", f"{self.df_resid:,}"),
+            *([("Not shown", ", ".join(hidden))] if hidden else []),
+        ]
+        words = {"notes": model.notes, "warnings": (*found.warnings(), *model.warnings)}
+        remarks = [*_report.dropped_remarks(self._dropped()), *_report.closing_remarks(words)]
+        title = "Least squares, with leave-out standard errors"
+        table = found.text() if found.labels else ""
+        return _report.as_text(_report.Report(title, facts, remarks, table)).rstrip()
+
+    def _estimate(self, which: Which, demean: Demean) -> Estimates:
+        with reporting(Settings(demean=demean, threads=self._threads)) as settings:
+            return estimate(self._regression, self._model, which, settings)
+
+    def _test(self, statement: Statement, settings: Settings, kind: str = "LO") -> dict[str, Any]:
         try:
             with reporting(settings) as settings:
-                fields = run(self._regression, statement.restrictions(), settings)
+                restrictions = statement.restrictions()
+                if kind == "LO":
+                    fields = run(self._regression, restrictions, settings)
+                else:
+                    [fields] = run_wald(self._regression, restrictions, [kind], settings)
         except InputError as error:
             raise type(error)(f"testing {statement.label!r}: {error}") from None
         components = self._components(statement) if fields["dropped_restrictions"] else ()

@@ -100,8 +100,7 @@ def run(
 
 
 def publish(fields: dict[str, Any]) -> FTestResult:
-    for warning in fields["warnings"]:
-        warn(warning)
+    warn(*fields["warnings"])
     return FTestResult(**fields)
 
 

@@ -94,24 +94,28 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
     statement = Statement(model)
     if isinstance(hypothesis, str | re.Pattern):
         hypothesis = [hypothesis]
-    if isinstance(hypothesis, tuple) and len(hypothesis) == 2 and not _is_text(hypothesis[0]):
-        _add_matrix(statement, *hypothesis)
+    if isinstance(hypothesis, tuple) and len(hypothesis) == 2 and not is_text(hypothesis[0]):
+        R, q = padded_matrix(hypothesis[0], hypothesis[1], model)
+        statement.equations.extend(zip(R, q, strict=True))
+        statement.phrases.append("R beta = q")
         return statement
     items = list(hypothesis) if isinstance(hypothesis, Iterable) else [hypothesis]
-    if not items or not all(map(_is_text, items)):
+    if not items or not all(map(is_text, items)):
         raise InputError(
             "hypothesis must be a term, a coefficient, constraints such as 'x1 = x2', a compiled "
             "regular expression, a non-empty list of these, or a tuple (R, q)"
         )
-    positions: dict[str, int] = {}
     named = []
     for item in items:
         if isinstance(item, re.Pattern):
-            _add_matches(statement, item)
+            matches = matching(item, model)
+            statement.zero.append(model.columns[matches])
+            counted = plural(len(matches), "coefficient")
+            statement.phrases.append(f"{counted} like {item.pattern!r} = 0")
         elif (term := find_term(item, model)) is not None:
             statement.add_term(term)
-        elif item in (positions := positions or {n: at for at, n in enumerate(model.names)}):
-            statement.zero.append(model.columns[[positions[item]]])
+        elif item in model.positions:
+            statement.zero.append(model.columns[[model.positions[item]]])
             named.append(item)
         elif "=" in item:
             statement.equations.extend(parse_constraints(item, model.names))
@@ -129,25 +133,23 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
     return statement
 
 
-def _is_text(item: object) -> bool:
+def is_text(item: object) -> bool:
     return isinstance(item.pattern if isinstance(item, re.Pattern) else item, str)
 
 
-def _add_matches(statement: Statement, pattern: re.Pattern[str]) -> None:
-    model = statement.model
+def matching(pattern: re.Pattern[str], model: Specification) -> list[int]:
     matches = [at for at, name in enumerate(model.names) if pattern.search(name)]
     if not matches:
         hint = suggestion(pattern.pattern, model.names)
         raise InputError(f"no coefficient matches {pattern.pattern!r}; {hint}")
-    statement.zero.append(model.columns[matches])
-    statement.phrases.append(f"{plural(len(matches), 'coefficient')} like {pattern.pattern!r} = 0")
+    return matches
 
 
-def _add_matrix(statement: Statement, R: Any, q: Any) -> None:
+def padded_matrix(R: Any, q: Any, model: Specification) -> tuple[Floats, Floats]:
+    """R with a column for each of `model.names`, and q."""
     given = linear_restrictions(R, q)
     assert given.R is not None
     assert given.q is not None
-    model = statement.model
     count = len(model.columns)
     leading = sum(len(term.columns) for term in model.terms if not term.is_fixed_effect)
     if given.R.shape[1] not in (count, leading):
@@ -156,6 +158,4 @@ def _add_matrix(statement: Statement, R: Any, q: Any) -> None:
             f"R has {given.R.shape[1]} columns, but must have one for each of Fit.names: "
             f"{count}{shorter}"
         )
-    padded = np.pad(given.R, ((0, 0), (0, count - given.R.shape[1])))
-    statement.equations.extend(zip(padded, given.q, strict=True))
-    statement.phrases.append("R beta = q")
+    return np.pad(given.R, ((0, 0), (0, count - given.R.shape[1]))), given.q

@@ -74,11 +74,8 @@ def specify(text: str, data: Any, weights: Any) -> Specification:
 
 def _outcome(formula: Formula, frame: pd.DataFrame) -> Floats:
     [first, *others] = formula.outcome.factors
-    if (
-        not others
-        and first.eval_method.value == "lookup"
-        and not _is_categorical(first.expr, frame)
-    ):
+    is_column = not others and first.eval_method.value == "lookup"
+    if is_column and not _is_categorical(first.expr, frame):
         values: Floats = frame[first.expr].to_numpy(np.float64, copy=True)
         if np.isfinite(values).all():  # formulaic would take seconds over millions of rows
             return values

@@ -14,6 +14,8 @@ class Report:
     title: str
     facts: list[tuple[str, str]]
     remarks: list[str]
+    table: str = ""
+    """Laid out already, and shown in text only."""
 
 
 def plural(count: int, noun: str) -> str:
@@ -37,11 +39,31 @@ def dropped_remarks(result: Mapping[str, Any]) -> Iterator[str]:
     if total:
         listed = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
         yield f"Dropped {plural(total, 'row')}: {listed}."
+    if restrictions := result.get("dropped_restrictions"):
+        yield f"Dropped {plural(restrictions, 'restriction')}: redundant or not identified."
+
+
+def closing_remarks(result: Mapping[str, Any]) -> Iterator[str]:
+    yield from result["notes"]
+    yield from (f"Warning: {warning}." for warning in result["warnings"])
+
+
+def _verdict(result: Mapping[str, Any]) -> str:
+    verdict = "is rejected" if result["reject"] else "is not rejected"
+    return f"The null hypothesis {verdict} at the {100 * result['alpha']:g}% level."
+
+
+def _counts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [
+        ("Null hypothesis", result["hypothesis"]),
+        ("Observations", f"{result['nobs']:,}"),
+        ("Restrictions", f"{result['df_num']:,}"),
+        ("Residual df", f"{result['df_denom']:,}"),
+    ]
 
 
 def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
-    verdict = "is rejected" if result["reject"] else "is not rejected"
-    yield f"The null hypothesis {verdict} at the {100 * result['alpha']:g}% level."
+    yield _verdict(result)
     if (result["classical_pvalue"] < result["alpha"]) != result["reject"]:
         yield "The classical F test disagrees, but it assumes that all errors have one variance."
     if result["method"] == "sampled":
@@ -55,8 +77,6 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
             f"way give p-values from {format_pvalue(low)} to {format_pvalue(high)}.{doubt}"
         )
     yield from dropped_remarks(result)
-    if restrictions := result["dropped_restrictions"]:
-        yield f"Dropped {plural(restrictions, 'restriction')}: redundant or not identified."
     if share := result["failure_share"]:
         yield (
             f"{100 * share:.3g}% of the rows cause a leave-three-out failure (as in groups of two "
@@ -65,8 +85,7 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
         )
     if result["restricted"]:
         yield "The null was imposed on the variance estimates, which is conservative."
-    yield from result["notes"]
-    yield from (f"Warning: {warning}." for warning in result["warnings"])
+    yield from closing_remarks(result)
 
 
 def describe(result: Mapping[str, Any]) -> Report:
@@ -75,16 +94,24 @@ def describe(result: Mapping[str, Any]) -> Report:
     if result["quantile"] == "simulate":
         kind += ", simulated"
     facts = [
-        ("Null hypothesis", result["hypothesis"]),
-        ("Observations", f"{result['nobs']:,}"),
-        ("Restrictions", f"{result['df_num']:,}"),
-        ("Residual df", f"{result['df_denom']:,}"),
+        *_counts(result),
         ("F statistic", f"{result['statistic']:.5g}"),
         ("Critical value", f"{result['critical_value']:.5g} ({100 * result['alpha']:g}%, {kind})"),
         ("p-value", format_pvalue(result["pvalue"])),
         ("Classical F p-value", format_pvalue(result["classical_pvalue"])),
     ]
     return Report("Leave-out F test, robust to heteroskedasticity", facts, list(_remarks(result)))
+
+
+def describe_wald(result: Mapping[str, Any], title: str, valid_with: str) -> Report:
+    """From the fields of a WaldResult."""
+    facts = [*_counts(result), ("Covariance", result["covariance"])]
+    remarks = [f"This test is valid with {valid_with}."]
+    if result["pvalue"] is not None:
+        facts.append(("Statistic", f"{result['statistic']:.5g}"))
+        facts.append(("p-value", format_pvalue(result["pvalue"])))
+        remarks.insert(0, _verdict(result))
+    return Report(title, facts, [*remarks, *dropped_remarks(result), *closing_remarks(result)])
 
 
 def as_text(report: Report) -> str:
@@ -96,7 +123,8 @@ def as_text(report: Report) -> str:
         for label, value in report.facts
     ]
     remarks = [textwrap.fill(remark, _WIDTH) for remark in report.remarks]
-    return "\n".join([report.title, "-" * len(report.title), *facts, "", *remarks])
+    table = [*map(str.rstrip, report.table.splitlines()), ""] if report.table else []
+    return "\n".join([report.title, "-" * len(report.title), *facts, "", *table, *remarks])
 
 
 def as_html(report: Report) -> str:

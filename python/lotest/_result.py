@@ -1,31 +1,21 @@
 """The result of a leave-out test."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
-
-import numpy as np
 
 from . import _plot, _report
 from ._arrays import Floats, Integers
 from ._errors import InputError
+from ._record import Record
 from ._settings import number
 
 _NORMAL = NormalDist()
 
 
-def plain(value: Any) -> Any:
-    """A value that `json` writes as valid JSON: infinity and NaN become None."""
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    if isinstance(value, tuple):
-        return list(value)
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FTestResult:
+class FTestResult(Record):
     """The outcome of a leave-out test. Print it for a summary."""
 
     __module__ = "lotest"
@@ -82,22 +72,6 @@ class FTestResult:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...]
 
-    def __post_init__(self) -> None:
-        self.fbar_weights.flags.writeable = False
-        self.dropped_rows.flags.writeable = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.__post_init__()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Every field, as plain values for JSON. A number past the range of a float is None."""
-        return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
-
-    def summary(self) -> str:
-        """What was tested, the verdict, and what was dropped or replaced, in plain words."""
-        return _report.as_text(_report.describe(self.__dict__))
-
     def power(self, explained_variance: float) -> float:
         """The asymptotic chance of rejecting if the tested terms explain this much variance."""
         effect = number("explained_variance", explained_variance)
@@ -121,12 +95,9 @@ class FTestResult:
         """Draw the null distribution, the statistic and both critical values on matplotlib axes."""
         return _plot.plot(self, ax)
 
-    def __str__(self) -> str:
-        return self.summary()
+    def _describe(self) -> _report.Report:
+        return _report.describe(self.__dict__)
 
     def __repr__(self) -> str:
         shown = ("statistic", "pvalue", "critical_value", "df_num", "df_denom", "nobs")
         return f"FTestResult({', '.join(f'{name}={getattr(self, name):.7g}' for name in shown)})"
-
-    def _repr_html_(self) -> str:
-        return _report.as_html(_report.describe(self.__dict__))

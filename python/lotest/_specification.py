@@ -49,6 +49,10 @@ class Specification:
         return tuple(term.pattern.format(label) for term in self.terms for label in term.labels)
 
     @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.names)}
+
+    @cached_property
     def columns(self) -> Integers:
         """The core's number for each of `names`."""
         return np.concatenate([term.columns for term in self.terms]).astype(np.intp)

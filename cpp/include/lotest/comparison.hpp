@@ -22,6 +22,10 @@ struct WaldResult {
   double alpha = 0;
   bool reject = false;
   Index df_num = 0;
+  Index df_denom = 0;
+  Index nobs = 0;
+  std::vector<Index> dropped_rows;
+  Index dropped_restrictions = 0;
   std::string covariance;  ///< "positive definite", "indefinite" or "singular"
 };
 

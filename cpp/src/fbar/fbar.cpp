@@ -7,8 +7,8 @@
 #include <limits>
 #include <stdexcept>
 
-#include "fbar/compensated_sum.hpp"
 #include "fbar/tail.hpp"
+#include "linalg/compensated_sum.hpp"
 #include "runtime/message.hpp"
 
 namespace lotest {

@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstddef>
 
-#include "fbar/compensated_sum.hpp"
+#include "linalg/compensated_sum.hpp"
 
 namespace lotest::detail {
 namespace {

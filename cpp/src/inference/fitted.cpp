@@ -3,25 +3,35 @@
 #include "inference/leave_out_test.hpp"
 
 namespace lotest::detail {
+namespace {
+
+std::unique_ptr<const Regression> factorise(const Data& data, const Hypothesis* expected) {
+  return std::make_unique<Regression>(std::make_shared<Design>(data, expected), data.y);
+}
+
+}  // namespace
 
 Fitted::Fitted(const Data& data, const Hypothesis* expected)
     : one_way_(OneWayModel::recognise(data)) {
-  if (!one_way_) regression_ = new Regression(std::make_shared<Design>(data, expected), data.y);
+  if (!one_way_) regression_ = factorise(data, expected);
 }
 
-Fitted::Fitted(Regression regression) : regression_(new Regression(std::move(regression))) {}
+Fitted::Fitted(Regression regression)
+    : regression_(std::make_unique<Regression>(std::move(regression))) {}
 
 Indices Fitted::dropped_rows() const {
   return one_way_ ? one_way_->dropped_rows() : regression().design().dropped_rows();
 }
 
 const Regression& Fitted::regression() const {
-  if (regression_ == nullptr && one_way_) {
-    one_way_->with_data([&](const Data& data) {
-      const auto* built = new Regression(std::make_shared<Design>(data, nullptr), data.y);
-      const Regression* none = nullptr;
-      if (!regression_.compare_exchange_strong(none, built)) delete built;
-    });
+  if (!one_way_) return *regression_;
+  std::unique_lock lock(pointer_lock_);
+  if (regression_ == nullptr) {
+    lock.unlock();
+    std::unique_ptr<const Regression> built;
+    one_way_->with_data([&](const Data& data) { built = factorise(data, nullptr); });
+    lock.lock();
+    if (regression_ == nullptr) regression_ = std::move(built);
   }
   return *regression_;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <atomic>
+#include <mutex>
 
 #include "inference/one_way_model.hpp"
 #include "inference/regression.hpp"
@@ -24,15 +24,11 @@ class Fitted {
   FTestResult ftest(const Hypothesis& hypothesis, const Options& options,
                     const Executor& executor = {}) const;
 
-  ~Fitted() { delete regression_.load(); }
-  Fitted(const Fitted&) = delete;
-  Fitted& operator=(const Fitted&) = delete;
-
  private:
   std::optional<OneWayModel> one_way_;
-  // Not behind a lock: a thread could wait for that while its holder's progress hook waits for
-  // Python's.
-  mutable std::atomic<const Regression*> regression_{nullptr};
+  // Never held while factorising: the progress hook may wait for Python's lock, and that for this.
+  mutable std::mutex pointer_lock_;
+  mutable std::unique_ptr<const Regression> regression_;
 };
 
 }  // namespace lotest::detail

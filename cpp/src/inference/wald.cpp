@@ -1,13 +1,12 @@
 #include "inference/wald.hpp"
 
-#include <Eigen/Cholesky>
-#include <Eigen/LU>
 #include <limits>
 
 #include "inference/leave_out_test.hpp"
 #include "inference/tested_space.hpp"
 #include "linalg/cholesky.hpp"
 #include "linalg/product.hpp"
+#include "linalg/qr.hpp"
 #include "lotest/fbar.hpp"
 #include "projection/checks.hpp"
 #include "runtime/memory.hpp"
@@ -17,7 +16,7 @@ namespace lotest::detail {
 namespace {
 
 constexpr Index kMostForDense = 12'000;  // rows for W_K, and restrictions for any Wald test
-constexpr double kSingular = 1e-12;      // a reciprocal condition number below this
+constexpr double kSingular = 1e-12;      // a pivot below this, beside entries up to one
 
 /// (M o M)^-1 e^2, where M is the null model's residual maker. Empty if that has no inverse.
 Vector cjn_variances(const Nested& nested, const Vector& residuals) {
@@ -36,20 +35,37 @@ Vector cjn_variances(const Nested& nested, const Vector& residuals) {
   return variances;
 }
 
-void set_statistic(const Compressed& compressed, WaldResult& result) {
-  const Eigen::LLT<Matrix> definite(compressed.matrix);
-  if (definite.info() == Eigen::Success) {
-    if (!(definite.rcond() > kSingular)) return;
-    result.covariance = "positive definite";
-    result.statistic = compressed.vector.dot(definite.solve(compressed.vector));
-    return;
-  }
-  Run::poll();
-  const Eigen::PartialPivLU<Matrix> general(compressed.matrix);
-  const double statistic = compressed.vector.dot(general.solve(compressed.vector));
-  if (!(general.rcond() > kSingular) || !std::isfinite(statistic)) return;
-  result.covariance = "indefinite";
-  result.statistic = statistic;
+/// v' A^-1 v, where A is positive definite.
+std::optional<double> definite_form(Matrix matrix, const Vector& vector) {
+  const Pivots pivots = invert_cholesky_factor(matrix, kSingular, matrix.rows());
+  if (pivots.rank < matrix.rows()) return {};
+  return (matrix * Vector(vector(pivots.order))).squaredNorm();
+}
+
+/// The same for any regular A. As a last column of the QR factorisation, v becomes Q'v.
+std::optional<double> general_form(const Matrix& matrix, const Vector& vector) {
+  const Index size = matrix.rows();
+  RankRevealingQr qr(size, index_range(0, size + 1), [&](Index j, Eigen::Ref<Vector> column) {
+    column = j < size ? Vector(matrix.col(j)) : Vector(vector.normalized());
+  });
+  if (qr.independent() != index_range(0, size)) return {};
+  const Matrix triangle = std::move(qr).coordinates();
+  const Vector solution =
+      triangle.leftCols(size).triangularView<Eigen::Upper>().solve(triangle.col(size));
+  return vector.norm() * vector.dot(solution);
+}
+
+void set_statistic(const Nested& nested, const Vector& variances, const Vector& departure,
+                   WaldResult& result) {
+  // With this scale no eigenvalue exceeds one, and rounding error is not mistaken for a matrix.
+  const double scale =
+      (nested.tested.diagonal() > 1e-12).select(variances.array().abs(), 0).maxCoeff();
+  if (scale <= 1e-20 * variances.cwiseAbs().maxCoeff()) return;
+  const Compressed compressed = compress(nested, variances / scale, departure / std::sqrt(scale));
+  result.statistic = definite_form(compressed.matrix, compressed.vector);
+  const bool is_definite = result.statistic.has_value();
+  if (!is_definite) result.statistic = general_form(compressed.matrix, compressed.vector);
+  if (result.statistic) result.covariance = is_definite ? "positive definite" : "indefinite";
 }
 
 }  // namespace
@@ -63,21 +79,32 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
   const double df = real(regression.df());
   std::vector<WaldResult> results;
   for (const Wald kind : kinds) {
-    WaldResult result{{}, {}, options.alpha, false, rank, "singular"};
+    WaldResult result;
+    result.alpha = options.alpha;
+    result.df_num = rank;
+    result.df_denom = regression.df();
+    result.nobs = residuals.size();
+    result.dropped_rows = regression.design().dropped_rows();
+    result.dropped_restrictions = nested.stated - rank;
+    result.covariance = "singular";
     if (kind == Wald::F) {
       result.covariance = "positive definite";
       result.statistic = departure.squaredNorm() / real(rank) / regression.residual_variance();
+    } else if (kind != Wald::W1 && kind != Wald::WK && kind != Wald::WL) {
+      refuse("kind is not one of the values of lotest::Wald");
     } else {
       if (rank > kMostForDense) {
         refuse("a Wald test is limited to ", kMostForDense,
                " restrictions; use the leave-out test");
       }
+      require_memory(4 * square(real(rank)), message("a Wald test of ", rank, " restrictions"),
+                     "use the leave-out test");
       Vector variances = residuals.cwiseAbs2() * (real(residuals.size()) / df);
       if (kind == Wald::WK) variances = cjn_variances(nested, residuals);
       if (kind == Wald::WL) {
         variances = regression.leave_out_variances(demeans(regression.design(), options));
       }
-      if (variances.size() > 0) set_statistic(compress(nested, variances, departure), result);
+      if (variances.size() > 0) set_statistic(nested, variances, departure, result);
     }
     if (result.statistic) {
       const double infinity = std::numeric_limits<double>::infinity();
@@ -95,13 +122,15 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
 Contrasts leave_out_contrasts(const Regression& regression, MatrixView R, const Options& options) {
   const Design& design = regression.design();
   const Index count = R.rows;
+  check_view("R", R.data, R.rows, R.cols);
   if (R.cols != design.lengths().size()) {
     refuse("R has ", R.cols, " columns but X has ", design.lengths().size(),
            "; give R one for each coefficient");
   }
-  check_finite("R", R);
   require_memory(real(count) * (2 * real(design.size()) + 5 * real(R.cols) + 2 * real(count)),
                  message("the covariance of ", count, " contrasts"), "ask for fewer at a time");
+  check_finite("R", R);
+  if (count == 0) return {};
 
   // An estimate is a'y, for the a in the span of X with X'a equal to the contrast.
   Matrix targets = Matrix::NullaryExpr(

@@ -21,7 +21,7 @@ void swap_symmetric(Matrix& a, Index first, Index k, Index p) {
 
 Pivots factor(Matrix& a, double tolerance, Index most) {
   const Index size = a.rows();
-  Pivots pivots{index_range(0, size), 0, 0};
+  Pivots pivots{index_range(0, size), 0};
   Vector remaining = a.diagonal();
   Index& k = pivots.rank;
   Stage stage("factorising", std::pow(real(size), 3) / 3);
@@ -41,7 +41,6 @@ Pivots factor(Matrix& a, double tolerance, Index most) {
           a.block(k + 1, first, below, k - first) * a.row(k).segment(first, k - first).transpose();
       column /= a(k, k) = std::sqrt(pivot);
       remaining.tail(below) -= column.cwiseAbs2();
-      pivots.smallest = pivot;
       stage.advance(square(real(below)));
       Run::poll();
     }

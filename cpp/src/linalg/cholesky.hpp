@@ -7,7 +7,6 @@ namespace lotest::detail {
 struct Pivots {
   Indices order;  ///< every column, the independent ones first
   Index rank = 0;
-  double smallest = 0;  ///< of the pivots taken
 };
 
 /// Overwrites the top-left corner of a positive semidefinite matrix, of which the lower triangle

@@ -1,6 +1,5 @@
 #include "linalg/qr.hpp"
 
-#include <Eigen/QR>
 #include <cmath>
 
 #include "linalg/product.hpp"
@@ -13,16 +12,32 @@ constexpr Index kPanelWidth = 96;
 constexpr Index kLeafWidth = 12;
 constexpr Index kUpdateWidth = 288;
 
+/// The order of column pivoting: each next column is the farthest from the span of those before.
+Indices farthest_first(Matrix columns) {
+  Indices order = index_range(0, columns.cols());
+  Vector norms = columns.colwise().norm();
+  for (Index k = 0; k < std::min(columns.rows(), columns.cols()); ++k) {
+    Index best = 0;
+    if (norms.tail(columns.cols() - k).maxCoeff(&best) == 0) break;
+    const Vector direction = columns.col(k + best).normalized();
+    columns.col(k + best) = Vector(columns.col(k));
+    std::swap(order[k], order[k + best]);
+    parallel_pieces({k + 1, columns.cols()}, kUpdateWidth, [&](Range rest) {
+      for (Index j = rest.begin; j < rest.end; ++j) {
+        columns.col(j) -= direction.dot(columns.col(j)) * direction;
+        norms[j] = columns.col(j).norm();
+      }
+    });
+  }
+  return order;
+}
+
 }  // namespace
 
 RankRevealingQr::RankRevealingQr(Index rows, const Indices& order, const ColumnSource& fill)
     : work_(large_matrix(rows, length(order))) {
   factor(order, fill);
-  if (!is_well_separated()) {
-    const Eigen::ColPivHouseholderQR<Matrix> pivoted(coordinates_);
-    const auto& best_first = pivoted.colsPermutation().indices();
-    factor(Indices(best_first.begin(), best_first.end()), fill);
-  }
+  if (!is_well_separated()) factor(farthest_first(std::move(coordinates_)), fill);
   coordinates_.conservativeResize(rank(), Eigen::NoChange);
 }
 

@@ -1,6 +1,6 @@
 #include "projection/gram_term.hpp"
 
-#include "linalg/cholesky.hpp"
+#include "linalg/compensated_sum.hpp"
 #include "linalg/product.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
@@ -9,20 +9,32 @@ namespace lotest::detail {
 namespace {
 
 constexpr Index kMostColumns = 25'000;
-// Pivots are squared lengths: rounding error below the first figure, trusted above the second.
-constexpr double kZeroPivot = 1e-11;
-constexpr double kTrustedPivot = 1e-9;
+constexpr double kZeroPivot = 1e-11;  // a squared length
 
 using Entry = GramTerm::SparseRows::InnerIterator;
 
-/// gram += sign * rows' rows, in the lower triangle.
-void add_outer_products(const GramTerm::SparseRows& rows, double sign, Matrix& gram) {
-  for (Index i = 0; i < rows.rows(); ++i) {
-    for (Entry a(rows, i); a; ++a) {
-      for (Entry b = a; b; ++b) gram(b.col(), a.col()) += sign * a.value() * b.value();
-    }
-    if (i % 64 == 0) Run::poll();
-  }
+/// The lower triangle of Z'Z - U'U. Its entries are long sums of equal terms, which plain
+/// addition would round in one direction.
+Matrix lower_gram(const GramTerm::SparseRows& z, const GramTerm::SparseRows& u) {
+  const Index count = z.cols();
+  const Sparse z_columns = z;
+  const Sparse u_columns = u;
+  Matrix gram = large_zeros(count, count);
+  parallel_for(count, [&](Index a) {
+    std::vector<CompensatedSum> sums(count - a);
+    const auto add = [&](const Sparse& columns, const GramTerm::SparseRows& rows, double sign) {
+      for (Sparse::InnerIterator in_a(columns, a); in_a; ++in_a) {
+        for (GramTerm::SparseRows::ReverseInnerIterator b(rows, in_a.row()); b && b.col() >= a;
+             --b) {
+          sums[b.col() - a].add(sign * in_a.value() * b.value());
+        }
+      }
+    };
+    add(z_columns, z, 1);
+    add(u_columns, u, -1);
+    for (Index b = a; b < count; ++b) gram(b, a) = sums[b - a].value();
+  });
+  return gram;
 }
 
 }  // namespace
@@ -52,17 +64,12 @@ GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& column
     refuse(purpose, " is past the limit of ", kMostColumns, " (it would need ",
            (count * count * 8 + 999'999'999) / 1'000'000'000, " GB); ", mend);
   }
-  require_memory(square(real(count)) + 8 * real(columns.nonZeros()), purpose, mend);
+  require_memory(square(real(count)) + 12 * real(columns.nonZeros()), purpose, mend);
 
   set_columns(columns);
-  inverse_ = large_zeros(count, count);
-  add_outer_products(z_, 1, inverse_);
-  add_outer_products(u_, -1, inverse_);
-  const Pivots pivots = invert_cholesky_factor(inverse_, kZeroPivot, count);
-  if (pivots.rank > 0 && pivots.smallest < kTrustedPivot) {
-    refuse("X: its sparse columns or fixed effects are too nearly collinear to tell their rank; ",
-           "centre or rescale them, even out extreme weights, or pass them as a dense matrix");
-  }
+  inverse_ = lower_gram(z_, u_);
+  Pivots pivots = invert_cholesky_factor(inverse_, kZeroPivot, count);
+  pivots.rank = confirmed_rank(pivots);
   square_triangle(inverse_.topLeftCorner(pivots.rank, pivots.rank));
   independent_.assign(pivots.order.begin(), pivots.order.begin() + pivots.rank);
   set_columns(select_columns(columns, independent_));
@@ -98,6 +105,29 @@ void GramTerm::set_columns(const Sparse& columns) {
   u_ = groups_->columns().transpose() * z_;
   u_.conservativeResize(u_.rows() + 1, u_.cols());
   u_.makeCompressed();
+}
+
+Index GramTerm::confirmed_rank(const Pivots& pivots) const {
+  // A row w of the inverse factor gives a unit vector A w. The error of that grows with |w|^2, so
+  // long rows are tried on A itself: for a pivot that was only rounding error, A w vanishes.
+  constexpr double kSurelyShort = 1e7;
+  Index rank = pivots.rank;
+  Vector lengths = Vector::Zero(rank);
+  for (Index j = 0; j < rank; ++j) lengths += inverse_.col(j).head(rank).cwiseAbs2();
+  for (Index k = rank - 1; k >= 0; --k) {
+    if (lengths[k] < kSurelyShort) continue;
+    Matrix w = Matrix::Zero(z_.cols(), 1);
+    for (Index at = 0; at <= k; ++at) w(pivots.order[at]) = inverse_(k, at);
+    Matrix image = Matrix::Zero(z_.rows(), 1);
+    add_fits(w, {0, z_.rows()}, image);
+    if (k == rank - 1 && image.squaredNorm() < 1e-6) {
+      --rank;
+    } else if (!(std::abs(image.squaredNorm() - 1) < 1e-7)) {
+      refuse("X: its sparse columns or fixed effects are too nearly collinear to tell their rank; ",
+             "centre or rescale them, even out extreme weights, or pass them as a dense matrix");
+    }
+  }
+  return rank;
 }
 
 void GramTerm::set_diagonal() {

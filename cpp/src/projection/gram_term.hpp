@@ -1,5 +1,6 @@
 #pragma once
 
+#include "linalg/cholesky.hpp"
 #include "projection/group_term.hpp"
 #include "runtime/archive.hpp"
 
@@ -30,6 +31,7 @@ class GramTerm final : public Term {
 
  private:
   void set_columns(const Sparse& columns);
+  Index confirmed_rank(const Pivots& pivots) const;
   void set_diagonal();
   /// Calls visit(column, value) on entries that add up to row i of A.
   template <class Visit>

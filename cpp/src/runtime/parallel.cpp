@@ -6,6 +6,9 @@
 
 #ifdef _OPENMP
 #include <omp.h>
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 #endif
 
 namespace lotest::detail {
@@ -13,6 +16,14 @@ namespace {
 
 thread_local Run* current_run = nullptr;
 thread_local const std::atomic<bool>* loop_failed = nullptr;  // set inside a threaded loop
+
+#ifdef _OPENMP
+// A forked child would wait forever for the threads of its parent's OpenMP pool.
+std::atomic<bool> is_forked{false};
+#ifndef _WIN32
+[[maybe_unused]] const int fork_watch = pthread_atfork(nullptr, nullptr, [] { is_forked = true; });
+#endif
+#endif
 
 }  // namespace
 
@@ -28,7 +39,7 @@ Run::~Run() { current_run = outer_; }
 
 int Run::threads() {
 #ifdef _OPENMP
-  if (loop_failed != nullptr || omp_in_parallel() != 0) return 1;
+  if (is_forked || loop_failed != nullptr || omp_in_parallel() != 0) return 1;
   if (current_run == nullptr || current_run->threads_ == 0) return omp_get_max_threads();
   // OpenMP aborts the process when it cannot start the threads it was asked for.
   return std::min(current_run->threads_, 4 * omp_get_num_procs());

@@ -2,7 +2,7 @@
 
 namespace lotest::detail {
 
-/// Kahan's sum. A far tail of many weights magnifies the error of a plain one past 1e-10.
+/// Kahan's sum, whose error does not grow with the number of terms.
 class CompensatedSum {
  public:
   void add(double term) {

@@ -1,0 +1,122 @@
+// The other routes through a Model, each against the dense exact test.
+#include <cmath>
+#include <future>
+#include <vector>
+
+#include "check.hpp"
+#include "lotest/lotest.hpp"
+#include "sample.hpp"
+
+namespace {
+
+using lotest::Hypothesis;
+using lotest::Index;
+using lotest::MatrixView;
+
+/// Workers seen two, three or four times, at changing firms; as factors and as dummies.
+struct Panel {
+  static constexpr Index kRows = 162;
+  static constexpr Index kWorkers = 54;
+  static constexpr Index kFirms = 7;
+  Sample sample{kRows, 3};
+  std::vector<Index> worker, firm;
+  std::vector<double> columns;
+
+  Panel() {
+    for (Index w = 0; w < kWorkers; ++w) worker.insert(worker.end(), 2 + w % 3, w);
+    for (Index i = 0; i < kRows; ++i) {
+      firm.push_back(static_cast<Index>(kFirms * sample.X()(i, 1)));
+      columns.push_back(sample.X()(i, 2));
+      for (Index w = 0; w < kWorkers; ++w) columns.push_back(worker[i] == w ? 1 : 0);
+      for (Index f = 0; f < kFirms; ++f) columns.push_back(firm[i] == f ? 1 : 0);
+    }
+  }
+  lotest::Data dense() const {
+    return {sample.y, MatrixView::row_major(columns.data(), kRows, 1 + kWorkers + kFirms)};
+  }
+  lotest::Data absorbed() const {
+    lotest::Data data(sample.y, {&sample.regressors[2], kRows, 1, 3, 1});
+    data.factors = {{worker, kWorkers}, {firm, kFirms}};
+    return data;
+  }
+  Hypothesis equal(std::size_t factor) const {
+    return Hypothesis::equal(absorbed().factor_columns(factor));
+  }
+};
+
+void absorbed_factors() {
+  const Panel panel;
+  lotest::Options options;
+  for (const bool restricted : {false, true}) {
+    options.restricted = restricted;
+    for (const Hypothesis& hypothesis : {panel.equal(0), panel.equal(1), Hypothesis::zero({0})}) {
+      check_same(lotest::ftest(panel.absorbed(), hypothesis, options),
+                 lotest::ftest(panel.dense(), hypothesis, options));
+    }
+  }
+}
+
+void one_way_layout() {
+  const Panel panel;
+  lotest::Data data(panel.sample.y, {});
+  data.factors = {{panel.worker, Panel::kWorkers}};
+  lotest::Data dense = panel.dense();
+  dense.X = {&panel.columns[1], Panel::kRows, Panel::kWorkers, dense.X.row_stride, 1};
+  const lotest::Model model(data);
+  for (const auto& hypothesis :
+       {Hypothesis::equal(data.factor_columns(0)), Hypothesis::equal({1, 2, 5})}) {
+    check_same(model.ftest(hypothesis), lotest::ftest(dense, hypothesis));
+  }
+}
+
+void sampled_variance() {
+  const Panel panel;
+  lotest::Options options;
+  options.method = lotest::Method::sampled;
+  options.rtol = 0.1;
+  const auto sampled = lotest::ftest(panel.absorbed(), panel.equal(0), options);
+  const auto exact = lotest::ftest(panel.dense(), panel.equal(0));
+  check::that(std::abs(sampled.raw_variance - exact.raw_variance) < 4 * sampled.variance_stderr,
+              "the sampled variance is within four standard errors");
+}
+
+void wald_tests_and_contrasts() {
+  const Panel panel;
+  const lotest::Model model(panel.absorbed());
+  const lotest::Model dense(panel.dense());
+  for (const auto kind : {lotest::Wald::F, lotest::Wald::W1, lotest::Wald::WL}) {
+    check::close(model.wald(panel.equal(0), kind).statistic.value_or(0),
+                 dense.wald(panel.equal(0), kind).statistic.value_or(1), 1e-8, "statistic");
+  }
+  check::that(model.wald(panel.equal(1), lotest::Wald::WK).covariance == "singular",
+              "M o M is singular with workers seen twice");
+
+  // The control's coefficient is identified, and a worker's effect alone is not.
+  const Index cols = panel.dense().X.cols;
+  std::vector<double> R(2 * cols);
+  R[0] = R[cols + 1] = 1;
+  const lotest::Contrasts found = model.contrasts(MatrixView::row_major(R.data(), 2, cols));
+  check::that(found.identified == std::vector<bool>{true, false}, "identification");
+  check::close(found.estimates[0] * found.estimates[0] / found.covariance[0],
+               model.wald(Hypothesis::zero({0}), lotest::Wald::WL).statistic.value_or(0), 1e-10,
+               "squared t statistic");
+}
+
+void several_threads_share_a_model() {
+  const Panel panel;
+  const lotest::Model model(panel.absorbed());
+  const auto test = [&] { return model.ftest(panel.equal(1)); };
+  auto other = std::async(std::launch::async, test);
+  const lotest::FTestResult own = test();
+  check_same(other.get(), own);
+}
+
+}  // namespace
+
+int main() {
+  return check::run({{"absorbed factors", absorbed_factors},
+                     {"one-way layout", one_way_layout},
+                     {"sampled variance", sampled_variance},
+                     {"Wald tests and contrasts", wald_tests_and_contrasts},
+                     {"several threads share a model", several_threads_share_a_model}});
+}

@@ -1,0 +1,80 @@
+"""The tests that the leave-out test is compared with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from . import _core, _report
+from ._arrays import Integers, Restrictions
+from ._record import Record
+from ._settings import Settings
+
+Kind = Literal["F", "W1", "WK", "WL"]
+KINDS: tuple[str, ...] = get_args(Kind)  # in the core's order
+
+TITLES = {
+    "F": "Classical F test",
+    "W1": "Wald test, with HC1 variances",
+    "WK": "Wald test, with Cattaneo, Jansson and Newey's variances",
+    "WL": "Wald test, with leave-one-out variances",
+}
+VALID_WITH = {
+    "LO": "unequal variances, many regressors, many restrictions",
+    "F": "normal errors of one variance",
+    "W1": "unequal variances, few regressors, few restrictions",
+    "WK": "unequal variances, many regressors, few restrictions",
+    "WL": "unequal variances, many regressors, few restrictions",
+}
+_FAULTS = {
+    "singular": "is singular or cannot be formed, so there is no statistic",
+    "indefinite": "is indefinite, so the statistic is not chi-squared and may be negative",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WaldResult(Record):
+    """The outcome of a classical F test or a Wald test. Print it for a summary."""
+
+    __module__ = "lotest"
+
+    kind: str
+    statistic: float | None
+    """None if the covariance is singular, as is `pvalue`."""
+    pvalue: float | None
+    alpha: float
+    reject: bool
+    df_num: int
+    df_denom: int
+    nobs: int
+    covariance: str
+    """One of "positive definite", "indefinite" and "singular"."""
+    dropped_rows: Integers
+    dropped_missing: int
+    dropped_zero_weight: int
+    dropped_by_fit: int
+    dropped_restrictions: int
+    hypothesis: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def _describe(self) -> _report.Report:
+        return _report.describe_wald(self.__dict__, TITLES[self.kind], VALID_WITH[self.kind])
+
+    def __repr__(self) -> str:
+        shown = ("kind", "statistic", "pvalue", "df_num", "covariance")
+        return f"WaldResult({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def run_wald(
+    regression: _core.Regression,
+    restrictions: Restrictions,
+    kinds: Sequence[str],
+    settings: Settings,
+) -> list[dict[str, Any]]:
+    """The fields of each result, as far as they depend on the numbers alone."""
+    results = regression.wald(restrictions, [KINDS.index(kind) for kind in kinds], settings)
+    for kind, result in zip(kinds, results, strict=True):
+        fault = _FAULTS.get(result["covariance"])
+        warnings = (f"the covariance estimate {fault}; use the leave-out test",) if fault else ()
+        result.update(kind=kind, warnings=warnings)
+    return results

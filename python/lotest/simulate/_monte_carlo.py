@@ -1,0 +1,165 @@
+"""Rejection rates by simulation."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _core
+from .._arrays import Floats, Restrictions, as_data, linear_restrictions
+from .._errors import InputError
+from .._executors import batch_count, gather
+from .._ftest import run
+from .._hypothesis import state
+from .._progress import reporting
+from .._settings import Progress, Rng, Settings, choice, count, number
+from .._wald import KINDS, run_wald
+from ._designs import Panel
+from ._fixed import FixedDesign
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonteCarloResult:
+    """The outcome of a simulation. Print it for the rejection rates at 1%, 5% and 10%."""
+
+    __module__ = "lotest.simulate"
+
+    draws: int
+    pvalues: dict[str, Floats]
+    """For each test, one for each draw. NaN where a Wald test's covariance was singular."""
+    negative_share: float
+    """Of the draws, those where the leave-out variance estimate had to be replaced."""
+    failure_share: float
+    """The mean share of rows that cause a leave-three-out failure."""
+
+    def rates(self, alpha: float = 0.05) -> "pd.DataFrame":
+        """Each test's rejection rate, its Monte Carlo error, and the share of singular draws."""
+        import pandas as pd
+
+        if not 0 < number("alpha", alpha) < 1:
+            raise InputError(f"alpha is {alpha} but must lie strictly between 0 and 1")
+        pvalues = pd.DataFrame(self.pvalues).rename_axis(columns="test")
+        rate = (pvalues < alpha).mean()
+        stderr = (rate * (1 - rate) / self.draws) ** 0.5
+        return pd.DataFrame({"rate": rate, "stderr": stderr, "singular": pvalues.isna().mean()})
+
+    def summary(self) -> str:
+        """The rejection rates at 1%, 5% and 10%, with their Monte Carlo errors."""
+        levels = {alpha: self.rates(alpha) for alpha in (0.01, 0.05, 0.1)}
+        lines = [
+            f"Rejections in {self.draws:,} draws, in percent ± Monte Carlo error",
+            "Level" + "".join(f"{alpha:13.0%}" for alpha in levels),
+        ]
+        for test in self.pvalues:
+            rows = [100 * rates.loc[test] for rates in levels.values()]
+            cells = "".join(f"{row.rate:7.1f} ± {row.stderr:3.1f}" for row in rows)
+            singular = f"  singular in {rows[0].singular:.1f}%" if rows[0].singular else ""
+            lines.append(f"{test:5}{cells}{singular}")
+        lines.append(f"LO's variance estimate was replaced in {self.negative_share:.1%} of draws.")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def monte_carlo(
+    design: Any,
+    draws: int = 1000,
+    *,
+    wald: Iterable[str] = KINDS,
+    rng: Rng = 0,
+    threads: int | None = None,
+    progress: Progress = None,
+    executor: Any = None,
+    **options: Any,
+) -> MonteCarloResult:
+    """Run the leave-out test, and others beside it, on many draws from a design.
+
+    Args:
+        design: One of this module's, or any object whose `draw(rng)` returns `(y, X, R, q)`.
+        draws: The number of replications. Each has its own seed, so the result depends on neither
+            the threads nor the executor.
+        wald: The kinds of `Fit.wald` to run as well.
+        rng: The seed or generator for those seeds.
+        threads: How many replications run at once, without an executor.
+        progress: As in `lotest.ftest`.
+        executor: A Dask client or a `concurrent.futures.Executor` to spread the draws over.
+        **options: Other options of `lotest.ftest`.
+    """
+    if not isinstance(design, FixedDesign) and not hasattr(design, "draw"):
+        raise InputError("design must be one of lotest.simulate's, or have a draw(rng) method")
+    draws = count("draws", draws)
+    kinds = tuple(choice("wald", k, KINDS) for k in ([wald] if isinstance(wald, str) else wald))
+    overall = Settings(rng=rng, threads=threads, progress=progress, executor=executor)
+    task = _Task(design, kinds, Settings(threads=1, **options), overall.seed)
+    stop = threading.Event()
+
+    def check(*_: object) -> None:
+        if stop.is_set():
+            raise CancelledError
+
+    with (
+        reporting(overall) as overall,
+        ThreadPoolExecutor(threads or _core.build_info()["threads"]) as pool,
+    ):
+        shown = overall.progress if callable(overall.progress) else lambda *_: None
+        chosen, hook = (pool, check) if executor is None else (executor, None)
+        batches = np.array_split(np.arange(draws), min(draws, batch_count(chosen)))
+        calls = [(task, batch.tolist(), hook) for batch in batches]
+        try:
+            rows = np.vstack(gather(chosen, _replicate, calls, lambda done: shown("draws", done)))
+        finally:
+            stop.set()
+    negative, failures, *pvalues = rows.T
+    by_test = dict(zip(("LO", *kinds), pvalues, strict=True))
+    return MonteCarloResult(draws, by_test, float(negative.mean()), float(failures.mean()))
+
+
+@dataclass(frozen=True)
+class _Task:
+    design: Any
+    kinds: tuple[str, ...]
+    settings: Settings
+    seed: int
+
+
+def _replicate(task: _Task, indices: list[int], check: Callable[..., None] | None) -> Floats:
+    """For each draw: whether the variance was replaced, the failure share, and the p-values."""
+    rows = []
+    for index in indices:
+        if check is not None:
+            check()
+        random = np.random.default_rng([task.seed, index])
+        settings = replace(task.settings, rng=int(random.integers(2**63)), progress=check)
+        try:
+            regression, restrictions = _draw(task.design, random, settings)
+            result = run(regression, restrictions, settings)
+            others = run_wald(regression, restrictions, task.kinds, settings) if task.kinds else []
+        except InputError as error:
+            raise InputError(f"in draw {index}: {error}") from None
+        pvalues = [math.nan if r["pvalue"] is None else r["pvalue"] for r in (result, *others)]
+        rows.append([result["variance_fallback"], result["failure_share"], *pvalues])
+    return np.array(rows, float)
+
+
+def _draw(
+    design: Any, random: np.random.Generator, settings: Settings
+) -> tuple[_core.Regression, Restrictions]:
+    if isinstance(design, FixedDesign):
+        return design._draw(random, settings), design._restrictions
+    if isinstance(design, Panel):
+        from .._model_matrix import specify
+
+        model = specify(design.formula, design.draw(random), None)
+        data, restrictions = model.data, state("firm", model).restrictions()
+    else:
+        y, X, R, q = design.draw(random)
+        data, restrictions = as_data(y, X, None), linear_restrictions(R, q)
+    return _core.Regression(data, settings, restrictions), restrictions

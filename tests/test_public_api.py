@@ -1,0 +1,87 @@
+"""What was released stays. Add to cases/public_api.txt; never change or remove a line of it."""
+
+import dataclasses
+import inspect
+import json
+import pickle
+
+import pytest
+
+import lotest
+from checks import TESTS
+from lotest import _cli
+from panels import panel
+
+pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
+
+
+def parameters(name, function):
+    yield name
+    for at, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else at
+        if parameter.name not in ("self", "_cls") and not parameter.name.startswith("_"):
+            yield f"{name} {place} {parameter.replace(annotation=parameter.empty)}"
+
+
+def python_names(module):
+    for name in module.__all__:
+        value, path = getattr(module, name), f"{module.__name__}.{name}"
+        if inspect.ismodule(value):
+            yield from python_names(value)
+        elif inspect.isfunction(value):
+            yield from parameters(path, value)
+        elif not inspect.isclass(value) or issubclass(value, Exception):
+            yield path
+        else:
+            yield from [path] if name.endswith("Result") else parameters(path, value)
+            fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+            for member in {*dir(value), *(field.name for field in fields)} - {*dir(tuple)}:
+                attribute, full = getattr(value, member, None), f"{path}.{member}"
+                if not member.startswith("_"):
+                    yield from parameters(full, attribute) if callable(attribute) else [full]
+
+
+def keys(capsys):
+    def printed(command):
+        assert _cli.main([*command.split(), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    panel().to_csv("data.csv")
+    fit = lotest.ols("y ~ x1 | firm", panel())
+    found = {
+        "build_info()": lotest.build_info(),
+        "FTestResult.to_dict()": fit.ftest("firm").to_dict(),
+        "WaldResult.to_dict()": fit.wald("firm").to_dict(),
+        "Fit.anova()": fit.anova(),
+        "Fit.compare()": fit.compare("firm"),
+        "Fit.coefficients()": fit.coefficients(),
+        "rates()": lotest.simulate.monte_carlo(lotest.simulate.Mixed(40), 1).rates(),
+        "lotest anova --json": printed("anova data.csv y~x1")[0],
+        "lotest replicate --json": printed("replicate --sizes 80 --draws 1")[0],
+    }
+    assert list(printed("demo")) == list(found["FTestResult.to_dict()"])
+    return [f"{source} {key}" for source, table in found.items() for key in table]
+
+
+def flags():
+    commands = _cli._parser()._subparsers._group_actions[0].choices
+    for command, parser in commands.items():
+        for action in parser._actions:
+            yield from (f"lotest {command} {flag}" for flag in action.option_strings)
+
+
+def test_names_signatures_flags_and_keys_are_pinned(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    found = {*python_names(lotest), *keys(capsys), *flags()}
+    pinned = set((TESTS / "cases/public_api.txt").read_text().splitlines())
+    assert sorted(pinned - found) == [], "released, and now gone or changed"
+    assert sorted(found - pinned) == [], "newly public: pin these, or make them private"
+
+
+def test_results_pickled_by_the_first_release_still_open():
+    result, wald = pickle.loads((TESTS / "cases/results-0.1.pickle").read_bytes())
+    fit = lotest.ols("y ~ x1 | firm", panel())
+    for stored, fresh in [(result, fit.ftest("firm")), (wald, fit.wald("firm"))]:
+        assert stored.summary() == fresh.summary()
+        assert stored.to_dict().keys() == fresh.to_dict().keys()
+    assert result.fbar_weights == pytest.approx(fit.ftest("firm").fbar_weights, rel=1e-9)

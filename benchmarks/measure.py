@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import argparse
 import json
 import os
 import resource
@@ -7,10 +8,29 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import lotest
 
 warnings.simplefilter("ignore", lotest.LotestWarning)
+
+ROOT = Path(__file__).parent.parent
+THREADS = lotest.build_info()["threads"]
+
+
+def main(description, parts, extras=(), titles=()):
+    """Runs the functions named on the command line, or else all the parts."""
+    named = {part.__name__: part for part in (*parts, *extras)}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(named)}")
+    chosen = parser.parse_args().parts
+    if unknown := set(chosen) - set(named):
+        parser.error(f"no part {unknown.pop()}; choose from {', '.join(named)}")
+    print(lotest.build_info())
+    if titles:
+        header(*titles)
+    for part in [named[name] for name in chosen] or parts:
+        part()
 
 
 def seconds(work):

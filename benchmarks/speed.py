@@ -3,29 +3,19 @@
 GEMM is one NumPy n x n float64 matrix product, on the same threads in the same run.
 """
 
-import argparse
 import shutil
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
+import time
+from itertools import pairwise
 
 import numpy as np
 
 import lotest
 from lotest.simulate import Continuous, Mixed, Panel
-from measure import best_of, header, in_new_process, peak_bytes, row, seconds
-
-ROOT = Path(__file__).parent.parent
-THREADS = lotest.build_info()["threads"]
-R_PROGRAM = """
-suppressMessages(library(manyRegressors))
-data <- as.matrix(read.table(commandArgs(TRUE)[1])); q <- scan(commandArgs(TRUE)[2], quiet = TRUE)
-y <- data[, 1]; X <- data[, -(1:2)]
-R <- tail(diag(ncol(X) + 1), length(q))
-cores <- as.integer(commandArgs(TRUE)[3])
-cat("\\n", system.time(LOFtest(lm(y ~ X), R, q, nCores = cores))[["elapsed"]])
-"""
+from measure import ROOT, THREADS, best_of, in_new_process, main, peak_bytes, row, seconds
+from r_package import run_r
 
 
 def gemm(n):
@@ -58,29 +48,29 @@ def whole_calls():
 def peak_doubles(n):
     work = call(Continuous(n, m=200, r=100))
     before = peak_bytes()
-    time = seconds(work)
-    return (peak_bytes() - before) / 8, time
+    taken = seconds(work)
+    return (peak_bytes() - before) / 8, taken
 
 
 def triple_sum():
     """A call with few regressors is nearly all triple sum, and bounds its time from above."""
     for n in (1280, 2560, 5120):
         work = call(Continuous(n, m=10, r=5))
-        time = report(f"triple sum, n = {n}", work, n, 1 if n > 5000 else 4)
+        taken = report(f"triple sum, n = {n}", work, n, 1 if n > 5000 else 4)
     if compiler := shutil.which("c++"):
         with tempfile.TemporaryDirectory() as directory:
             flags = ["-O2", "-march=native", "-ffp-contract=fast", "-o", f"{directory}/peak"]
             subprocess.run([compiler, ROOT / "benchmarks/peak.cpp", *flags], check=True)
             runs = [subprocess.Popen(flags[-1], stdout=subprocess.PIPE) for _ in range(THREADS)]
             peak = sum(float(run.communicate()[0]) for run in runs)
-        share = 16 * n**3 / 6 / time / peak
+        share = 16 * n**3 / 6 / taken / peak
         row("its 16 operations a triple", f"{share:.0%} of peak", f"peak {2e-9 * peak:.0f} GFLOPS")
 
 
 def largest():
     n = 10_000
-    doubles, time = in_new_process(peak_doubles, n)
-    row("triple sum, n = 10,000, m = 200", f"{time / seconds(gemm(n)):.1f} GEMM", f"{time:.0f} s")
+    doubles, taken = in_new_process(peak_doubles, n)
+    row("triple sum, n = 10,000, m = 200", f"{taken / seconds(gemm(n)):.1f} GEMM", f"{taken:.0f} s")
     row("peak memory of that call", f"{doubles / n**2:.2f} n² doubles", f"{doubles * 8e-9:.2f} GB")
 
 
@@ -97,16 +87,9 @@ def small():
 
 
 def against_r():
-    check = ["Rscript", "-e", "library(manyRegressors)"]
-    if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
+    if (outcome := run_r(Continuous(1280).draw(0), THREADS)) is None:
         return row("against manyRegressors", "not installed", "")
-    sample = Continuous(1280).draw(0)
-    with tempfile.TemporaryDirectory() as directory:
-        Path(directory, "time.R").write_text(R_PROGRAM)
-        np.savetxt(Path(directory, "data"), np.column_stack([sample.y, sample.X]))
-        np.savetxt(Path(directory, "q"), sample.q)
-        command = ["Rscript", "time.R", "data", "q", str(THREADS)]
-        theirs = float(subprocess.check_output(command, cwd=directory).split()[-1])
+    theirs = outcome.seconds
     [ours] = best_of(5, call(Continuous(1280)))
     name = "against manyRegressors, n = 1280"
     return row(name, f"{theirs / ours:.0f} times faster", f"{theirs:.0f} s, {ours:.2f} s")
@@ -127,6 +110,24 @@ def native():
     row(name, f"{ours / tuned - 1:+.0%} time", f"{ours:.2f} s, {tuned:.2f} s")
 
 
+def interrupts():
+    """Ctrl-C is noticed whenever the progress hook could be called."""
+    sample, design = Continuous(5120).draw(0), Panel(200_000, 5000)
+    data = design.draw(0)
+    for name, work in {
+        "continuous design, n = 5120": lambda hook: lotest.ftest(
+            *sample, critical="fbar", progress=hook
+        ),
+        "panel of a million rows": lambda hook: lotest.ols(
+            design.formula, data, progress=hook
+        ).ftest("firm", progress=hook),
+    }.items():
+        calls = []
+        work(lambda stage, _, calls=calls: calls.append((time.perf_counter(), stage)))
+        gap, stage = max((b[0] - a[0], a[1]) for a, b in pairwise([*calls, (time.perf_counter(),)]))
+        row(f"longest wait for Ctrl-C, {name}", f"{gap:.2f} s", f"after {stage}")
+
+
 def plot():
     import matplotlib.pyplot as plt
 
@@ -143,12 +144,5 @@ def plot():
 
 
 if __name__ == "__main__":
-    parts = [whole_calls, triple_sum, largest, against_r, threads, small, native, plot]
-    parts = {part.__name__: part for part in parts}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all but plot if none")
-    chosen = parser.parse_args().parts or list(parts)[:-1]
-    print(lotest.build_info())
-    header("What", "Figure", "Measured")
-    for name in chosen:
-        parts[name]()
+    parts = [whole_calls, triple_sum, largest, against_r, threads, small, native, interrupts]
+    main(__doc__, parts, [plot], titles=("What", "Figure", "Measured"))

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 import checks
 import designs
 import lotest
+from lotest.simulate import Panel
 from panels import assert_same, by_formula, by_hand, indicators
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
@@ -174,14 +176,13 @@ def test_too_many_remaining_columns_are_refused():
         by_formula("y ~ 1 | worker + firm", data, "firm")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_rank_is_right_where_a_tiny_firm_magnifies_rounding_error(seed):
-    """The column found redundant is the small firm's, and its pivot is noise times n / n_firm."""
-    rng = np.random.default_rng(seed)
-    workers, firms = 100_000, 40
-    firm = np.repeat(rng.integers(1, firms, workers), 4)
-    firm[: 4 * 2000] = rng.integers(1, firms, 4 * 2000)
-    firm[[0, 5, -4, -3, -2, -1, -8, -7, -6, -5]] = 0
-    data = {"y": rng.normal(size=len(firm)), "worker": np.arange(len(firm)) // 4, "firm": firm}
-    fit = lotest.ols("y ~ 1 | worker + firm", data)
-    assert (fit.nobs, fit.df_resid) == (4 * workers, 3 * workers - (firms - 1))
+def test_rank_is_right_on_a_million_rows():
+    """A redundant firm's pivot is rounding error, which grows with the rows over the firm's own."""
+    data = Panel(200_000, 5000).draw(0)
+    fit = lotest.ols("wage ~ x1 + x2 + x3 | worker + firm", data)
+    kept = data.drop(fit.dropped_rows)
+    worker, firm = (pd.factorize(kept[name])[0] for name in ("worker", "firm"))
+    levels = worker.max() + firm.max() + 2
+    links = sparse.coo_array((np.ones(len(kept)), (worker, levels - 1 - firm)), (levels, levels))
+    components = connected_components(links, directed=False)[0]
+    assert fit.df_resid == len(kept) - 3 - (levels - components)

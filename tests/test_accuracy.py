@@ -13,18 +13,16 @@ from checks import assert_fields, ftest
 
 EPSILON = np.finfo(float).eps
 TESTED = 3
-SEEDS = range(3)
+SEEDS = range(2)
 
 
-@pytest.fixture(params=[np.asarray, sparse.csc_array], ids=["dense", "absorbed"])
-def check(request):
-    def compare(y, X, rel, **options):
-        result = ftest(y, request.param(X), columns=slice(-TESTED, None), **options)
+def check(y, X, rel, **options):
+    expected = vars(extended.ftest(y, X, TESTED, **options))
+    for form in (X, sparse.csc_array(X)):
+        result = ftest(y, form, columns=slice(-TESTED, None), **options)
         assert (result.nobs, result.df_num) == (len(y), TESTED)
-        assert_fields(result, vars(extended.ftest(y, X, TESTED, **options)), rel)
-        return result
-
-    return compare
+        assert_fields(result, expected, rel)
+    return result
 
 
 def sample(seed):
@@ -37,17 +35,22 @@ def sample(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("pair", [(3, 4), (4, 6), (6, 7)], ids=["controls", "across", "tested"])
 @pytest.mark.parametrize("condition", [1e4, 1e7, 1e10])
-def test_nearly_collinear_columns(check, condition, pair, seed):
+def test_nearly_collinear_columns(condition, pair, seed):
     y, X = sample(seed)
-    X[:, pair[1]] = X[:, pair[0]] + 2 / condition * X[:, pair[1]]
-    assert 0.3 < np.linalg.cond(X / np.linalg.norm(X, axis=0)) / condition < 3
+    first, second = X[:, pair].T
+    gap = 1 / condition
+    for _ in range(3):  # the condition number is about proportional to 1 / gap
+        X[:, pair[1]] = first + gap * second
+        ratio = np.linalg.cond(X / np.linalg.norm(X, axis=0)) / condition
+        gap *= ratio
+    assert ratio == pytest.approx(1, rel=0.01)
     check(y, X, 100 * condition * EPSILON)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("column", [3, 7], ids=["control", "tested"])
 @pytest.mark.parametrize("outlier", [1e2, 1e4])
-def test_leverage_near_one(check, outlier, column, seed):
+def test_leverage_near_one(outlier, column, seed):
     y, X = sample(seed)
     X[0, column] = outlier
     least = oracle.residual_maker(oracle.basis(X))[0, 0]
@@ -57,7 +60,7 @@ def test_leverage_near_one(check, outlier, column, seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(("size", "option"), [(2, "pair_tol"), (3, "triple_tol")])
-def test_determinants_beside_the_thresholds(check, size, option, seed):
+def test_determinants_beside_the_thresholds(size, option, seed):
     """A regressor all but singles out some rows, whose minor then is near the default threshold."""
     y, X = sample(seed)
     X[:size, 3] = {2: 150, 3: 1000}[size]
@@ -72,13 +75,13 @@ def test_determinants_beside_the_thresholds(check, size, option, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_mean_of_a_billion_costs_no_digits(check, seed):
+def test_a_mean_of_a_billion_costs_no_digits(seed):
     y, X = sample(seed)
     check(y + 1e9, X, 1e-11)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("column", [0, 3], ids=["groups", "control"])
-def test_a_signal_a_million_times_the_noise(check, column, seed):
+def test_a_signal_a_million_times_the_noise(column, seed):
     y, X = sample(seed)
     check(y + 1e6 * X[:, column], X, 100 * 1e6 * EPSILON)

@@ -14,6 +14,7 @@ from panels import contrasts, indicators, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
 DATA = panel()
+UNEVEN = DATA.assign(y=DATA.y * np.where(DATA.worker < 4, 30, 1))
 CONTROLS = DATA[["x1", "x2", "x3"]].to_numpy()
 X = np.column_stack([CONTROLS, indicators(DATA.worker), contrasts(DATA.firm)])
 UNIT = np.eye(X.shape[1])
@@ -29,10 +30,10 @@ HYPOTHESES = {
 }
 
 
-def textbook(R, kind, weights=None):
+def textbook(R, kind, weights=None, data=DATA):
     """R beta, its covariance, and the residual degrees of freedom."""
     root = np.sqrt(DATA[weights].to_numpy()) if weights else np.ones(len(DATA))
-    A, y = X * root[:, None], DATA.y.to_numpy() * root
+    A, y = X * root[:, None], data.y.to_numpy() * root
     solver = R @ np.linalg.pinv(A)
     M = np.eye(len(y)) - A @ np.linalg.pinv(A)
     e, df = M @ y, len(y) - X.shape[1]
@@ -59,14 +60,18 @@ def test_wald_matches_the_textbook(formula, hypothesis, kind, weights):
     result = lotest.ols(formula, DATA, weights=weights).wald(hypothesis, kind)
     assert (result.statistic, result.pvalue) == pytest.approx((statistic, null.sf(statistic)), 1e-9)
     assert (result.df_num, result.df_denom, result.reject) == (len(R), df, result.pvalue < 0.05)
-    is_definite = np.linalg.eigvalsh(covariance).min() > 0
-    assert result.covariance == ("positive definite" if is_definite else "indefinite")
+    assert np.linalg.eigvalsh(covariance).min() > 0
+    assert result.covariance == "positive definite"
 
 
-def test_an_indefinite_covariance_is_reported():
-    assert np.linalg.eigvalsh(textbook(HYPOTHESES["worker"][0], "WK")[1]).min() < 0
+@pytest.mark.parametrize("kind", ["WK", "WL"])
+def test_an_indefinite_covariance_is_reported(kind):
+    R, _ = HYPOTHESES["worker"]
+    estimate, covariance, _ = textbook(R, kind, data=UNEVEN)
+    assert np.linalg.eigvalsh(covariance).min() < 0
     with pytest.warns(lotest.LotestWarning, match="indefinite"):
-        result = lotest.ols(FORMULAS[0], DATA).wald("worker", "WK")
+        result = lotest.ols(FORMULAS[0], UNEVEN).wald("worker", kind)
+    assert result.statistic == pytest.approx(estimate @ np.linalg.solve(covariance, estimate), 1e-9)
     assert "indefinite" in result.summary()
 
 
@@ -88,7 +93,7 @@ def test_a_singular_covariance_gives_no_statistic(formula, hypothesis, kind):
 
 
 def test_compare_holds_all_five_tests():
-    fit = lotest.ols(FORMULAS[0], DATA)
+    fit = lotest.ols(FORMULAS[0], UNEVEN)
     table = fit.compare("worker", alpha=0.2)
     each = [fit.ftest("worker", alpha=0.2)]
     each += [fit.wald("worker", kind, alpha=0.2) for kind in table.index[1:]]

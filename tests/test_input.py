@@ -100,6 +100,7 @@ BAD = {
     "infinity in X": ({"X": changed(X, (11, 2), np.inf)}, "X", r"(?=.*infinit).*\b11\b.*\b2\b"),
     "NaN in R": ({"R": changed(R, (1, 2), np.nan)}, "R", "NaN"),
     "NaN in q": ({"q": changed(q, 1, np.nan)}, "q", "NaN"),
+    "huge q": ({"q": changed(q, 1, 1e154), "restricted": True}, "q", "scale of y"),
     "NaN in weights": ({"weights": changed(ones, 1, np.nan)}, "weights", "NaN"),
     "masked y": ({"y": np.ma.masked_array(y, np.arange(n) == 2)}, "y", "mask|NaN|missing"),
     "complex y": ({"y": y + 1j}, "y", "complex"),

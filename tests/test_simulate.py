@@ -49,7 +49,7 @@ def test_the_other_tables_print(table, capsys):
 
 @pytest.mark.parametrize("design", [Continuous, Mixed])
 def test_the_outcome_has_mean_one_and_the_stated_r2(design):
-    y, X, *_ = design(200_000, m=8, r=3, r2=0.4).draw(0)
+    y, X, *_ = design(200_000, m=8, r=3, r2=0.4, zeta=0).draw(0)
     residuals = y - X @ np.linalg.lstsq(X, y, rcond=None)[0]
     assert (y.mean(), residuals.var()) == pytest.approx((1, 1), abs=0.02)
     assert 1 - residuals.var() / y.var() == pytest.approx(0.4, abs=0.02)
@@ -106,7 +106,7 @@ def test_a_fixed_design_draws_under_the_null_with_the_given_variances():
     design = FixedDesign(lotest.ols(FORMULA, data, weights="w"), "firm", 1 / data.w)
     assert stats.kstest(monte_carlo(design, 400, wald="F").pvalues["F"], "uniform").pvalue > 0.01
     design = FixedDesign(lotest.ols(FORMULA, data), "firm", 1 / data.w)
-    assert stats.kstest(monte_carlo(design, 400, wald="F").pvalues["F"], "uniform").pvalue < 1e-6
+    assert stats.kstest(monte_carlo(design, 800, wald="F").pvalues["F"], "uniform").pvalue < 1e-6
 
 
 def test_rates_and_progress():

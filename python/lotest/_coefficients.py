@@ -97,7 +97,7 @@ def _contrasts(which: Any, model: Specification) -> tuple[list[str], list[int | 
     if which is None:
         which = [term.name for term in model.terms if not term.is_fixed_effect]
     items = [which] if is_text(which) else which
-    if not isinstance(items, list | tuple) and isinstance(items, Iterable):
+    if not isinstance(items, list | tuple) and np.iterable(items):
         items = items if getattr(items, "ndim", 1) > 1 else list(items)
     if not (isinstance(items, list | tuple) and all(map(is_text, items))):
         R = padded_matrix(items, None, model)[0]

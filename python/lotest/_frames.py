@@ -44,6 +44,11 @@ class Table:
             series = _from_arrow_or_polars(self._data[name])
         if pd.api.types.is_float_dtype(series.dtype):
             return pd.Series(series.to_numpy(np.float64, na_value=np.nan))
+        if series.dtype == object:
+            try:
+                series.isna()
+            except ArithmeticError:
+                raise InputError(f"column {name!r} has a signalling NaN; make it None") from None
         return series
 
 

@@ -99,7 +99,7 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
         statement.equations.extend(zip(R, q, strict=True))
         statement.phrases.append("R beta = q")
         return statement
-    items = list(hypothesis) if isinstance(hypothesis, Iterable) else [hypothesis]
+    items: list[Any] = list(hypothesis) if np.iterable(hypothesis) else [hypothesis]
     if not items or not all(map(is_text, items)):
         raise InputError(
             "hypothesis must be a term, a coefficient, constraints such as 'x1 = x2', a compiled "

@@ -40,7 +40,7 @@ void decide(const Moments& moments, FTestResult& result) {
   result.null_location = (moments.null_mean - scale) / denominator;
   result.null_scale = scale / denominator;
   if (!std::isfinite(result.statistic + result.null_location + result.null_scale)) {
-    refuse("q is too far from the scale of y for the statistic to be computed; check its units");
+    refuse("the statistic overflows; check the units of q and of the weights");
   }
   result.classical_pvalue = snedecor.sf(result.statistic);
   result.pvalue = null.sf(1 + (moments.numerator - moments.null_mean) / scale);

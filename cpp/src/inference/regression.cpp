@@ -62,7 +62,11 @@ Vector Regression::departure(const Nested& nested) const {
   block << centred_ - offset(nested), constant;
   const Matrix parts = nested.tested_part(block);
   const bool tests_constant = parts.col(1).norm() > kRankTolerance * constant.norm();
-  return parts.col(0) + (tests_constant ? mean_ : 0) * parts.col(1);
+  Vector departure = parts.col(0) + (tests_constant ? mean_ : 0) * parts.col(1);
+  if (!(departure.norm() < 1e60)) {  // y is near one, and the variance has fourth powers
+    refuse("q is too far from the scale of y for the statistic to be computed; check its units");
+  }
+  return departure;
 }
 
 std::vector<double> Regression::null_fit(const Nested& nested) const {

@@ -2,7 +2,7 @@
 
 - `python` blocks share one namespace. A `text` block directly after one is what it prints.
 - In `console` blocks each `$ command` must succeed, and print the lines shown under it, if any.
-- Other blocks, such as `sh` for installs and benchmarks, are not run.
+- A `cpp` block is a whole program, which ctest runs. `sh` blocks are installs and benchmarks.
 """
 
 import contextlib

@@ -4,8 +4,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "linalg/types.hpp"
 #include "lotest/lotest.hpp"
+#include "runtime/types.hpp"
 #include "variance/job.hpp"
 
 // Between the private records of the Python package and the core's types. Views point into arrays

@@ -1,8 +1,8 @@
 #include "lotest/build_info.hpp"
 
-#include "linalg/types.hpp"
 #include "runtime/message.hpp"
 #include "runtime/parallel.hpp"
+#include "runtime/types.hpp"
 #include "simd/dispatch.hpp"
 
 namespace lotest {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "linalg/types.hpp"
+#include "runtime/types.hpp"
 
 namespace lotest::detail {
 

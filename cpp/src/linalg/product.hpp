@@ -1,6 +1,6 @@
 #pragma once
 
-#include "linalg/types.hpp"
+#include "runtime/types.hpp"
 
 // Threaded matrix products on the kernels chosen at run time. The factors are any Eigen
 // expressions with direct access: matrices, blocks and their transposes.

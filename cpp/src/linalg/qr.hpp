@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "linalg/types.hpp"
 #include "runtime/parallel.hpp"
+#include "runtime/types.hpp"
 
 namespace lotest::detail {
 

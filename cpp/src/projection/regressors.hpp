@@ -1,7 +1,7 @@
 #pragma once
 
-#include "linalg/types.hpp"
 #include "lotest/data.hpp"
+#include "runtime/types.hpp"
 
 namespace lotest::detail {
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "linalg/types.hpp"
+#include "runtime/types.hpp"
 
 // Raw bytes, for sending work to another process that runs the same build. Never for storage.
 namespace lotest::detail {

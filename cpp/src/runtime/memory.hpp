@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "linalg/types.hpp"
+#include "runtime/types.hpp"
 
 namespace lotest::detail {
 

@@ -89,7 +89,7 @@ Matrix product(MatrixView left, MatrixView right) {
 
 void add_lower_product(MatrixRef out, MatrixView left, MatrixView right, double scale) {
   const Index size = out.rows();
-  const Index width = size > 8 * 384 ? 384 : 192;
+  const Index width = size > Index{8} * 384 ? 384 : 192;
   std::vector<std::pair<Range, Range>> tiles;
   for (Index col = 0; col < size; col += width) {
     for (Index row = col; row < size; row += 4 * kLargestTile) {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstring>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -68,7 +67,7 @@ class Reader {
   void get_all(Value* values, Index count) {
     const std::size_t size = count * sizeof(Value);
     if (size > rest_.size()) throw std::runtime_error("a job arrived cut short");
-    if (count > 0) std::memcpy(values, rest_.data(), size);
+    if (count > 0) rest_.copy(reinterpret_cast<char*>(values), size);
     rest_.remove_prefix(size);
   }
   template <class Value, std::enable_if_t<std::is_arithmetic_v<Value>, int> = 0>

@@ -206,7 +206,8 @@ def ftest(
     y, X = y * constant, X * constant[:, None]
 
     keep = (constant > 0) & (np.diag(residual_maker(basis(X))) >= 1e-8)
-    y, X, constant = y[keep], X[keep], constant[keep]
+    unit = np.sqrt(np.mean(constant[keep] ** 2))  # weights have a mean of one
+    y, X, constant = y[keep] / unit, X[keep] / unit, constant[keep] / unit
     full = basis(X)
     null = basis(X @ linalg.null_space(R), np.linalg.norm(X, 2))
     tested = basis(residual_maker(null) @ full, 1)

@@ -133,6 +133,7 @@ def test_defaults_leave_out_fixed_effects_and_a_matrix_gives_contrasts():
     fit = lotest.ols(FORMULAS[0], DATA)
     covariance = fit.vcov()
     assert list(covariance.index) == list(covariance.columns) == ["x1", "x2", "x3"]
+    assert fit.vcov("x1, x2, x3").equals(covariance)
     R = np.array([[1, -1, 0], [0, 2, 1]])
     for given in (R, R.tolist()):
         np.testing.assert_allclose(fit.vcov(given), R @ covariance.to_numpy() @ R.T, rtol=1e-12)

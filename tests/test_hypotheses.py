@@ -30,7 +30,7 @@ def test_a_factor(fit, hypothesis):
     assert result.dropped_restrictions == 0
 
 
-@pytest.mark.parametrize("kind", [list, tuple, ", ".join, " + ".join])
+@pytest.mark.parametrize("kind", [list, tuple, ", ".join])
 def test_several_terms(fit, kind):
     expected = by_hand(D.y, [D.x1, D.x3], [D.x2, YEARS, FIRMS])
     assert_same(fit.ftest(kind(["firm", "x2", "year"])), expected)
@@ -141,3 +141,29 @@ def test_tests_on_one_fit_share_a_factorisation(monkeypatch):
     fit.ftest("firm", alpha=0.01)
     fit.ftest("x1 = x2")
     assert len(built) == 1
+
+
+def test_a_sum_without_an_equals_sign_is_ambiguous(fit):
+    with pytest.raises(lotest.InputError, match=r"'x1, x2' to test them jointly.*'x1 \+ x2 = 0'"):
+        fit.ftest("x1 + x2")
+
+
+@pytest.mark.parametrize(
+    ("right", "hypothesis", "shared"),
+    [
+        ("x1:C(firm) + x1:C(region)", "x1:firm", "x1"),
+        ("C(region):C(firm) + C(region):C(year)", "region:firm", "C(region)"),
+        ("x1:C(region) + x1:C(firm)", "x1:firm", None),
+        ("x1 + x1:C(firm) + x1:C(region)", "x1:firm", None),
+        ("x1:C(firm) + x2:C(firm)", "x1:firm", None),
+    ],
+)
+def test_a_term_that_holds_a_shared_effect_warns(right, hypothesis, shared):
+    """Exactly where the test differs from comparing with the formula that lacks the term."""
+    fit = lotest.ols(f"y ~ {right}", data := panel(workers=50))
+    result = fit.ftest(hypothesis)
+    rest = [term for term in fit.terms[1:] if f"no effect of {term}" != result.hypothesis]
+    without = lotest.ols(f"y ~ {' + '.join(rest)}", data)
+    assert (result.df_num > without.df_resid - fit.df_resid) == (shared is not None)
+    warnings = [warning for warning in result.warnings if "also holds" in warning]
+    assert [f"add {shared} to" in warning for warning in warnings] == [True] * bool(shared)

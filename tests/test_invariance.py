@@ -106,7 +106,7 @@ def test_reference_group():
 
 def test_scale_of_weights(design, rng):
     weights = rng.uniform(0.5, 2, size=len(design.y))
-    assert_same_decision(ftest(*design, weights=1e12 * weights), ftest(*design, weights=weights))
+    assert_same(ftest(*design, weights=1e12 * weights), ftest(*design, weights=weights))
     assert_same(ftest(*design, weights=np.ones(len(design.y))), ftest(*design))
 
 

@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -143,6 +144,11 @@ def test_power_agrees_with_simulation():
         (lambda: Mixed(80, alternative="weak"), "alternative"),
         (lambda: Panel(10, 3, mobility=2), "mobility"),
         (lambda: monte_carlo("continuous"), "design"),
+        (lambda: monte_carlo(Mixed), "design"),
+        (lambda: monte_carlo(SimpleNamespace(draw=Panel(9, 3).draw)), "must return"),
+        (lambda: monte_carlo(Mixed(40), level=0.1), "option's name is 'level'"),
+        (lambda: monte_carlo(Mixed(40), executor=ProcessPoolExecutor), "executor"),
+        (lambda: monte_carlo(Mixed(40), wald=False), "wald"),
         (lambda: monte_carlo(Mixed(40), 0), "draws"),
         (lambda: monte_carlo(Mixed(40), wald=["LO"]), "wald"),
         (lambda: monte_carlo(Mixed(40), 300, prune=False), "in draw .*leverage one"),

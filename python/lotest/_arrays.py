@@ -1,5 +1,6 @@
 """Turns array-like input into the records that the core reads, or says why it cannot."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,7 +101,21 @@ def as_sparse(name: str, matrix: Any) -> SparseColumns:
     )
 
 
+def pandas_index(values: object) -> Any:
+    return getattr(values, "index", None) if hasattr(values, "iloc") else None
+
+
+def check_aligned(name: str, values: object, other: str, index: Any) -> None:
+    """Rows are matched by position, which pandas users would not expect where indexes differ."""
+    own = pandas_index(values)
+    if own is not None and index is not None and len(own) == len(index) and not own.equals(index):
+        raise InputError(f"{name} has another index than {other}; align them, or give an array")
+
+
 def as_data(y: Any, X: Any, weights: Any) -> Data:
+    check_aligned("y", y, "X", pandas_index(X))
+    check_aligned("weights", weights, "X", pandas_index(X))
+    check_aligned("weights", weights, "y", pandas_index(y))
     outcome = as_vector("y", y)
     weights = None if weights is None else as_vector("weights", weights)
     if _is_sparse(X):
@@ -111,7 +126,22 @@ def as_data(y: Any, X: Any, weights: Any) -> Data:
     return Data(outcome, regressors[:, None] if regressors.ndim == 1 else regressors, weights)
 
 
+def by_name(R: Any, names: Sequence[Any]) -> Any:
+    """A pandas R whose labels are text, in the order of `names`, with zeros for the rest."""
+    labels = [] if pandas_index(R) is None else list(R.axes[-1])
+    if labels == list(names) or not any(isinstance(label, str) for label in labels):
+        return R
+    known = set(names)
+    if unknown := [label for label in labels if label not in known]:
+        raise InputError(f"R has the label {unknown[0]!r}, which is no coefficient; rename it")
+    if len(set(labels)) < len(labels) or len(known) < len(names):
+        raise InputError("R cannot be matched by name, as a name repeats; give an array")
+    return R.reindex(names, axis=R.ndim - 1, fill_value=0)
+
+
 def linear_restrictions(R: Any, q: Any) -> Restrictions:
+    if pandas_index(R) is not None and R.ndim == 2:
+        check_aligned("q", q, "R", R.index)
     matrix = as_floats("R", R)
     if matrix.ndim not in (1, 2):
         raise InputError(f"R has shape {matrix.shape}, but must have one row a restriction")

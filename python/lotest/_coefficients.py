@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,8 @@ from . import _core
 from ._arrays import Floats
 from ._constraints import parse_constraints
 from ._errors import InputError
-from ._hypothesis import find_term, is_text, matching, padded_matrix
+from ._hypothesis import find_term, is_text, items_of, matching, padded_matrix
+from ._names import split_outside_brackets
 from ._report import format_pvalue
 from ._settings import Settings
 from ._specification import Specification
@@ -29,8 +30,8 @@ _UNIDENTIFIED = "not identified"
 _ADVICE = {
     _NEGATIVE: "a negative leave-out variance, and so no standard error; that estimate is unbiased "
     "but noisy where few rows bear on it, so test it with ftest instead",
-    _UNIDENTIFIED: "no estimate, being collinear with other terms or absorbed by them; ask for a "
-    "contrast that the data identify",
+    _UNIDENTIFIED: "no estimate, being collinear with other terms, absorbed by them, or measured "
+    "against a reference level whose rows were dropped; ask for a contrast that the data identify",
 }
 
 
@@ -96,11 +97,9 @@ def _contrasts(which: Any, model: Specification) -> tuple[list[str], list[int | 
     """Labels, and for each a position in `model.names` or a weight for each of those."""
     if which is None:
         which = [term.name for term in model.terms if not term.is_fixed_effect]
-    items = [which] if is_text(which) else which
-    if not isinstance(items, list | tuple) and np.iterable(items):
-        items = items if getattr(items, "ndim", 1) > 1 else list(items)
-    if not (isinstance(items, list | tuple) and all(map(is_text, items))):
-        R = padded_matrix(items, None, model)[0]
+    items = items_of(which)
+    if not all(map(is_text, items)):
+        R = padded_matrix(items if isinstance(which, Iterator) else which, None, model)[0]
         return [f"contrast {at}" for at in range(len(R))], list(R)
 
     chosen: dict[str, int | Floats] = {}
@@ -111,6 +110,9 @@ def _contrasts(which: Any, model: Specification) -> tuple[list[str], list[int | 
             positions = np.flatnonzero(np.isin(model.columns, term.columns)).tolist()
         elif item in model.positions:
             positions = [model.positions[item]]
+        elif len(pieces := split_outside_brackets(item, ",")) > 1:
+            items.extend(pieces)
+            positions = []
         else:
             chosen[item], positions = _combination(item, model), []
         chosen |= {model.names[at]: at for at in positions}

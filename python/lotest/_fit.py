@@ -130,7 +130,7 @@ class Fit:
         """
         import pandas as pd
 
-        settings = Settings(**options)
+        settings = Settings.of(options)
         rows = {}
         for term in filter(lambda term: term.parts, self._model.terms):
             statement = Statement(self._model)
@@ -176,7 +176,7 @@ class Fit:
         """The leave-out test ("LO") and each kind of `wald`, with when each is valid."""
         import pandas as pd
 
-        settings = Settings(**options)
+        settings = Settings.of(options)
         statement = state(hypothesis, self._model)
         rows = [self._test(statement, settings)]
         for kind in KINDS:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Restrictions, as_data, column_restrictions, linear_restrictions
+from ._arrays import Restrictions, as_data, by_name, column_restrictions, linear_restrictions
 from ._errors import InputError, warn
 from ._fbar import fbar
 from ._progress import reporting
@@ -78,6 +78,7 @@ def ftest(
         restrictions = column_restrictions(columns, count)
         label = f"{plural(len(restrictions.zero), 'coefficient')} of X = 0"
     else:
+        R = by_name(R, list(X.columns)) if hasattr(X, "columns") else R
         restrictions, label = linear_restrictions(R, q), "R beta = q"
     with reporting(settings) as settings:
         fields = run(_core.Regression(data, settings, restrictions), restrictions, settings)

@@ -1,14 +1,14 @@
 """From what a caller writes as a hypothesis to restrictions on numbered coefficients."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats, Integers, Restrictions, linear_restrictions
+from ._arrays import Floats, Integers, Restrictions, by_name, linear_restrictions
 from ._constraints import parse_constraints
 from ._errors import InputError
 from ._names import split_outside_brackets, suggestion, variable_of
@@ -55,13 +55,38 @@ class Statement:
     def warnings(self) -> list[str]:
         untested = [t for t in self.model.terms if all(t is not seen for seen in self.terms)]
         return [
+            warning
+            for term in self.terms
+            for other in untested
+            for warning in _overlap(term, other, self.model)
+        ]
+
+
+def _overlap(term: Term, other: Term, model: Specification) -> Iterator[str]:
+    """Where the coding of a term that stays decides what the tested one means."""
+    own, others = _variables(term.parts), _variables(other.parts)
+    if own and own < others:
+        yield (
             f"{term.name} is also part of the interaction {other.name}, which stays in the model, "
             "so it is tested only at the zero or reference level of the rest; name both terms to "
             "test it altogether"
-            for term in self.terms
-            for other in untested
-            if term.parts and _variables(term.parts) < _variables(other.parts)
-        ]
+        )
+    elif (
+        (shared := own & others)
+        and all(_variables(each.parts) != shared for each in model.terms)
+        and all(_are_factors(each, _variables(each.parts) - shared) for each in (term, other))
+        and term.columns.min(initial=2**62) < other.columns.max(initial=0)
+    ):
+        common = ":".join(part for part in term.parts if variable_of(part) in shared)
+        yield (
+            f"{term.name} also holds the effect of {common} that it shares with {other.name}, so "
+            f"that is tested too, at a reference level; add {common} to the formula to keep it"
+        )
+
+
+def _are_factors(term: Term, variables: frozenset[str]) -> bool:
+    last = term.pattern.format(term.labels[-1]) if len(term.labels) else ""
+    return all(f"{part}[" in last for part in term.parts if variable_of(part) in variables)
 
 
 def _variables(parts: Iterable[str]) -> frozenset[str]:
@@ -92,14 +117,12 @@ def _has_levels(term: Term) -> bool:
 
 def state(hypothesis: Hypothesis, model: Specification) -> Statement:
     statement = Statement(model)
-    if isinstance(hypothesis, str | re.Pattern):
-        hypothesis = [hypothesis]
     if isinstance(hypothesis, tuple) and len(hypothesis) == 2 and not is_text(hypothesis[0]):
         R, q = padded_matrix(hypothesis[0], hypothesis[1], model)
         statement.equations.extend(zip(R, q, strict=True))
         statement.phrases.append("R beta = q")
         return statement
-    items: list[Any] = list(hypothesis) if np.iterable(hypothesis) else [hypothesis]
+    items = items_of(hypothesis)
     if not items or not all(map(is_text, items)):
         raise InputError(
             "hypothesis must be a term, a coefficient, constraints such as 'x1 = x2', a compiled "
@@ -120,8 +143,13 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
         elif "=" in item:
             statement.equations.extend(parse_constraints(item, model.names))
             statement.phrases.append(item)
-        elif len(pieces := split_outside_brackets(item, ",+")) > 1:
+        elif len(pieces := split_outside_brackets(item, ",")) > 1:
             items.extend(pieces)  # a list in one string; the loop comes to them
+        elif len(pieces := split_outside_brackets(item, "+")) > 1:
+            raise InputError(
+                f"hypothesis {item!r} is ambiguous; write {', '.join(pieces)!r} to test them "
+                f"jointly, or {f'{item} = 0'!r} to test their sum"
+            )
         else:
             known = chain((term.name for term in model.terms), model.names)
             raise InputError(
@@ -131,6 +159,12 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
         listed = " = ".join(named) if len(named) < 6 else plural(len(named), "coefficient")
         statement.phrases.append(f"{listed} = 0")
     return statement
+
+
+def items_of(given: Any) -> list[Any]:
+    """A mapping or a table is one item: iterating over it would drop its values."""
+    is_one = is_text(given) or isinstance(given, Mapping) or getattr(given, "ndim", 1) != 1
+    return [given] if is_one or not np.iterable(given) else list(given)
 
 
 def is_text(item: object) -> bool:
@@ -147,7 +181,7 @@ def matching(pattern: re.Pattern[str], model: Specification) -> list[int]:
 
 def padded_matrix(R: Any, q: Any, model: Specification) -> tuple[Floats, Floats]:
     """R with a column for each of `model.names`, and q."""
-    given = linear_restrictions(R, q)
+    given = linear_restrictions(by_name(R, model.names), q)
     assert given.R is not None
     assert given.q is not None
     count = len(model.columns)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array
 
-from ._arrays import Data, Factor, Floats, Integers, as_sparse, as_vector
+from ._arrays import Data, Factor, Floats, Integers, as_sparse, as_vector, check_aligned
 from ._errors import InputError
 from ._formula import Formula, first_line, parse, plain_factor, variables_of
 from ._frames import Table, clean, cross
@@ -69,6 +69,7 @@ def specify(text: str, data: Any, weights: Any) -> Specification:
         rows,
         table.size,
         0 if row_weights is None else int(np.count_nonzero(row_weights == 0)),
+        index=table.index,
     )
 
 
@@ -93,10 +94,8 @@ def _weights(weights: Any, table: Table) -> Floats | None:
         if weights not in table.names:
             raise InputError(f"weights: no column {weights!r}; {suggestion(weights, table.names)}")
         name, weights = f"weights (column {weights!r})", table.column(weights)
-    elif isinstance(weights, pd.Series) and not (
-        table.index is None or weights.index.equals(table.index)
-    ):
-        raise InputError("weights has another index than the data; align them, or give an array")
+    else:
+        check_aligned(name, weights, "the data", table.index)
     if isinstance(weights, pd.Series) and weights.hasnans:
         weights = weights.to_numpy(object, na_value=np.nan)
     values = as_vector(name, weights)

@@ -52,7 +52,7 @@ class FTestResult(Record):
     """That of the usual F test."""
     residual_variance: float
     explained_variance: float
-    """An unbiased estimate of the variance of y that the tested terms explain."""
+    """The variance of y that the tested terms explain: unbiased, but too low if `restricted`."""
     dropped_rows: Integers
     """The positions of the caller's rows that were not used."""
     dropped_missing: int = 0

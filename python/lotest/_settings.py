@@ -88,8 +88,9 @@ class Settings:
             self.threads = count("threads", self.threads)
         if self.progress is not None and not callable(self.progress):
             self.progress = flag("progress", self.progress, "None, True, False or a function")
-        if self.executor is not None and not hasattr(self.executor, "submit"):
-            raise InputError("executor must be a Dask Client or a concurrent.futures.Executor")
+        is_running = hasattr(self.executor, "submit") and not isinstance(self.executor, type)
+        if self.executor is not None and not is_running:
+            raise InputError("executor must be an open Dask Client or concurrent.futures.Executor")
 
     @property
     def seed(self) -> int:
@@ -102,3 +103,10 @@ class Settings:
     def among(cls, arguments: dict[str, Any]) -> "Settings":
         """From the arguments of a function that spells the options out."""
         return cls(**{k: v for k, v in arguments.items() if k in cls.__dataclass_fields__})
+
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> "Settings":
+        """From the `**options` of a function that does not."""
+        for name in options:
+            choice("an option's name", name, tuple(cls.__dataclass_fields__))
+        return cls(**options)

@@ -42,6 +42,8 @@ class Specification:
     """How many another library left out. The rest miss a value."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    index: Any = None
+    """That of the caller's data frame, if it is known."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:

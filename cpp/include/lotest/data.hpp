@@ -33,7 +33,7 @@ struct Factor {
 struct Data {
   VectorView y;
   MatrixView X;
-  VectorView weights;  ///< analytic weights; empty: none
+  VectorView weights;  ///< analytic weights, whose scale does not matter; empty: none
   SparseView sparse;
   std::vector<Factor> factors;
 

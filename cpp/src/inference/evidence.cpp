@@ -122,7 +122,8 @@ FTestResult conclude(const Evidence& evidence, const Options& options) {
   }
   decide(moments, result);
   const auto rescaled = [&](double value, int power) {
-    return std::ldexp(value, power * evidence.exponent);
+    return std::ldexp(value / std::pow(evidence.mean_weight, power / 2.0),
+                      power * evidence.exponent);
   };
   result.null_mean = rescaled(moments.null_mean, 2);
   result.null_variance = rescaled(moments.null_variance, 4);

@@ -23,6 +23,7 @@ struct Evidence {
   Index high_leverage_rows = 0;
   bool demeaned = false;
   int exponent = 0;
+  double mean_weight = 1;  ///< results are reported as if it were one
   double numerator = 0;
   double residual_variance = 0;
   NullMoments null;

@@ -52,7 +52,8 @@ Evidence leave_out_evidence(const Regression& regression, const Hypothesis& hypo
   evidence.stated = nested.stated;
   evidence.dropped_rows = design.dropped_rows();
   evidence.demeaned = demeans(design, options);
-  evidence.exponent = regression.outcome_exponent() + design.weight_exponent();
+  evidence.exponent = regression.outcome_exponent();
+  evidence.mean_weight = design.root_weights().cwiseAbs2().mean();
   evidence.numerator = departure.squaredNorm();
   evidence.residual_variance = regression.residual_variance();
 

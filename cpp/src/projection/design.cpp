@@ -85,7 +85,7 @@ void Design::factor(const Data& data, const std::vector<bool>& last) {
   root_weights_.setOnes(size());
   if (data.weights.size != 0) {
     for (Index at = 0; at < size(); ++at) root_weights_[at] = std::sqrt(data.weights[rows_[at]]);
-    weight_exponent_ = scale_by_power_of_two(root_weights_);
+    scale_by_power_of_two(root_weights_);
   }
   span_.reset();
   regressors_ = {};

@@ -40,9 +40,8 @@ class Design {
   /// Rows dropped for a leverage of one.
   Index pruned_count() const { return weighted_rows_ - size(); }
 
-  /// sqrt(weights) / 2^weight_exponent(), which is what the constant becomes.
+  /// sqrt(weights), scaled to be near one, which is what the constant becomes.
   const Vector& root_weights() const { return root_weights_; }
-  int weight_exponent() const { return weight_exponent_; }
   bool spans_constant() const { return spans_constant_; }
 
   const Regressors& regressors() const { return regressors_; }
@@ -61,7 +60,6 @@ class Design {
   Index weighted_rows_ = 0;
   Indices rows_;
   Vector root_weights_;
-  int weight_exponent_ = 0;
   bool spans_constant_ = false;
   Regressors regressors_;
   Vector lengths_;

@@ -51,7 +51,8 @@ class _PaperDesign:
     alternative: Literal["null", "sparse", "dense"] = "null"
 
     def __post_init__(self) -> None:
-        _require(count("n", self.n) > self._m > self._r, "the design needs n > m > r")
+        n, m, r = count("n", self.n), self._m, self._r
+        _require(n > m > r, f"the design needs n > m > r, but they are {n}, {m} and {r}")
         _require(0 <= number("r2", self.r2) < 1, "r2 must lie in [0, 1)")
         _require(0 <= number("zeta", self.zeta) < 100, "zeta must lie in [0, 100)")
         choice("alternative", self.alternative, ("null", "sparse", "dense"))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arrays import Floats, as_floats, as_vector
+from .._arrays import Floats, as_floats, as_vector, check_aligned
 from .._errors import InputError
 from .._fit import Fit
 from .._hypothesis import Hypothesis, state
@@ -48,6 +48,9 @@ class FixedDesign:
         self._used = np.delete(np.arange(len(model.rows)), fit._regression.dropped_rows)
 
         def on_used_rows(name: str, given: ArrayLike) -> Floats:
+            if isinstance(given, str):
+                raise InputError(f"{name} is {given!r}; a fit keeps no columns, so give its values")
+            check_aligned(name, given, "the data", model.index)
             array = as_floats(name, given)
             values = as_vector(name, array) if array.ndim else np.full(model.given_rows, array)
             if len(values) != model.given_rows:

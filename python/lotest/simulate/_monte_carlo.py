@@ -14,7 +14,7 @@ from .._arrays import Floats, Restrictions, as_data, linear_restrictions
 from .._errors import InputError
 from .._executors import batch_count, gather
 from .._ftest import run
-from .._hypothesis import state
+from .._hypothesis import items_of, state
 from .._progress import reporting
 from .._settings import Progress, Rng, Settings, choice, count, number
 from .._wald import KINDS, run_wald
@@ -73,7 +73,7 @@ def monte_carlo(
     design: Any,
     draws: int = 1000,
     *,
-    wald: Iterable[str] = KINDS,
+    wald: Iterable[str] | None = KINDS,
     rng: Rng = 0,
     threads: int | None = None,
     progress: Progress = None,
@@ -93,12 +93,12 @@ def monte_carlo(
         executor: A Dask client or a `concurrent.futures.Executor` to spread the draws over.
         **options: Other options of `lotest.ftest`.
     """
-    if not isinstance(design, FixedDesign) and not hasattr(design, "draw"):
-        raise InputError("design must be one of lotest.simulate's, or have a draw(rng) method")
+    if isinstance(design, type) or not (isinstance(design, FixedDesign) or hasattr(design, "draw")):
+        raise InputError("design must be such as Continuous(80), or an object with a draw(rng)")
     draws = count("draws", draws)
-    kinds = tuple(choice("wald", k, KINDS) for k in ([wald] if isinstance(wald, str) else wald))
+    kinds = tuple(choice("wald", k, KINDS) for k in items_of(() if wald is None else wald))
     overall = Settings(rng=rng, threads=threads, progress=progress, executor=executor)
-    task = _Task(design, kinds, Settings(threads=1, **options), overall.seed)
+    task = _Task(design, kinds, Settings.of(options | {"threads": 1}), overall.seed)
     stop = threading.Event()
 
     def check(*_: object) -> None:
@@ -160,6 +160,8 @@ def _draw(
         model = specify(design.formula, design.draw(random), None)
         data, restrictions = model.data, state("firm", model).restrictions()
     else:
-        y, X, R, q = design.draw(random)
+        if not isinstance(sample := design.draw(random), tuple | list) or len(sample) != 4:
+            raise InputError("the design's draw(rng) must return a tuple (y, X, R, q)")
+        y, X, R, q = sample
         data, restrictions = as_data(y, X, None), linear_restrictions(R, q)
     return _core.Regression(data, settings, restrictions), restrictions

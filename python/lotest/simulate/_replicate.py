@@ -46,7 +46,10 @@ def replicate(
     ]
     lines = [line for line in lines if all(line[key] in wanted[key] for key in wanted)]
     if not lines:
-        raise InputError("no row of the paper's tables has that design, errors and table together")
+        raise InputError(
+            "no row of the paper has that table, design and errors; only size has continuous-3, "
+            "and the appendix is continuous: heteroskedastic for size, homoskedastic for power"
+        )
     cells: list[Cell] = []
     with reporting(Settings(rng=seed, progress=progress)) as settings:
         for at, line in enumerate(lines, 1):

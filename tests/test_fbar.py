@@ -98,7 +98,12 @@ def test_paired_weights(weights, df):
 def test_equal_weights_are_snedecor(count, df):
     exact = stats.chi2(count, scale=1 / count) if df == np.inf else stats.f(count, df)
     dist = lotest.fbar(np.ones(count), df)
-    check_both_tails(dist, lambda x: (exact.sf(x), exact.cdf(x), exact.pdf(x)))
+
+    # Older versions of SciPy lose digits in the cdf where count * x dwarfs df.
+    def cdf(x):
+        return 1 - exact.sf(x) if count * x > 1e3 * df else exact.cdf(x)
+
+    check_both_tails(dist, lambda x: (exact.sf(x), cdf(x), exact.pdf(x)))
 
 
 def test_many_distinct_weights_that_are_nearly_equal():

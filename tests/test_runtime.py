@@ -25,14 +25,16 @@ print(*sys.modules)
     assert not {"pandas", "scipy", "formulaic"} & set(run_python(code).split())
 
 
-def test_the_gil_is_released():
+def test_the_gil_is_released(monkeypatch):
     """With forced switches off, a second thread runs only while the first lets go of the GIL."""
     design = designs.continuous(n=700, m=100, r=50)
     in_core, seen_in_core, finished = [False], threading.Event(), threading.Event()
 
-    def track(_frame, event, function):
-        if event.startswith("c_") and getattr(function, "__module__", None) == _core.__name__:
-            in_core[0] = event == "c_call"
+    def tracked(*arguments, call=_core.Regression.ftest):
+        in_core[0] = True
+        fields = call(*arguments)
+        in_core[0] = False
+        return fields
 
     def watch():
         while not finished.wait(0.001):
@@ -42,13 +44,12 @@ def test_the_gil_is_released():
     interval, watcher = sys.getswitchinterval(), threading.Thread(target=watch)
     sys.setswitchinterval(1000)
     watcher.start()
-    sys.setprofile(track)
+    monkeypatch.setattr(_core.Regression, "ftest", tracked)
     try:
         for _ in range(50):
             if not seen_in_core.is_set():
                 ftest(*design, threads=1, progress=False)
     finally:
-        sys.setprofile(None)
         sys.setswitchinterval(interval)
         finished.set()
         watcher.join()

@@ -19,6 +19,10 @@ RUNS = [
 
 def tables():
     cells = [cell for wanted, draws in RUNS for cell in _replicate.replicate(wanted, draws)]
+    order = ("design", "errors", "alternative", "n")
+    cells.sort(
+        key=lambda c: (c["table"] != "size", c["level"] != 5, c["level"], *map(c.get, order))
+    )
     print(_replicate.as_markdown(cells))
     plot_sizes(pd.DataFrame(cells))
 

@@ -228,8 +228,8 @@ def test_dependent_errors_warn(df, make):
     fitted = make(df)
     with pytest.warns(LotestWarning, match="independent rows") as caught:
         fit = from_model(fitted)
-    assert fit._model.warnings == tuple(str(warning.message) for warning in caught)
+    assert fit.ftest("z").warnings == tuple(str(warning.message) for warning in caught)
 
 
 def test_robust_errors_do_not_warn(df):
-    assert not from_model(smf.ols("y ~ z", df).fit(cov_type="HC1"))._model.warnings
+    assert not from_model(smf.ols("y ~ z", df).fit(cov_type="HC1")).ftest("z").warnings

@@ -28,9 +28,10 @@ def test_panelols_terms_are_formulaics(data, seed):
     terms = [":".join(rng.choice(factors, rng.integers(1, 4), replace=False)) for _ in range(3)]
     text = " + ".join([str(seed % 2), *terms])
     model = panel.PanelOLS.from_formula(f"y ~ {text}", data.set_index(["g", "t"]))
-    found = lotest.from_model(model.fit())._model.terms
+    fit = lotest.from_model(model.fit())
     spec = formulaic.model_matrix(text, data).model_spec
-    assert [term.columns.tolist() for term in found] == list(spec.term_indices.values())
+    found = [[fit.names.index(name) for name in fit.vcov(term).index] for term in fit.terms]
+    assert found == list(spec.term_indices.values())
 
 
 def test_pyfixest_regressors_that_may_have_shifted_within_groups(data):
@@ -43,7 +44,7 @@ def test_pyfixest_regressors_that_may_have_shifted_within_groups(data):
             fit = lotest.from_model(fitted)
         assert any("rebuilt from" in note for note in fit.ftest("g").notes)
     for formula, frame in [(centred, data), ("y ~ center(x) + I(z**2) + C(b) + i(c) | g", gaps)]:
-        assert not lotest.from_model(pyfixest.feols(formula, frame))._model.notes
+        assert not lotest.from_model(pyfixest.feols(formula, frame)).ftest("g").notes
 
 
 def test_a_split_sample_says_how_its_rows_are_counted(data):

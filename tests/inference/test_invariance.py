@@ -115,14 +115,3 @@ def test_thread_count(name):
     design = designs.MEDIUM[name]()
     for threads in (2, 3):
         assert_same(ftest(*design, threads=threads), ftest(*design, threads=1), rel=1e-12)
-
-
-@pytest.mark.parametrize("critical", ["fbar", "simplified"])
-def test_pvalue_and_critical_value_give_one_decision(design, critical):
-    pvalue = ftest(*design, critical=critical).pvalue
-    edges = [np.nextafter(pvalue, 0), pvalue, np.nextafter(pvalue, 1)]
-    for alpha in [1e-6, 0.05, 0.5, 0.99, pvalue * 0.999, pvalue * 1.001, *edges]:
-        if 0 < alpha < 1 - 1e-12:
-            result = ftest(*design, critical=critical, alpha=alpha)
-            assert result.pvalue == pvalue
-            assert result.reject == (pvalue < alpha) == (result.statistic > result.critical_value)

@@ -1,5 +1,7 @@
 """The sampled variance, against the exact one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,6 @@ import checks
 import designs
 import lotest
 import panels
-from lotest._results.report import format_pvalue
 from lotest.simulate import Continuous, Panel
 
 DESIGNS = {
@@ -89,7 +90,8 @@ def test_the_summary_gives_the_range_of_pvalues():
     low, high = result.pvalue_range
     assert low < result.pvalue < high
     summary = " ".join(result.summary().split())
-    assert f"from {format_pvalue(low)} to {format_pvalue(high)}" in summary
+    shown = re.search(r"from (0\.\d+) to (0\.\d+)", summary).groups()
+    assert shown == (f"{low:.4f}", f"{high:.4f}")
     borderline = checks.ftest(*design, method="sampled", rtol=0.05, alpha=result.pvalue)
     assert "leaves the verdict open" in " ".join(borderline.summary().split())
     assert "sampled" not in checks.ftest(*design).summary()
@@ -145,10 +147,23 @@ def test_the_range_of_pvalues_is_that_of_two_standard_errors_of_the_variance():
     assert result.pvalue_range == pytest.approx(sorted(shape.sf(1 + excess / ratios**0.5)))
 
 
-def test_a_replaced_variance_has_the_standard_error_of_its_replacement():
-    samples = (Continuous(120, r2=0.9).draw(seed) for seed in range(100))
-    sample = next(each for each in samples if checks.ftest(*each).variance_fallback)
-    results = [checks.ftest(*sample, method="sampled", rtol=0.05, rng=seed) for seed in range(20)]
-    exact = checks.ftest(*sample).null_variance
-    scores = [(result.null_variance - exact) / result.variance_stderr for result in results]
-    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 2
+@pytest.mark.parametrize("replaced", [False, True])
+def test_the_standard_error_is_that_of_the_variance_in_use(replaced):
+    """Over seeds the scores have mean 0 and mean square 1, to four Monte Carlo errors."""
+    # Far from zero, the sign of the estimate is settled by the first draws.
+    sample = Continuous(60, r2=0.9).draw(1) if replaced else designs.continuous(n=60, m=20, r=12)
+    exact, count = checks.ftest(*sample), 200
+    assert exact.variance_fallback == replaced
+    results = [checks.ftest(*sample, method="sampled", rtol=0.5, rng=seed) for seed in range(count)]
+    scores = [(each.null_variance - exact.null_variance) / each.variance_stderr for each in results]
+    assert np.mean(scores) == pytest.approx(0, abs=4 * np.sqrt(1 / count))
+    assert np.mean(np.square(scores)) == pytest.approx(1, abs=4 * np.sqrt(2 / count))
+
+
+def test_a_variance_just_below_zero_is_replaced_at_the_end_of_the_budget():
+    sample = Continuous(30, r2=0.9).draw(0)
+    with pytest.warns(lotest.LotestWarning) as caught:
+        result = lotest.ftest(*sample, method="sampled", rtol=0.05)
+    assert any("budget" in str(warning.message) for warning in caught)
+    assert result.variance_fallback
+    assert_estimates(result, checks.ftest(*sample), 0.05)

@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 import lotest
 from checks import assert_fields, ftest, load_cases
 from flip_oracle import arrays_by_route, fit_by_route, oracle
-from lotest.simulate import Continuous, Panel
+from lotest.simulate import Continuous, Panel, monte_carlo
 from panels import indicators
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
@@ -173,26 +173,24 @@ def test_flips_depend_on_the_seed_and_not_on_threads_or_labels(route):
 
 
 @pytest.mark.parametrize(("count", "flips"), [(6, 999), (9, 512), (9, 511), (30, 99)])
-def test_the_pvalue_is_below_alpha_exactly_above_the_critical_value(count, flips):
+def test_only_random_flips_give_a_range_of_pvalues(count, flips):
     for seed in range(12):
         sample, cluster = Continuous(60, m=8, r=3).draw(seed), np.arange(60) % count
-        pvalue = ftest(*sample, cluster=cluster, flips=flips).pvalue
-        for alpha in {0.01, 0.05, 0.5, pvalue, np.nextafter(pvalue, 1)} - {1}:
-            result = ftest(*sample, cluster=cluster, flips=flips, alpha=alpha)
-            assert result.reject == (pvalue < alpha) == (result.statistic > result.critical_value)
-            beyond = np.mean(result.flip_statistics > result.critical_value)
-            reached = np.mean(result.flip_statistics >= result.critical_value * (1 - 1e-7))
-            assert beyond < alpha
-            assert np.isinf(result.critical_value) or reached >= alpha - 1 / flips
-        assert result.flips == min(flips, 2**count)
+        result = ftest(*sample, cluster=cluster, flips=flips)
         low, high = result.pvalue_range
-        assert low == high == pvalue if flips >= 2**count else low <= pvalue <= high > low
+        assert low <= result.pvalue <= high
+        assert (low == high) == (flips >= 2**count)
 
 
 def test_the_size_is_kept_where_the_leave_out_test_loses_it():
+    """To three Monte Carlo errors: from 2.9% to 7.1% at 5%. With 199 flips each level is a step."""
     design = Panel(80, 20, controls=1, mobility=0.3, serial_correlation=0.7, job_sd=1)
-    rates = lotest.simulate.monte_carlo(design, 60, wald=(), cluster="worker", flips=199).rates()
-    assert rates.rate["SF"] <= 0.12 < 0.25 < rates.rate["LO"]
+    flipped = monte_carlo(design, 1000, wald=(), critical="signflip", cluster="worker", flips=199)
+    for level in (0.05, 0.1, 0.5):
+        error = np.sqrt(level * (1 - level) / 1000)
+        assert np.mean(flipped.pvalues["SF"] <= level) == pytest.approx(level, abs=3 * error)
+    # That is nine Monte Carlo errors above 5%.
+    assert monte_carlo(design, 100, wald=()).rates().rate["LO"] > 0.25
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -55,4 +55,4 @@ def test_failures_bias_the_variance_upward(design):
     mean, variance, estimate, failure_share = over_all_signs(design)
     assert failure_share > 0
     assert abs(mean) < 1e-12 * np.sqrt(variance)
-    assert estimate > variance
+    assert estimate > variance * (1 + 1e-6)  # an unbiased one can exceed it by rounding

@@ -56,7 +56,6 @@ def test_rows_rank_and_residuals(seed):
 
     left, right = formulaic.model_matrix(formula + dummies, data, context={})
     rows = data.index.get_indexer(right.index)
-    assert fit._model.rows.tolist() == rows.tolist()
 
     y, X = left.to_numpy(float)[:, 0], right.to_numpy(float)
     basis, singular, _ = np.linalg.svd(X, full_matrices=False)
@@ -67,4 +66,5 @@ def test_rows_rank_and_residuals(seed):
 
     residuals = y - basis @ (basis.T @ y)
     result = fit.ftest([name for name in fit.terms if name != "Intercept"])
+    assert result.dropped_missing == SIZE - len(rows)
     assert result.residual_variance * result.df_denom == pytest.approx(residuals @ residuals, 1e-8)

@@ -148,9 +148,9 @@ except SystemExit as end:
 
 
 def test_a_large_triple_tolerance_takes_no_more_memory_than_the_pairs():
+    """Not by ru_maxrss, which a child inherits: it would start at the peak of pytest itself."""
     code = f"""{START}
-import resource
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak = lambda: next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
 start = peak()
 result = lotest.ftest(*Continuous(320).draw(0), triple_tol=0.5)
 print(result.failure_share, peak() - start < 100_000)

@@ -5,10 +5,11 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 import designs
 import lotest
 from checks import TESTS, assert_same, ftest, run_python
-from lotest import _core
 
 PROJECT = (TESTS.parent / "pyproject.toml").read_text(encoding="utf-8")
 DECLARED_VERSION = re.search(r'(?m)^version = "(.*)"', PROJECT)[1]
@@ -29,35 +30,38 @@ print(*sys.modules)
     assert not {"pandas", "scipy", "formulaic"} & set(run_python(code).split())
 
 
-def test_the_gil_is_released(monkeypatch):
-    """With forced switches off, a second thread runs only while the first lets go of the GIL."""
-    design = designs.continuous(n=700, m=100, r=50)
-    in_core, seen_in_core, finished = [False], threading.Event(), threading.Event()
+def test_the_gil_is_released():
+    """With forced switches off, a second thread runs only while the first lets go of the GIL.
 
-    def tracked(*arguments, call=_core.Model.ftest):
-        in_core[0] = True
-        fields = call(*arguments)
-        in_core[0] = False
-        return fields
+    Between two reports of one stage the first is in the core, so NumPy cannot be what let go.
+    """
+    design = designs.continuous(n=3000, m=5, r=2)
+    reported, ran, finished = threading.Event(), threading.Event(), threading.Event()
+
+    class OtherThreadRan(Exception):
+        pass
+
+    def hook(stage, done):
+        if "leave-three-out" in stage:
+            if ran.is_set():
+                raise OtherThreadRan
+            reported.set()
 
     def watch():
         while not finished.wait(0.001):
-            if in_core[0]:
-                seen_in_core.set()
+            if reported.is_set():
+                ran.set()
 
     interval, watcher = sys.getswitchinterval(), threading.Thread(target=watch)
     sys.setswitchinterval(1000)
     watcher.start()
-    monkeypatch.setattr(_core.Model, "ftest", tracked)
     try:
-        for _ in range(50):
-            if not seen_in_core.is_set():
-                ftest(*design, threads=1, progress=False)
+        with pytest.raises(OtherThreadRan):
+            ftest(*design, threads=1, progress=hook)
     finally:
         sys.setswitchinterval(interval)
         finished.set()
         watcher.join()
-    assert seen_in_core.is_set()
 
 
 def test_calls_from_several_threads_do_not_interfere():

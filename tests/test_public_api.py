@@ -75,7 +75,8 @@ def test_names_signatures_flags_and_keys_are_pinned(capsys, monkeypatch, tmp_pat
     monkeypatch.chdir(tmp_path)
     found = {*python_names(lotest), *keys(capsys), *flags()}
     pinned = set((TESTS / "cases/public_api.txt").read_text().splitlines())
-    assert sorted(pinned - found) == [], "released, and now gone or changed"
+    optional = {line.removesuffix("=None") for line in found}  # an argument may become optional
+    assert sorted(pinned - found - optional) == [], "released, and now gone or changed"
     assert sorted(found - pinned) == [], "newly public: pin these, or make them private"
 
 

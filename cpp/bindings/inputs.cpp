@@ -55,13 +55,13 @@ void bind_inputs(py::module_& module) {
 
   py::class_<Hypothesis>(module, "Hypothesis")
       .def(py::init([](const Integers& zero, const std::vector<Integers>& equal, Optional R,
-                       Optional q) {
-             Hypothesis hypothesis{to_indices(zero), {}, to_matrix(R), to_vector(q)};
+                       Optional q, const Data* null) {
+             Hypothesis hypothesis{to_indices(zero), {}, to_matrix(R), to_vector(q), null};
              for (const Integers& set : equal) hypothesis.equal_columns.push_back(to_indices(set));
              return hypothesis;
            }),
-           py::kw_only(), "zero"_a, "equal"_a, "R"_a.noconvert(), "q"_a.noconvert(),
-           py::keep_alive<1, 4>(), py::keep_alive<1, 5>());
+           py::kw_only(), "zero"_a, "equal"_a, "R"_a.noconvert(), "q"_a.noconvert(), "null"_a,
+           py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>());
 }
 
 }  // namespace lotest::bindings

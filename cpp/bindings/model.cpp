@@ -39,7 +39,7 @@ Model with_outcome(const Model& model, const Floats& y, Given options) {
 }
 
 py::dict test(const Model& model, const Hypothesis& hypothesis, Given options, py::handle workers,
-              detail::FlipRoute route) {
+              detail::Route route) {
   const detail::Executor executor = to_executor(workers);
   return to_dict(without_gil(
       [&] { return detail::ModelAccess::ftest(model, hypothesis, options, executor, route); }));
@@ -64,6 +64,19 @@ py::tuple contrasts(const Model& model, const Floats& matrix, Given options) {
 
 Floats null_fit(const Model& model, const Hypothesis& hypothesis, Given options) {
   return to_array(without_gil([&] { return model.null_fit(hypothesis, options); }));
+}
+
+Floats fitted(const Model& model, Given options) {
+  return to_array(without_gil([&] { return model.fitted(options); }));
+}
+
+py::list effects(const Model& model, Given options) {
+  py::list factors;
+  for (const Effects& own : without_gil([&] { return model.effects(options); })) {
+    factors.append(py::make_tuple(to_array(own.values), to_array(own.nobs),
+                                  to_array(own.components), own.is_identified));
+  }
+  return factors;
 }
 
 Floats residuals(const Model& model, Given options) {
@@ -92,10 +105,12 @@ void bind_model(py::module_& module) {
           "solver"_a, "data"_a, "options"_a)
       .def("with_outcome", &with_outcome, "y"_a, "options"_a)
       .def("ftest", &test, "hypothesis"_a, "options"_a, "workers"_a = py::none(),
-           "route"_a = detail::FlipRoute::kAutomatic)
+           "route"_a = detail::Route::kAutomatic)
       .def("wald_tests", &wald_tests, "hypothesis"_a, "kinds"_a, "options"_a)
       .def("contrasts", &contrasts, "R"_a, "options"_a)
       .def("null_fit", &null_fit, "hypothesis"_a, "options"_a)
+      .def("fitted", &fitted, "options"_a)
+      .def("effects", &effects, "options"_a)
       .def("residuals", &residuals, "options"_a)
       .def_property_readonly("nobs", &Model::nobs)
       .def_property_readonly("df_resid", &Model::df_resid)

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
-#include "flips/routes.hpp"
+#include "plan/plan.hpp"
+#include "projection/nested.hpp"
 
 namespace lotest::bindings {
 namespace {

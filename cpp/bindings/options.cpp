@@ -1,7 +1,7 @@
 #include <pybind11/native_enum.h>
 
 #include "bindings.hpp"
-#include "flips/routes.hpp"
+#include "plan/plan.hpp"
 
 namespace lotest::bindings {
 
@@ -39,13 +39,13 @@ void bind_options(py::module_& module) {
       .finalize();
   py::native_enum<detail::Solver>(module, "Solver", "enum.Enum")
       .value("direct", detail::Solver::kDirect)
-      .value("iterative", detail::Solver::kIterative)
+      .value("iterative", detail::Solver::kGraph)
       .finalize();
-  py::native_enum<detail::FlipRoute>(module, "FlipRoute", "enum.Enum")
-      .value("auto", detail::FlipRoute::kAutomatic)
-      .value("dense", detail::FlipRoute::kDense)
-      .value("factored", detail::FlipRoute::kFactored)
-      .value("implicit", detail::FlipRoute::kImplicit)
+  py::native_enum<detail::Route>(module, "FlipRoute", "enum.Enum")
+      .value("auto", detail::Route::kAutomatic)
+      .value("dense", detail::Route::kDenseFlips)
+      .value("factored", detail::Route::kFormedFlips)
+      .value("implicit", detail::Route::kImplicitFlips)
       .finalize();
 
   py::class_<PythonOptions>(module, "Options")

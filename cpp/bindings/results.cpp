@@ -15,11 +15,14 @@ py::dict to_dict(const FTestResult& r) {
       "dropped_rows"_a = to_array(r.dropped_rows),
       "dropped_restrictions"_a = r.dropped_restrictions, "failure_share"_a = r.failure_share,
       "restricted"_a = r.restricted, "demeaned"_a = r.demeaned, "critical"_a = r.critical,
-      "method"_a = r.method, "warnings"_a = py::tuple(py::cast(r.warnings)));
+      "method"_a = r.method, "plan"_a = r.plan, "exact_ranks"_a = r.exact_ranks,
+      "warnings"_a = py::tuple(py::cast(r.warnings)));
   if (r.flips == 0) return fields;
-  return py::dict(**fields, "clusters"_a = r.clusters, "flips"_a = r.flips,
-                  "information_share"_a = r.information_share, "centring"_a = r.centring,
-                  "flip_statistics"_a = to_array(r.flip_statistics));
+  return py::dict(
+      **fields, "clusters"_a = r.clusters, "flips"_a = r.flips,
+      "information_share"_a = r.information_share, "centring"_a = r.centring,
+      "centring_bias"_a = r.centring == "probed" ? std::optional(r.centring_bias) : std::nullopt,
+      "flip_statistics"_a = to_array(r.flip_statistics));
 }
 
 py::dict to_dict(const WaldResult& r) {

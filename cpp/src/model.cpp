@@ -1,6 +1,7 @@
 #include "lotest/model.hpp"
 
 #include "inference/contrasts.hpp"
+#include "inference/effects.hpp"
 #include "inference/fitted.hpp"
 #include "inference/model_access.hpp"
 #include "inference/wald.hpp"
@@ -34,9 +35,9 @@ Model ModelAccess::solved_by(Solver solver, const Data& data, const Options& opt
 }
 
 FTestResult ModelAccess::ftest(const Model& model, const Hypothesis& hypothesis,
-                               const Options& options, const Executor& executor, FlipRoute route) {
-  FTestResult result =
-      run_with(options, [&] { return model.fitted_->ftest(hypothesis, options, executor, route); });
+                               const Options& options, const Executor& executor, Route forced) {
+  FTestResult result = run_with(
+      options, [&] { return model.fitted_->ftest(hypothesis, options, executor, forced); });
   for (std::string& warning : rank_findings(model).warnings)
     result.warnings.push_back(std::move(warning));
   return result;
@@ -62,6 +63,18 @@ std::vector<Index> Model::dropped_rows() const { return fitted_->dropped_rows();
 
 std::vector<double> Model::residuals(const Options& options) const {
   return run_with(options, [&] { return fitted_->regression().unweighted_residuals(); });
+}
+
+std::vector<double> Model::fitted(const Options& options) const {
+  return run_with(options, [&] { return fitted_->regression().unweighted_fit(); });
+}
+
+std::vector<double> Model::coefficients(const Options& options) const {
+  return run_with(options, [&] { return solve_coefficients(fitted_->regression()).coefficients; });
+}
+
+std::vector<Effects> Model::effects(const Options& options) const {
+  return run_with(options, [&] { return solve_coefficients(fitted_->regression()).effects; });
 }
 
 std::vector<double> Model::null_fit(const Hypothesis& hypothesis, const Options& options) const {

@@ -56,6 +56,42 @@ void absorbed_factors() {
   }
 }
 
+void coefficients_and_effects() {
+  const Panel panel;
+  const lotest::Model model(panel.absorbed());
+  const std::vector<double> fitted = lotest::Model(panel.dense()).fitted();
+  const std::vector<double> dense = lotest::Model(panel.dense()).coefficients();
+  const std::vector<lotest::Effects> effects = model.effects();
+  const double slope = model.coefficients()[0];
+  check::close(slope, dense[0], 1e-10, "the slope");
+  double firm_sum = 0;
+  for (Index i = 0; i < Panel::kRows; ++i) {
+    const double firm = effects[1].values[panel.firm[i]];
+    const double sum = slope * panel.sample.X()(i, 2) + effects[0].values[panel.worker[i]] + firm;
+    check::that(std::abs(sum - fitted[i]) < 1e-12, "the effects add up to the fit");
+    firm_sum += firm;
+  }
+  check::that(std::abs(firm_sum) < 1e-12 && effects[0].nobs[2] == 4, "firms average zero");
+}
+
+void a_smaller_model() {
+  const Panel panel;
+  lotest::Data smaller = panel.absorbed();
+  smaller.factors.pop_back();
+  check_same(lotest::ftest(panel.absorbed(), Hypothesis::model(smaller)),
+             lotest::ftest(panel.absorbed(), panel.equal(1)));
+  lotest::Options options;
+  options.clusters = panel.worker;
+  const auto exact = lotest::ftest(panel.absorbed(), Hypothesis::model(smaller), options);
+  options.method = lotest::Method::sampled;
+  const auto probed = lotest::ftest(panel.absorbed(), Hypothesis::model(smaller), options);
+  check::that(probed.centring == "probed" && std::abs(probed.pvalue - exact.pvalue) < 0.03,
+              "probes give the exact centring's p-value");
+  const lotest::Data larger = panel.absorbed();
+  check::throws<lotest::InputError>("not nested",
+                                    [&] { lotest::ftest(smaller, Hypothesis::model(larger)); });
+}
+
 void one_way_layout() {
   const Panel panel;
   lotest::Data data(panel.sample.y, {});
@@ -165,6 +201,8 @@ void sign_flips() {
 
 int main() {
   return check::run({{"absorbed factors", absorbed_factors},
+                     {"coefficients and effects", coefficients_and_effects},
+                     {"a smaller model", a_smaller_model},
                      {"one-way layout", one_way_layout},
                      {"sign flips", sign_flips},
                      {"sampled variance", sampled_variance},

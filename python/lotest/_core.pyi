@@ -28,9 +28,9 @@ class Solver(Enum):
 
 class FlipRoute(Enum):
     auto = 0
-    dense = 1
-    factored = 2
-    implicit = 3
+    dense = 4
+    factored = 5
+    implicit = 6
 
 class Method(Enum):
     auto = 0
@@ -71,7 +71,13 @@ class Data:
 @final
 class Hypothesis:
     def __init__(
-        self, *, zero: _Integers, equal: Sequence[_Integers], R: _Floats | None, q: _Floats | None
+        self,
+        *,
+        zero: _Integers,
+        equal: Sequence[_Integers],
+        R: _Floats | None,
+        q: _Floats | None,
+        null: Data | None,
     ) -> None: ...
 
 @type_check_only
@@ -100,6 +106,8 @@ class Model:
     def contrasts(self, R: _Floats, options: Options) -> tuple[list[bool], _Floats, _Floats]: ...
     def null_fit(self, hypothesis: Hypothesis, options: Options) -> _Floats: ...
     def residuals(self, options: Options) -> _Floats: ...
+    def fitted(self, options: Options) -> _Floats: ...
+    def effects(self, options: Options) -> list[tuple[_Floats, _Integers, _Integers, bool]]: ...
     def rank_findings(self) -> tuple[list[int], list[str]]: ...
     @property
     def nobs(self) -> int: ...

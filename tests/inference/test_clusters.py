@@ -110,7 +110,7 @@ def test_a_fit_is_not_misled_by_later_changes_to_the_frame(data):
             ("firm", test | option, f"{next(iter(option))}=.*only the leave-out test")
             for test in ({"cluster": "team"}, {"critical": "signflip"})
             for option in (
-                *({"restricted": True}, {"method": "exact"}, {"demean": False}, {"rtol": 0.1}),
+                *({"restricted": True}, {"demean": False}, {"rtol": 0.1}),
                 *({"quantile": "simulate"}, {"draws": 9}, {"pair_tol": 0.1}, {"triple_tol": 0.1}),
             )
         ),

@@ -104,7 +104,15 @@ def test_the_centring_is_left_out_only_where_it_is_negligible():
     data = Register(10_000, 1700, mobility=0.4).draw(0)
     fits = both("wage ~ x1 | worker + firm", data)
     assert assert_same_test(fits, "firm", "worker").centring == "none"
-    crowded = lotest.ols("wage ~ x1 | worker + firm + cell", data.assign(cell=data.index % 61))
+    crowded = lotest.ols(
+        "wage ~ x1 | worker + firm + cell + other + third + fourth",
+        data.assign(
+            cell=data.index % 19,
+            other=data.index % 17,
+            third=data.index % 16,
+            fourth=data.index % 13,
+        ),
+    )
     assert solved_by("iterative", crowded).ftest("firm", cluster="worker").centring == "sketched"
 
 
@@ -133,6 +141,10 @@ def test_leverages_past_the_limit_are_refused_with_the_call_that_works(past_the_
         call(past_the_limit)
 
 
-def test_a_null_model_with_two_large_factors_is_refused(past_the_limit):
-    with pytest.raises(lotest.InputError, match="null model with two large factors"):
-        past_the_limit.ftest("x1", cluster="worker")
+def test_a_null_model_may_have_two_large_factors(past_the_limit):
+    result = past_the_limit.ftest("x1", cluster="worker", flips=199)
+    assert (result.centring, result.df_num, result.exact_ranks) == ("probed", 1, True)
+    # The errors are independent and normal, so the classical test is exact.
+    assert result.pvalue_range[0] - 0.05 < result.classical_pvalue < result.pvalue_range[1] + 0.05
+    with pytest.raises(lotest.InputError, match=r'limit of 25,?000.*method at "auto"'):
+        past_the_limit.ftest("x1", cluster="worker", method="exact")

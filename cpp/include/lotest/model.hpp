@@ -4,6 +4,7 @@
 
 #include "lotest/comparison.hpp"
 #include "lotest/data.hpp"
+#include "lotest/effects.hpp"
 #include "lotest/export.hpp"
 #include "lotest/hypothesis.hpp"
 #include "lotest/options.hpp"
@@ -32,6 +33,12 @@ class LOTEST_API Model {
   std::vector<Index> dropped_rows() const;
   /// y - X beta, on the rows that are not dropped.
   std::vector<double> residuals(const Options& options = {}) const;
+  /// X beta, on the same rows.
+  std::vector<double> fitted(const Options& options = {}) const;
+  /// A least-squares beta. A collinear column gets zero, and factors are normalised as in Effects.
+  std::vector<double> coefficients(const Options& options = {}) const;
+  /// For each factor of the data.
+  std::vector<Effects> effects(const Options& options = {}) const;
   /// The fitted values under a hypothesis, on the rows that are not dropped.
   std::vector<double> null_fit(const Hypothesis& hypothesis, const Options& options = {}) const;
 

@@ -24,9 +24,9 @@ enum class Critical {
   signflip     ///< random signs on the clusters' residuals; without clusters, on single rows
 };
 
-/// How the variance is computed.
+/// How the leave-out test's variance, or the sign-flip test's centring, is computed.
 enum class Method {
-  automatic,  ///< exact up to 3,000 rows, where that is as quick, and for one-way layouts
+  automatic,  ///< exact wherever that is quick
   exact,
   sampled
 };

@@ -48,8 +48,14 @@ struct FTestResult {
   Index clusters = 0;
   Index flips = 0;
   double information_share = 0;  ///< how much of the hypothesis shows across clusters, from 0 to 1
-  std::string centring;          ///< "exact", "sketched" or "none"
+  std::string centring;          ///< "exact", "sketched", "probed" or "none"
   std::vector<double> flip_statistics;  ///< the statistic under each flip
+  /// A measured bound on the bias that a probed centring leaves, in the flips' standard deviations.
+  double centring_bias = 0;
+
+  std::string plan;  ///< how the result was computed, in words
+  /// False where three large factors leave the ranks only bounded. The p-value does not use them.
+  bool exact_ranks = true;
 };
 
 }  // namespace lotest

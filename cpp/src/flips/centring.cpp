@@ -5,10 +5,10 @@
 
 namespace lotest::detail {
 
-// The sandwich is symmetric and positive semidefinite, and whitening has made its diagonal the
+// The compression is symmetric and positive semidefinite, and whitening has made its diagonal the
 // identity. It may be singular, so the method is conjugate residuals: they never grow, and the
 // residual is exactly what is left in the diagonal blocks of C.
-Vector solve_centring(const Sandwich& sandwich, Vector tested_blocks, double tolerance) {
+Vector solve_centring(const Compression& compress, Vector tested_blocks, double tolerance) {
   constexpr int kManySteps = 300;
   constexpr int kMostSteps = 3000;
   constexpr double kAcceptable = 1e-6;  // where rounding error ends the descent early
@@ -23,7 +23,7 @@ Vector solve_centring(const Sandwich& sandwich, Vector tested_blocks, double tol
   double energy = 1;
   for (int step = 0; step < kMostSteps && left > tolerance; ++step) {
     if (step > kManySteps && left < 1e-9) break;
-    const Vector image = sandwich(residual);
+    const Vector image = compress(residual);
     const double next_energy = residual.dot(image);
     // What remains lies in the null space, where only rounding error can have put it.
     if (!(next_energy > 1e-10 * square(left * start))) break;

@@ -7,9 +7,9 @@
 namespace lotest::detail {
 
 /// Takes the entries of a block-diagonal L to those of blocks(M0 L M0).
-using Sandwich = std::function<Vector(const Vector&)>;
+using Compression = std::function<Vector(const Vector&)>;
 
-/// Solves sandwich(L) = blocks(B), in whitened coordinates, to this relative error.
-Vector solve_centring(const Sandwich& sandwich, Vector tested_blocks, double tolerance = 1e-12);
+/// Solves compress(L) = blocks(B), in whitened coordinates, to this relative error.
+Vector solve_centring(const Compression& compress, Vector tested_blocks, double tolerance = 1e-12);
 
 }  // namespace lotest::detail

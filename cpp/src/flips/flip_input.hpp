@@ -1,18 +1,29 @@
 #pragma once
 
-#include "flips/partition.hpp"
 #include "flips/signs.hpp"
-#include "projection/nested.hpp"
+#include "projection/clustered/features.hpp"
+#include "seam/test_problem.hpp"
 
 namespace lotest::detail {
 
 /// What goes into each route to the sign-flip test.
-struct FlipInput {
+class FlipInput {
+ public:
+  /// Refuses a hypothesis that is nested in the clusters.
+  FlipInput(const TestProblem& test, const Options& options, Route forced);
+
   const Nested& nested;
-  Vector residuals;  ///< e, of the null model
-  Partition clusters;
-  Signs signs;
-  std::uint64_t seed;
+  const Partition clusters;
+  const Features features;
+  const Vector residuals;  ///< e, of the null model
+  const Signs signs;
+  const std::uint64_t seed;
+  Shape shape;
+  double probed_share = 1;  ///< the information share, if the shape's shift needed it
+
+ private:
+  void bound_shift();
+  double probe_information_share() const;
 };
 
 }  // namespace lotest::detail

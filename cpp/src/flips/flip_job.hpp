@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "flips/signs.hpp"
+#include "plan/plan.hpp"
 #include "runtime/job.hpp"
 
 namespace lotest::detail {
@@ -21,18 +22,13 @@ class FlipJob : public Job {
   Signs signs_;
 };
 
-enum class Centring {
-  kExact,
-  kSketched,  ///< from random probes of blocks(B)
-  kNone       ///< where it is known to be negligible
-};
-
 /// What each route to the sign-flip test ends in.
 struct FlipProblem {
   std::unique_ptr<const FlipJob> form;
   Centring centring = Centring::kExact;
   double centre = 0;  ///< e' L e. Unless it is exact, the mean of the flips is still to be added.
   double information_share = 0;
+  double bias = 0;  ///< a bound on what a probed centring still moves the statistic
 };
 
 }  // namespace lotest::detail

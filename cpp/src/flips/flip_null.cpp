@@ -2,7 +2,6 @@
 
 #include <limits>
 
-#include "flips/routes.hpp"
 #include "runtime/message.hpp"
 
 namespace lotest::detail {
@@ -10,6 +9,9 @@ namespace lotest::detail {
 namespace {
 
 constexpr double kLittleInformation = 0.1;
+// In standard deviations of the flips. They take a size of 5% to 6% and to 13%.
+constexpr double kNoticeableBias = 0.1;
+constexpr double kMaxBias = 0.5;
 
 }  // namespace
 
@@ -17,7 +19,8 @@ FlipNull::FlipNull(const FlipProblem& problem, double numerator, const Executor&
     : signs_(problem.form->signs()),
       centring_(problem.centring),
       information_share_(problem.information_share),
-      centre_(problem.centre) {
+      centre_(problem.centre),
+      bias_(problem.bias) {
   const FlipJob& form = *problem.form;
   const Indices tasks = index_range(0, Range{0, signs_.count()}.piece_count(form.flips_in_task()));
   for (const auto& values : executor(form, tasks, "flipping signs"))
@@ -42,8 +45,14 @@ FlipNull::FlipNull(const FlipProblem& problem, double numerator, const Executor&
   if (!(std::sqrt(variance_) > 1e-9 * numerator)) {
     throw NotFlippable(
         "the flips do not vary, so they say nothing about the statistic: the residuals that bear "
-        "on "
-        "the hypothesis lie in one cluster, or flips is 1; use more clusters, or more flips");
+        "on the hypothesis lie in one cluster, or flips is 1; use more clusters, or more flips");
+  }
+  bias_ /= std::sqrt(variance_);
+  if (!(bias_ <= kMaxBias)) {
+    throw NotFlippable(message(
+        "the centring by probes did not converge: it may still move the statistic by ", bias_,
+        " standard deviations; use method=\"exact\", on a subsample if need be, or smaller "
+        "clusters"));
   }
 }
 
@@ -89,7 +98,9 @@ void FlipNull::annotate(FTestResult& result, const OutcomeUnits& /*units*/,
   result.information_share = information_share_;
   result.centring = centring_ == Centring::kExact      ? "exact"
                     : centring_ == Centring::kSketched ? "sketched"
+                    : centring_ == Centring::kProbed   ? "probed"
                                                        : "none";
+  result.centring_bias = bias_;
   for (const double flip : flips_) result.flip_statistics.push_back((centre_ + flip) / denominator);
   add_warnings(result);
 }
@@ -100,6 +111,12 @@ void FlipNull::add_warnings(FTestResult& result) const {
         "only ", std::round(1000 * information_share_) / 10,
         "% of the hypothesis shows across the clusters, so the test has little power and a large ",
         "p-value says little; use smaller clusters, if errors are independent across them"));
+  }
+  if (bias_ > kNoticeableBias) {
+    result.warnings.push_back(message(
+        "the centring by probes may still move the statistic by ", std::round(100 * bias_) / 100,
+        " standard deviations of the flips; if the p-value is near alpha, try another seed, or ",
+        "method=\"exact\""));
   }
   // A pattern ties with its negative, and with all that differ in clusters that carry nothing. So
   // even the largest flip has a p-value of its share of the patterns.

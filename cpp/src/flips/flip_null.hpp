@@ -29,6 +29,7 @@ class FlipNull final : public NullDistribution {
   Centring centring_;
   double information_share_;
   double centre_;
+  double bias_;                // in standard deviations, once the flips have run
   std::vector<double> flips_;  // centred, in increasing order
   double variance_ = 0;
   double variance_stderr_ = 0;

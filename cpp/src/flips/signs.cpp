@@ -10,19 +10,11 @@ Signs::Signs(Index clusters, Index wanted, std::uint64_t seed)
       seed_(seed) {}
 
 std::vector<std::uint16_t> Signs::batch(Index index) const {
+  if (!is_complete()) return sign_bits(clusters_, seed_, index);
   std::vector<std::uint16_t> signs(clusters_);
-  if (is_complete()) {
-    for (Index flip = 0; flip < kBatch; ++flip) {
-      const Index pattern = index * kBatch + flip;
-      for (Index g = 0; g < clusters_; ++g) signs[g] |= (pattern >> g & 1) << flip;
-    }
-    return signs;
-  }
-  Random random(seed_, index);
-  std::uint64_t bits = 0;
-  for (Index g = 0; g < clusters_; ++g, bits >>= kBatch) {
-    if (g % (64 / kBatch) == 0) bits = random.bits();
-    signs[g] = static_cast<std::uint16_t>(bits);
+  for (Index flip = 0; flip < kBatch; ++flip) {
+    const Index pattern = index * kBatch + flip;
+    for (Index g = 0; g < clusters_; ++g) signs[g] |= (pattern >> g & 1) << flip;
   }
   return signs;
 }

@@ -17,7 +17,9 @@ FStatistic f_statistic(const TestProblem& test) {
           design.dropped_rows(),
           test.departure.squaredNorm(),
           regression.residual_variance(),
-          {regression.outcome_exponent(), design.root_weights().cwiseAbs2().mean()}};
+          {regression.outcome_exponent(), design.root_weights().cwiseAbs2().mean()},
+          design.span().shape().has_exact_rank && test.nested.has_exact_rank,
+          {}};
 }
 
 FTestResult decide(const FStatistic& statistic, const NullDistribution& null, double alpha) {
@@ -30,6 +32,8 @@ FTestResult decide(const FStatistic& statistic, const NullDistribution& null, do
   result.df_denom = statistic.df_denom;
   result.dropped_rows = statistic.dropped_rows;
   result.dropped_restrictions = statistic.stated_restrictions - statistic.df_num;
+  result.exact_ranks = statistic.has_exact_ranks;
+  result.plan = describe(statistic.plan);
   result.statistic = numerator / denominator;
   if (!std::isfinite((numerator + null.mean() + std::sqrt(null.variance())) / denominator)) {
     refuse("the statistic overflows; check the units of q and of the weights");
@@ -42,6 +46,14 @@ FTestResult decide(const FStatistic& statistic, const NullDistribution& null, do
   result.reject = result.pvalue < alpha;
   // At a tie to rounding error, the p-value decides.
   if (result.reject != (result.statistic > result.critical_value)) {
+    const double size =
+        (numerator + std::abs(null.mean()) + std::sqrt(null.variance())) / denominator;
+    // Near one, a p-value keeps only the digits of its distance from one.
+    const double rounding = 1e-9 + 1e-14 / (1 - alpha);
+    if (!(std::abs(result.statistic - result.critical_value) <= rounding * size)) {
+      throw std::logic_error(message("lotest's p-value, ", result.pvalue,
+                                     ", and its critical value disagree; please report this"));
+    }
     result.critical_value =
         result.reject ? std::nextafter(result.statistic, -std::numeric_limits<double>::infinity())
                       : result.statistic;

@@ -15,6 +15,8 @@ struct FStatistic {
   double numerator = 0;
   double residual_variance = 0;
   OutcomeUnits units;
+  bool has_exact_ranks = true;
+  Plan plan;
 
   double denominator() const { return real(df_num) * residual_variance; }
 };

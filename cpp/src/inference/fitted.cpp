@@ -4,7 +4,7 @@
 #include "inference/sign_flip.hpp"
 #include "runtime/options.hpp"
 #include "variance/fbar_null.hpp"
-#include "variance/routes.hpp"
+#include "variance/null_moments.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -54,21 +54,22 @@ const Regression& Fitted::regression() const {
 
 const Regression& Fitted::with_leverages() const {
   const Design& design = regression().design();
-  if (design.residual_maker().has_entries()) return regression();
+  if (design.span().shape().solver == Solver::kDirect) return regression();
   return fill_once(
       direct_, [&] { return std::make_unique<Regression>(design.with_leverages(), regression()); });
 }
 
 FTestResult Fitted::ftest(const Hypothesis& hypothesis, const Options& options,
-                          const Executor& executor, FlipRoute route) const {
-  if (uses_flips(options)) return sign_flip_test(*this, hypothesis, options, executor, route);
+                          const Executor& executor, Route forced) const {
+  if (uses_flips(options)) return sign_flip_test(*this, hypothesis, options, executor, forced);
   if (lone_factor_) {
     if (auto result = lone_factor_->ftest(hypothesis, options)) return *std::move(result);
   }
   const TestProblem test(with_leverages(), hypothesis, options);
-  const FStatistic statistic = f_statistic(test);
-  const FBarNull null(estimate_null_moments(test, options, executor), statistic.df_num,
-                      statistic.df_denom, options);
+  FStatistic statistic = f_statistic(test);
+  NullMoments moments = estimate_null_moments(test, options, executor);
+  statistic.plan = moments.plan;
+  const FBarNull null(std::move(moments), statistic.df_num, statistic.df_denom, options);
   return decide(statistic, null, options.alpha);
 }
 

@@ -2,7 +2,6 @@
 
 #include <mutex>
 
-#include "flips/routes.hpp"
 #include "inference/lone_factor.hpp"
 #include "projection/regression.hpp"
 #include "runtime/job.hpp"
@@ -26,7 +25,7 @@ class Fitted {
   const Regression& with_leverages() const;
 
   FTestResult ftest(const Hypothesis& hypothesis, const Options& options, const Executor& executor,
-                    FlipRoute route) const;
+                    Route forced) const;
 
  private:
   using Slot = std::unique_ptr<const Regression>;

@@ -3,7 +3,7 @@
 #include <cstring>
 
 #include "flips/explicit_form.hpp"
-#include "flips/factored/factored_form.hpp"
+#include "flips/factored_form.hpp"
 #include "lotest/build_info.hpp"
 #include "runtime/message.hpp"
 #include "variance/exact/tile_job.hpp"

@@ -96,7 +96,7 @@ bool LoneFactor::sum_groups() {
 std::optional<FTestResult> LoneFactor::ftest(const Hypothesis& hypothesis,
                                              const Options& options) const {
   if (!options.prune || options.demean == Demean::never || !allows_closed_form(options) ||
-      hypothesis.R.rows != 0 || hypothesis.q.size != 0) {
+      hypothesis.R.rows != 0 || hypothesis.q.size != 0 || hypothesis.null_model != nullptr) {
     return {};
   }
   const auto& sets = hypothesis.equal_columns;
@@ -108,11 +108,24 @@ std::optional<FTestResult> LoneFactor::ftest(const Hypothesis& hypothesis,
 
   const Index rank = layout_.size.size() - 1;
   const Index stated = has_intercept_ ? levels_ : levels_ - 1;
-  NullMoments moments = one_way_moments(layout_, sums_, rank, options);
+  Shape shape;
+  shape.rows = size();
+  shape.restrictions = rank;
+  shape.is_one_way = true;
+  const Plan plan = make_plan(shape, options);
+  NullMoments moments = one_way_moments(layout_, sums_, rank, options, plan);
   moments.demeaned = true;
-  return decide(
-      {size(), rank, df(), stated, singletons_, between_, within_ / real(df()), {exponent_, 1}},
-      FBarNull(std::move(moments), rank, df(), options), options.alpha);
+  return decide({size(),
+                 rank,
+                 df(),
+                 stated,
+                 singletons_,
+                 between_,
+                 within_ / real(df()),
+                 {exponent_, 1},
+                 true,
+                 plan},
+                FBarNull(std::move(moments), rank, df(), options), options.alpha);
 }
 
 void LoneFactor::with_data(const std::function<void(const Data&)>& use) const {

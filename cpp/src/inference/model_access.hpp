@@ -1,7 +1,8 @@
 #pragma once
 
-#include "flips/routes.hpp"
 #include "lotest/model.hpp"
+#include "plan/plan.hpp"
+#include "projection/precision.hpp"
 #include "runtime/job.hpp"
 
 namespace lotest::detail {
@@ -14,7 +15,7 @@ struct ModelAccess {
   static Model solved_by(Solver solver, const Data& data, const Options& options);
   static RankFindings rank_findings(const Model& model);
   static FTestResult ftest(const Model& model, const Hypothesis& hypothesis, const Options& options,
-                           const Executor& executor, FlipRoute route = FlipRoute::kAutomatic);
+                           const Executor& executor, Route forced = Route::kAutomatic);
 };
 
 }  // namespace lotest::detail

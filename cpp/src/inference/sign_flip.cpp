@@ -1,64 +1,64 @@
 #include "inference/sign_flip.hpp"
 
+#include "flips/dense.hpp"
+#include "flips/factored.hpp"
 #include "flips/flip_null.hpp"
 #include "inference/decision.hpp"
-#include "projection/checks.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/message.hpp"
-#include "runtime/options.hpp"
 
 namespace lotest::detail {
-
 namespace {
 
-constexpr Index kMostNullColumns = 8000;  // each step of the centring takes their cube
-
-/// Null if no row in use lacks its cluster.
-std::unique_ptr<Regression> on_labelled_rows(const Regression& regression, Clusters clusters) {
-  const Design& design = regression.design();
-  check_view("clusters", clusters.labels, clusters.size, 1);
-  if (clusters.size != design.given_rows()) {
-    refuse("clusters has ", clusters.size, " labels but y has ", design.given_rows(),
-           " rows; give one for each");
+FlipProblem flip_problem(FlipInput& input, const Options& options, Plan& plan) {
+  const auto require_room = [&] {
+    require_memory(plan.doubles,
+                   message("the sign-flip test on ", input.clusters.count(), " clusters"),
+                   "use smaller clusters, fewer columns, or a subsample");
+  };
+  require_room();
+  FlipProblem problem;
+  if (plan.route != Route::kDenseFlips) problem = factored_flip_problem(input, options, plan);
+  if (plan.route == Route::kDenseFlips) {
+    require_room();
+    problem = dense_flip_problem(input, plan);
   }
-  const auto is_labelled = [&](Index row) { return clusters.labels[row] >= 0; };
-  if (std::all_of(design.rows().begin(), design.rows().end(), is_labelled)) return nullptr;
-  Indices kept;
-  for (Index at = 0; at < design.size(); ++at) {
-    if (is_labelled(design.rows()[at])) kept.push_back(at);
+  problem.centring = plan.centring;
+  // A probed centring leaves noise that would pass for this much.
+  const double least = plan.centring == Centring::kProbed ? 0.01 : 1e-9;
+  if (plan.centring != Centring::kSketched && !(problem.information_share >= least)) {
+    throw NotFlippable(
+        "nothing of the hypothesis shows across the clusters: given the null model, its directions "
+        "cannot be told from shocks within single clusters; use more and smaller clusters");
   }
-  if (kept.empty())
-    refuse("the cluster is missing in every row in use; fill it in, or use another");
-  return std::make_unique<Regression>(std::make_shared<Design>(design, kept, design.solver()),
-                                      regression);
+  problem.information_share = std::clamp(problem.information_share, 0.0, 1.0);
+  return problem;
 }
 
 }  // namespace
 
 FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
-                           const Options& options, const Executor& executor, FlipRoute route) {
+                           const Options& options, const Executor& executor, Route forced) {
+  require_memory(
+      4 * real(std::min<Index>(options.flips, Index{1} << std::min<Index>(fitted.size(), 62))),
+      message("keeping ", options.flips, " flips"), "ask for fewer flips");
   FStatistic statistic;
   FlipProblem problem;
   // The null model is let go before the flips take their memory.
   const auto prepare = [&](const Regression& regression) {
-    const auto labelled =
-        has_clusters(options) ? on_labelled_rows(regression, options.clusters) : nullptr;
+    const auto labelled = on_labelled_rows(regression, {options.clusters});
     TestProblem test(labelled ? *labelled : regression, hypothesis, options);
-    if (!test.nested.null_maker.has_entries()) return false;
+    FlipInput input(test, options, forced);
+    Plan plan = make_plan(input.shape, options);
+    if (plan.solver != input.shape.model.solver) return false;
     statistic = f_statistic(test);
-    problem = flip_problem(std::move(test), options, route);
+    test.departure.resize(0);
+    problem = flip_problem(input, options, plan);
+    statistic.plan = plan;
     return true;
   };
-  if (!prepare(fitted.regression())) {
-    const Index columns = fitted.regression().design().span().gram_size();
-    if (columns > kMostNullColumns) {
-      throw NotFlippable(message(
-          "the sign-flip test cannot centre a null model with two large factors: it has ", columns,
-          " fixed-effect columns beside the largest, and the limit is ", kMostNullColumns,
-          "; test one of those factors, or use cluster-robust standard errors for a few "
-          "coefficients"));
-    }
-    prepare(fitted.with_leverages());
-  }
+  if (!prepare(fitted.regression())) prepare(fitted.with_leverages());
+  release_free_memory();
   return decide(statistic, FlipNull(problem, statistic.numerator, executor ? executor : run_here),
                 options.alpha);
 }

@@ -1,12 +1,11 @@
 #pragma once
 
-#include "flips/routes.hpp"
 #include "inference/fitted.hpp"
 
 namespace lotest::detail {
 
 /// The sign-flip test, on the rows that have a cluster.
 FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
-                           const Options& options, const Executor& executor, FlipRoute route);
+                           const Options& options, const Executor& executor, Route forced);
 
 }  // namespace lotest::detail

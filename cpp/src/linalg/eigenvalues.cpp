@@ -1,11 +1,10 @@
 #include "linalg/eigenvalues.hpp"
 
-#include <Eigen/Householder>
+#include <Eigen/Eigenvalues>
 #include <cmath>
 #include <cstdint>
 #include <tuple>
 
-#include "linalg/tridiagonal.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/parallel.hpp"
 #include "simd/dispatch.hpp"
@@ -102,7 +101,10 @@ Vector symmetric_eigenvalues(const Matrix& matrix) {
     std::tie(diagonal[k], below[k]) = reduction.reduce_column(k);
     stage.advance(square(real(size - k - 1)));
   }
-  return scale * tridiagonal_eigenvalues(std::move(diagonal), below.head(size - 1));
+  Eigen::SelfAdjointEigenSolver<Matrix> solver;
+  solver.computeFromTridiagonal(diagonal, below.head(size - 1), Eigen::EigenvaluesOnly);
+  if (solver.info() != Eigen::Success) throw std::runtime_error("eigenvalues did not converge");
+  return scale * solver.eigenvalues();
 }
 
 }  // namespace lotest::detail

@@ -6,9 +6,10 @@
 
 namespace lotest::detail {
 
-LaplacianSolver::LaplacianSolver(EliminationGraph graph, Index most_steps)
-    : most_steps_(most_steps), places_(graph.size()) {
-  EliminationGraph::Steps first = graph.eliminate_exactly();
+LaplacianSolver::LaplacianSolver(EliminationGraph graph, const Sparse& between, Index most_steps)
+    : most_steps_(most_steps), is_coupled_(between.nonZeros() > 0), places_(graph.size()) {
+  EliminationGraph::Steps first;
+  if (!is_coupled_) first = graph.eliminate_exactly();
   std::vector<double> degrees;
   const SparseLines edges = graph.edges(degrees);
   EliminationGraph::Steps rest = graph.eliminate_approximately();
@@ -22,6 +23,10 @@ LaplacianSolver::LaplacianSolver(EliminationGraph graph, Index most_steps)
   for (const Index vertex : rest.vertices) {
     for (Index at = edges.starts[vertex]; at < edges.starts[vertex + 1]; ++at)
       core_.add(places_[edges.indices[at]] - core, edges.values[at]);
+    if (vertex < between.cols()) {
+      for (Sparse::InnerIterator entry(between, vertex); entry; ++entry)
+        core_.add(places_[entry.row()], -entry.value());
+    }
     core_.end_line();
     degrees_.push_back(degrees[vertex]);
   }
@@ -30,12 +35,14 @@ LaplacianSolver::LaplacianSolver(EliminationGraph graph, Index most_steps)
 }
 
 LaplacianSolver::LaplacianSolver(Reader& in) {
-  in.read(most_steps_, places_, exact_.inverse_pivots, approximate_.inverse_pivots, degrees_);
+  in.read(most_steps_, is_coupled_, places_, exact_.inverse_pivots, approximate_.inverse_pivots,
+          degrees_);
   for (SparseLines* lines : {&exact_.shares, &approximate_.shares, &core_}) lines->load(in);
 }
 
 void LaplacianSolver::save(Writer& out) const {
-  out.write(most_steps_, places_, exact_.inverse_pivots, approximate_.inverse_pivots, degrees_);
+  out.write(most_steps_, is_coupled_, places_, exact_.inverse_pivots, approximate_.inverse_pivots,
+            degrees_);
   for (const SparseLines* lines : {&exact_.shares, &approximate_.shares, &core_}) lines->save(out);
 }
 
@@ -51,8 +58,8 @@ Index LaplacianSolver::panel_width(Index vectors) {
   return vectors <= narrow ? narrow : simd::kPanelWidth;
 }
 
-void LaplacianSolver::solve(Matrix& panel, const Array& errors) const {
-  run(panel, errors, 0, true);
+void LaplacianSolver::solve(Matrix& panel, const Array& errors, double tolerance) const {
+  run(panel, errors, tolerance, true);
 }
 
 Array LaplacianSolver::forms(Matrix& panel, double tolerance) const {
@@ -60,7 +67,8 @@ Array LaplacianSolver::forms(Matrix& panel, double tolerance) const {
 }
 
 // Each step adds length * r'z to b'x, and what is still missing is d'Ld. The preconditioner is
-// close to L, so that is r'z to within a small factor.
+// close to L, so that is r'z to within a small factor. Coupled graphs have no such bound, but
+// to need k steps takes a condition number of about k^2, which stands in for it.
 Array LaplacianSolver::run(Matrix& panel, const Array& errors, double tolerance,
                            bool wants_solution) const {
   constexpr double kSafety = 8;
@@ -82,7 +90,8 @@ Array LaplacianSolver::run(Matrix& panel, const Array& errors, double tolerance,
   Eigen::Array<bool, Eigen::Dynamic, 1> is_done = Array::Zero(width) > 0;
   for (Index step = 0;; ++step) {
     kernels.eliminate(approximate_.view(), image.data(), energy.data());
-    is_done = is_done || kSafety * energy <= errors.square() + tolerance * forms;
+    const double safety = kSafety + (is_coupled_ ? square(real(step)) / 16 : 0);
+    is_done = is_done || energy <= errors.square() / kSafety + tolerance / safety * forms;
     if (is_done.all()) break;
     if (step == most_steps_ || !energy.allFinite()) {
       refuse("the solve for the fixed effects did not converge in ", step,

@@ -10,7 +10,10 @@ namespace lotest::detail {
 /// It works on panels, which have a row for each b and a column for each vertex, at its place().
 class LaplacianSolver {
  public:
-  explicit LaplacianSolver(EliminationGraph graph, Index most_steps = 2000);
+  /// `between` is symmetric, and is added to L on the first vertices. It couples the graphs of
+  /// several factors, each of which then preconditions its own part.
+  explicit LaplacianSolver(EliminationGraph graph, const Sparse& between = Sparse(),
+                           Index most_steps = 5000);
   explicit LaplacianSolver(Reader& in);
   void save(Writer& out) const;
 
@@ -21,8 +24,8 @@ class LaplacianSolver {
   /// The rows of a panel that is to hold this many vectors, which are at most kPanelWidth.
   static Index panel_width(Index vectors);
 
-  /// Overwrites b with x, until the error d has sqrt(d'Ld) of about that vector's `errors`.
-  void solve(Matrix& panel, const Array& errors) const;
+  /// Overwrites b with x, until the error d has d'Ld below about errors^2 + tolerance * b'x.
+  void solve(Matrix& panel, const Array& errors, double tolerance = 0) const;
   /// b'x, from below, to about this relative error. It overwrites the panel.
   Array forms(Matrix& panel, double tolerance) const;
 
@@ -36,6 +39,7 @@ class LaplacianSolver {
   Array run(Matrix& panel, const Array& errors, double tolerance, bool wants_solution) const;
 
   Index most_steps_ = 0;
+  bool is_coupled_ = false;
   ShortIndices places_;
   Factor exact_;
   Factor approximate_;  // this and the two below number the core's vertices from zero

@@ -81,6 +81,41 @@ SparseRows sum_rows(const Sparse& left, const SparseRows& right) {
   return sums;
 }
 
+Sparse gram_block(const SparseRows& z, const SparseRows& u, Range rows, Range columns, Index size) {
+  const Sparse z_columns = z.middleCols(columns.begin, columns.size());
+  const Sparse u_columns = u.middleCols(columns.begin, columns.size());
+  Sparse block(size, size);
+  std::vector<CompensatedSum> sums(rows.end);
+  std::vector<double> sizes(rows.end);
+  Indices touched;
+  for (Index j = 0; j < size; ++j) {
+    block.startVec(j);
+    if (!columns.contains(j)) continue;
+    const auto add = [&](const Sparse& by_column, const SparseRows& by_row, double sign) {
+      for (Sparse::InnerIterator own(by_column, j - columns.begin); own; ++own) {
+        for (SparseRows::InnerIterator a(by_row, own.row()); a && a.col() < rows.end; ++a) {
+          if (a.col() < rows.begin) continue;
+          if (sizes[a.col()] == 0) touched.push_back(a.col());
+          sums[a.col()].add(sign * own.value() * a.value());
+          sizes[a.col()] += std::abs(own.value() * a.value());
+        }
+      }
+    };
+    add(z_columns, z, 1);
+    add(u_columns, u, -1);
+    std::sort(touched.begin(), touched.end());
+    for (const Index i : touched) {
+      if (std::abs(sums[i].value()) > 1e-15 * sizes[i]) block.insertBack(i, j) = sums[i].value();
+      sums[i] = {};
+      sizes[i] = 0;
+    }
+    touched.clear();
+    if (j % 256 == 0) Run::poll();
+  }
+  block.finalize();
+  return block;
+}
+
 Matrix gram_rows(const SparseRows& z, const SparseRows& u, Index first) {
   const Index count = z.cols() - first;
   std::vector<CompensatedSum> sums(count * z.cols());

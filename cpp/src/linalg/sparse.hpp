@@ -1,5 +1,6 @@
 #pragma once
 
+#include "runtime/parallel.hpp"
 #include "runtime/types.hpp"
 
 namespace lotest::detail {
@@ -16,6 +17,8 @@ SparseRows sum_rows(const Sparse& left, const SparseRows& right);
 
 /// Its lower triangle.
 Matrix lower_gram(const SparseRows& z, const SparseRows& u);
+/// One block of it, at its place in a sparse matrix of this size.
+Sparse gram_block(const SparseRows& z, const SparseRows& u, Range rows, Range columns, Index size);
 /// Its rows from `first` on, which are few.
 Matrix gram_rows(const SparseRows& z, const SparseRows& u, Index first);
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <utility>
+
 #include "runtime/archive.hpp"
 #include "runtime/parallel.hpp"
 #include "simd/kernels.hpp"
@@ -19,8 +21,27 @@ struct SparseLines {
     values.push_back(value);
   }
   void end_line() { starts.push_back(length(indices)); }
+  void append(const SparseLines& more) {
+    for (Index at = 1; at <= more.count(); ++at)
+      starts.push_back(length(indices) + more.starts[at]);
+    indices.insert(indices.end(), more.indices.begin(), more.indices.end());
+    values.insert(values.end(), more.values.begin(), more.values.end());
+  }
+  /// The parts, one after another. Each is let go once it is copied.
+  static SparseLines joined(std::vector<SparseLines>& parts) {
+    SparseLines all;
+    std::size_t entries = 0;
+    for (const SparseLines& part : parts) entries += part.values.size();
+    all.indices.reserve(entries);
+    all.values.reserve(entries);
+    for (SparseLines& part : parts) all.append(std::exchange(part, {}));
+    return all;
+  }
 
-  simd::Lines view() const { return {count(), starts.data(), indices.data(), values.data()}; }
+  simd::Lines view() const { return view({0, count()}); }
+  simd::Lines view(Range some) const {
+    return {some.size(), starts.data() + some.begin, indices.data(), values.data()};
+  }
   void save(Writer& out) const { out.write(starts, indices, values); }
   void load(Reader& in) { in.read(starts, indices, values); }
 };

@@ -27,15 +27,18 @@ std::shared_ptr<const BasisTerm> BasisTerm::part(Range some) const {
                                      Range{columns_.begin + some.begin, columns_.begin + some.end});
 }
 
-void BasisTerm::add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const {
-  const ConstMatrixRef q = basis();
-  add_product(out, q, product(q.transpose(), block), scale);
+Matrix BasisTerm::gather(const ConstMatrixRef& block) const {
+  return product(basis().transpose(), block);
+}
+
+void BasisTerm::scatter(const Matrix& coefficients, MatrixRef out) const {
+  add_product(out, basis(), coefficients);
 }
 
 void BasisTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
   const ConstMatrixRef q = basis();
-  Matrix chosen(length(columns), rank());
-  for (Index j = 0; j < rank(); ++j) {
+  Matrix chosen(length(columns), width());
+  for (Index j = 0; j < width(); ++j) {
     for (Index at = 0; at < chosen.rows(); ++at) chosen(at, j) = q(columns[at], j);
   }
   add_product(out, q.middleRows(rows.begin, rows.size()), chosen.transpose(), scale);

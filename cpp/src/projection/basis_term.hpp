@@ -14,15 +14,16 @@ class BasisTerm final : public Term {
   /// The term for some of the basis vectors.
   std::shared_ptr<const BasisTerm> part(Range some) const;
 
-  Index rank() const override { return columns_.size(); }
+  Index width() const override { return columns_.size(); }
   void append_row(Index i, Index first, RowEntries& entries) const override {
-    for (Index j = 0; j < rank(); ++j)
+    for (Index j = 0; j < width(); ++j)
       entries.emplace_back(first + j, (*matrix_)(i, columns_.begin + j));
   }
   bool is_dense() const override { return true; }
   Array diagonal() const override;
   double entry(Index i, Index j) const override { return basis().row(i).dot(basis().row(j)); }
-  void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
+  Matrix gather(const ConstMatrixRef& block) const override;
+  void scatter(const Matrix& coefficients, MatrixRef out) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
   void add_lower(double scale, MatrixRef out) const override;
 

@@ -12,10 +12,10 @@ class DenseInverse final : public GramInverse {
   explicit DenseInverse(Reader& in) : storage_(in.next<Matrix>()), rank_(storage_.rows()) {}
 
   Index rank() const override { return rank_; }
-  bool has_matrix() const override { return true; }
   ConstMatrixRef matrix() const override { return storage_.topLeftCorner(rank_, rank_); }
-  Matrix solve(const Matrix& targets, const Vector& /*sizes*/) const override {
-    return product(matrix(), targets);
+  Matrix solve(const ConstMatrixRef& panel, const Vector& /*sizes*/,
+               double /*tolerance*/) const override {
+    return product(matrix(), panel.transpose()).transpose();
   }
   Vector forms(const ConstMatrixRef& panel, double /*tolerance*/) const override {
     return row_dots(product(panel, matrix()), panel);

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "linalg/qr.hpp"
+#include "plan/plan.hpp"
 #include "projection/checks.hpp"
 #include "projection/leverage_one.hpp"
 #include "projection/null_model.hpp"
@@ -38,13 +39,28 @@ Sparse dense_part(const Sparse& basis, const Regressors& regressors) {
   return part;
 }
 
-/// A difference of two large projections is slow and noisy where a few vectors would do.
+Matrix random_columns(Index rows, Index cols) {
+  Random random(0, 0);
+  return Matrix::NullaryExpr(rows, cols, [&] { return random.uniform() - 0.5; });
+}
+
+/// Whether each of some regressors has a part that M leaves: it then meets M times a random vector.
+std::vector<bool> reach_beyond(const Projection& residual_maker, const Regressors& regressors,
+                               double tolerance) {
+  const Array met =
+      regressors.transposed_times(residual_maker.times_twice(random_columns(regressors.rows(), 2)))
+          .rowwise()
+          .norm();
+  std::vector<bool> reaches;
+  for (const double size : met) reaches.push_back(size > std::max(1e-8, 10 * tolerance));
+  return reaches;
+}
+
 std::shared_ptr<const BasisTerm> basis_if_small(const Nested& nested) {
   const Index n = nested.tested.size();
   const Index rank = nested.tested.rank();
-  if (rank < 1 || rank > 16 || real(n) * real(rank) > 2e7) return nullptr;
-  Random random(0, 0);
-  Matrix vectors = Matrix::NullaryExpr(n, rank, [&] { return random.uniform() - 0.5; });
+  if (!nested.has_exact_rank || !holds_basis(n, rank)) return nullptr;
+  Matrix vectors = random_columns(n, rank);
   for (int pass = 0; pass < 2; ++pass) {
     vectors = nested.tested_part(vectors);
     vectors.colwise().normalize();
@@ -63,6 +79,8 @@ Design::Design(const Data& data, const Hypothesis* expected, Solver solver)
   if (expected != nullptr) {
     last = restricted_columns(*expected, data.first_column(data.factors.size()));
   }
+  for (std::size_t at = 0; at < data.factors.size(); ++at)
+    factors_.push_back({data.first_column(at), data.first_column(at + 1)});
   rows_.reserve(given_rows_);
   for (Index i = 0; i < given_rows_; ++i) {
     if (data.weights.size == 0 || data.weights[i] > 0) rows_.push_back(i);
@@ -86,6 +104,7 @@ Design::Design(const Design& wider, const Indices& kept, Solver solver)
     : solver_(solver),
       given_rows_(wider.given_rows_),
       weighted_rows_(length(kept) + wider.pruned_count()),
+      factors_(wider.factors_),
       lengths_(wider.lengths_),
       precision_(wider.precision_) {
   take_rows(wider, kept);
@@ -106,12 +125,12 @@ void Design::take_rows(const Design& from, const Indices& kept) {
 void Design::factor_and_prune(const std::vector<bool>& last) {
   while (true) {
     span_ = std::make_unique<Span>(regressors_, root_weights_, solver_, last, precision_);
-    const Indices kept = rows_below_leverage_one(residual_maker());
+    const Indices kept = rows_below_leverage_one(residual_maker(), span_->shape().solver);
     if (length(kept) == size()) break;
     take_rows(*this, kept);
   }
   // A null model is smaller, and must not be the one to lack entries.
-  solver_ = residual_maker().has_entries() ? Solver::kDirect : Solver::kAutomatic;
+  if (span_->shape().solver == Solver::kDirect) solver_ = Solver::kDirect;
   const auto is_spanned = [&](const Matrix& rest) {
     return rest.norm() <= kRankTolerance * root_weights_.norm();
   };
@@ -122,10 +141,17 @@ void Design::factor_and_prune(const std::vector<bool>& last) {
 std::shared_ptr<const Design> Design::with_leverages() const {
   std::shared_ptr<const Design> direct = std::atomic_load(&direct_);
   if (direct != nullptr) return direct;
-  GramTerm::require_room(span_->gram_size());
+  require_direct_room(span_->shape().sparse);
   direct = std::make_shared<Design>(*this, index_range(0, size()), Solver::kDirect);
   std::atomic_store(&direct_, direct);
   return direct;
+}
+
+ShortIndices Design::codes(Index factor) const {
+  // The factors come last, and are never made dense.
+  const Index dense = regressors_.dense.cols();
+  return codes_of(regressors_.sparse,
+                  index_range(factors_[factor].begin - dense, factors_[factor].end - dense));
 }
 
 Indices Design::dropped_rows() const {
@@ -148,10 +174,41 @@ std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis
       Sparse(null->basis - basis).coeffs().isZero(0))
     return null;
   std::atomic_store(&last_null_, null = nullptr);
-  null = std::make_shared<NullSpan>(
-      NullSpan{basis, Span(*span_, regressors_, basis, root_weights_, solver_)});
+  null = std::make_shared<NullSpan>(NullSpan{
+      basis, Span(
+                 *span_, regressors_.sparse_combinations(basis),
+                 [&] { return regressors_.dense_combinations(basis); }, root_weights_, solver_)});
   if (size() <= kMostRowsToKeep) std::atomic_store(&last_null_, null);
   return null;
+}
+
+Span Design::span_of(const Data& null) const {
+  Data checked = null;
+  const double unused = 0;
+  checked.y = {&unused, given_rows_, 0};
+  checked.weights = {};
+  if (checked.first_column(checked.factors.size()) > 0) check_data(checked);
+  Vector lengths;
+  Regressors own = gather_regressors(checked, rows_, root_weights_, lengths);
+  const std::vector<bool> is_outside = reach_beyond(residual_maker(), own, span_->tolerance());
+  if (const auto first = std::find(is_outside.begin(), is_outside.end(), true);
+      first != is_outside.end()) {
+    refuse("the null model is not nested in the model: its column ", first - is_outside.begin(),
+           " is no combination of the model's; add that to the model, or drop it from the null");
+  }
+  return {*span_, own.sparse, [&] { return std::move(own.dense); }, root_weights_, solver_};
+}
+
+void Design::set_null(const Span& null, bool from_null_terms, Nested& nested) const {
+  const auto& groups = null.groups();
+  if (groups != nullptr && groups->rank() + null.residual_maker().rank() == size())
+    nested.null_groups = groups;
+  nested.null_shape = null.shape();
+  nested.has_exact_rank = null.shape().has_exact_rank && span_->shape().has_exact_rank;
+  nested.null_maker = from_null_terms ? null.complement() : null.residual_maker();
+  nested.tested = nested.null_maker - (from_null_terms ? span_->complement() : residual_maker());
+  nested.basis = basis_if_small(nested);
+  if (nested.basis != nullptr) nested.tested = Projection::onto(size(), nested.basis);
 }
 
 Nested Design::nest(const Hypothesis& hypothesis, bool from_null_terms) const {
@@ -166,31 +223,38 @@ Nested Design::nest(const Hypothesis& hypothesis, bool from_null_terms) const {
                 regressors_.times(null.offset),
                 null.stated,
                 restricted_columns(hypothesis, regressors_.cols()),
-                {}};
+                {},
+                span_->shape()};
   const Indices& sparse = regressors_.sparse_columns;
-  if (std::none_of(sparse.begin(), sparse.end(), [&](Index j) { return nested.restricted[j]; })) {
+  if (hypothesis.null_model != nullptr) {
+    if (null.stated > 0) refuse("the hypothesis has a null model and restrictions; give only one");
+    set_null(span_of(*hypothesis.null_model), from_null_terms, nested);
+    nested.stated = nested.tested.rank();
+    nested.restricted = reach_beyond(nested.null_maker, regressors_, span_->tolerance());
+  } else if (std::none_of(sparse.begin(), sparse.end(),
+                          [&](Index j) { return nested.restricted[j]; })) {
     const Sparse kept = dense_part(null.basis, regressors_);
     nested.basis = span_->beyond(kept);
     nested.tested = Projection::onto(size(), nested.basis);
     nested.null_maker =
         from_null_terms ? span_->residual_maker_of(kept) : residual_maker() + nested.tested;
+    nested.null_shape.dense -= nested.tested.rank();
     if (!residual_maker().has_identity() &&
         2 * (size() - nested.null_maker.rank()) < nested.tested.rank() &&
         nested.tested.rank() > kManyRestrictions)
       nested.as_difference = span_->residual_maker_of(kept) - residual_maker();
   } else {
-    const auto held = null_span_of(null.basis);
-    const Span& null_span = held->span;
-    const auto& groups = null_span.groups();
-    if (groups != nullptr && groups->rank() + null_span.residual_maker().rank() == size()) {
-      nested.null_groups = groups;
-    }
-    nested.null_maker = null_span.residual_maker();
-    nested.tested = nested.null_maker - residual_maker();
-    nested.basis = basis_if_small(nested);
-    if (nested.basis != nullptr) nested.tested = Projection::onto(size(), nested.basis);
+    set_null(null_span_of(null.basis)->span, from_null_terms, nested);
   }
-  if (nested.tested.rank() > 0) return nested;
+  // An upper bound may be positive where nothing is left.
+  if (nested.tested.rank() > 0 &&
+      (nested.has_exact_rank || nested.tested_part(random_columns(size(), 1)).norm() > 1e-5))
+    return nested;
+  if (hypothesis.null_model != nullptr) {
+    throw NothingToTest(
+        "nothing is left to test: on the rows in use the null model fits all that the model does; "
+        "leave a term out of the null");
+  }
   if (null.stated == 0) {
     throw NothingToTest("the hypothesis has no restrictions, so there is nothing to test");
   }

@@ -34,12 +34,16 @@ class Design {
   const Vector& lengths() const { return lengths_; }
   /// The same, by the direct solver. Every outcome on this design shares it.
   std::shared_ptr<const Design> with_leverages() const;
+  /// The numbers of each factor's coefficients.
+  const std::vector<Range>& factors() const { return factors_; }
+  /// Each row's level of a factor, or -1.
+  ShortIndices codes(Index factor) const;
   Solver solver() const { return solver_; }
   const Span& span() const { return *span_; }
   const Projection& residual_maker() const { return span_->residual_maker(); }
 
   /// Refuses a hypothesis that leaves nothing to test. On request the null model's residual maker
-  /// is the identity less its own terms, even where M + B is at hand.
+  /// is the identity less its own terms, and B is a sum of terms.
   Nested nest(const Hypothesis& hypothesis, bool from_null_terms = false) const;
 
  private:
@@ -50,6 +54,9 @@ class Design {
 
   /// The last is kept, as several tests of one hypothesis, or of several outcomes, often follow.
   std::shared_ptr<const NullSpan> null_span_of(const Sparse& basis) const;
+  /// Refuses a model that does not lie within this one.
+  Span span_of(const Data& null) const;
+  void set_null(const Span& null, bool from_null_terms, Nested& nested) const;
   void take_rows(const Design& from, const Indices& kept);
   void factor_and_prune(const std::vector<bool>& last);
 
@@ -57,6 +64,7 @@ class Design {
   Index given_rows_;
   Index weighted_rows_ = 0;
   Indices rows_;
+  std::vector<Range> factors_;
   Vector root_weights_;
   bool spans_constant_ = false;
   Regressors regressors_;

@@ -1,11 +1,13 @@
 #pragma once
 
+#include <memory>
+
 #include "runtime/archive.hpp"
 
 namespace lotest::detail {
 
-/// Solves with the Gram matrix of some sparse columns. Where that is singular, any generalised
-/// inverse serves: the targets lie in its range.
+/// Solves with the Gram matrix of some sparse columns A. Where that is singular, any generalised
+/// inverse H serves: the targets lie in its range. A panel has a target x in each row.
 class GramInverse {
  public:
   enum Kind : int { kDense, kGraph };
@@ -16,11 +18,13 @@ class GramInverse {
   virtual ~GramInverse() = default;
 
   virtual Index rank() const = 0;
-  virtual bool has_matrix() const = 0;
-  virtual ConstMatrixRef matrix() const = 0;
-  /// H * targets. Each column of A H targets is right to rounding error in a vector of that `size`.
-  virtual Matrix solve(const Matrix& targets, const Vector& sizes) const = 0;
-  /// x'Hx for each row x of a panel, to this relative error at worst.
+  /// H itself, which only the direct solver has. The plan sees to that where entries are needed.
+  virtual ConstMatrixRef matrix() const { throw std::logic_error("this solver has no entries"); }
+  /// Hx. The error of A Hx is rounding error in a vector of that row's `size`, and beyond that its
+  /// square is at most the share `tolerance` of x'Hx.
+  virtual Matrix solve(const ConstMatrixRef& panel, const Vector& sizes,
+                       double tolerance) const = 0;
+  /// x'Hx, to this relative error at worst.
   virtual Vector forms(const ConstMatrixRef& panel, double tolerance) const = 0;
   /// Writes its Kind, then its data.
   virtual void save(Writer& out) const = 0;

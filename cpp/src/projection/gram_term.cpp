@@ -6,80 +6,53 @@
 #include "linalg/sparse.hpp"
 #include "projection/dense_inverse.hpp"
 #include "projection/graph_inverse.hpp"
+#include "projection/transfer.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
 namespace lotest::detail {
 namespace {
 
-constexpr Index kMostColumns = 25'000;
 constexpr double kZeroPivot = 1e-11;  // a squared length
 
 using Entry = SparseRows::InnerIterator;
 
 }  // namespace
 
-void GramTerm::require_room(Index count) {
-  const std::string purpose =
-      message("the leverages of ", count, " fixed-effect columns beside the largest factor");
-  const char* mend =
-      "the sign-flip test needs none, if most are one factor's: give clusters, as in "
-      "ftest(\"firm\", cluster=\"worker\"); or merge rare levels, or test a subsample";
-  if (count > kMostColumns) {
-    refuse("computing ", purpose, " is past the limit of ", kMostColumns, " (it would need ",
-           (count * count * 8 + 999'999'999) / 1'000'000'000, " GB); ", mend);
+GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& matrix,
+                   const SparseLayout& layout, const Vector& root_weights)
+    : groups_(std::move(groups)) {
+  set_columns(matrix, layout.others);
+  if (layout.graph_levels.empty()) {
+    invert(matrix);
+    return;
   }
-  require_memory(square(real(count)), "computing " + purpose, mend);
+  inverse_ = std::make_shared<GraphInverse>(*groups_, z_, u_, layout, root_weights);
+  release_free_memory();  // of the graph's many small lists
 }
 
-GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& matrix,
-                   const Indices& columns)
-    : groups_(std::move(groups)) {
-  require_room(length(columns));
-  set_columns(matrix, columns);
+void GramTerm::invert(const Sparse& matrix) {
+  require_direct_room(width());
   Matrix gram = lower_gram(z_, u_);
-  Pivots pivots = invert_cholesky_factor(gram, kZeroPivot, length(columns));
+  Pivots pivots = invert_cholesky_factor(gram, kZeroPivot, width());
   pivots.rank = confirmed_rank(gram, pivots);
   square_triangle(gram.topLeftCorner(pivots.rank, pivots.rank));
   inverse_ = std::make_shared<DenseInverse>(std::move(gram), pivots.rank);
   Indices independent(pivots.rank);
-  for (Index at = 0; at < pivots.rank; ++at) independent[at] = columns[pivots.order[at]];
+  for (Index at = 0; at < pivots.rank; ++at) independent[at] = columns_[pivots.order[at]];
   set_columns(matrix, independent);
-}
-
-GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& matrix,
-                   const Indices& columns, Index levels, const Vector& root_weights)
-    : groups_(std::move(groups)) {
-  const Index border = length(columns) - levels;
-  require_memory(
-      4 * real(border) * real(length(columns)),
-      message("absorbing ", border, " fixed-effect columns beside the two largest factors"),
-      "merge or drop rare levels of the smaller factors, or test a subsample");
-  set_columns(matrix, columns);
-  inverse_ =
-      std::make_shared<GraphInverse>(*groups_, z_, levels, root_weights, gram_rows(z_, u_, levels));
-  release_free_memory();  // of the graph's many small lists
 }
 
 GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in)
     : groups_(std::move(groups)) {
   in.read(z_, u_);
   find_nonzero_rows();
-  in.next<int>();
-  inverse_ = std::make_shared<DenseInverse>(in);
+  inverse_ = load_inverse(in);
 }
 
 void GramTerm::save(Writer& out) const {
   out.write(z_, u_);
   inverse_->save(out);
-}
-
-double GramTerm::entry_count() const {
-  double count = real(z_.nonZeros());
-  for (Index group = 0; group < groups_->rank(); ++group) {
-    count += real(u_.row(group).nonZeros()) * real(groups_->columns().col(group).nonZeros());
-  }
-  return count;
 }
 
 double GramTerm::entry(Index i, Index j) const {
@@ -101,18 +74,13 @@ void GramTerm::set_columns(const Sparse& matrix, const Indices& columns) {
 }
 
 void GramTerm::find_nonzero_rows() {
-  const auto is_zero = [&](Index i) {
-    Entry own(z_, i);
-    Entry shared(u_, groups_->groups()[i]);
-    for (; own && shared && own.col() == shared.col(); ++own, ++shared) {
-      const double within = own.value() - groups_->values()[i] * shared.value();
-      if (std::abs(within) > 1e-15 * std::abs(own.value())) return false;
-    }
-    return !own && !shared;
-  };
   nonzero_rows_.clear();
   for (Index i = 0; i < z_.rows(); ++i) {
-    if (is_zero(i)) continue;
+    bool is_zero = true;
+    if (u_.row(groups_->groups()[i]).nonZeros() <= z_.row(i).nonZeros()) {
+      for_each_in_row(i, [&](Index /*column*/, double /*value*/) { is_zero = false; });
+      if (is_zero) continue;
+    }
     if (nonzero_rows_.empty() || nonzero_rows_.back().end < i) nonzero_rows_.push_back({i, i});
     ++nonzero_rows_.back().end;
   }
@@ -166,7 +134,7 @@ Array GramTerm::diagonal() const {
     }
   });
   parallel_pieces({0, groups_->rank()}, 64, [&](Range groups) {
-    Vector image(rank());
+    Vector image(width());
     for (Index group = groups.begin; group < groups.end; ++group) {
       double shared = 0;
       for (Entry a(u_, group); a; ++a) {
@@ -230,12 +198,8 @@ void GramTerm::add_fits(const Matrix& coefficients, Range rows, MatrixRef out) c
   });
 }
 
-void GramTerm::add_solutions(const Matrix& targets, MatrixRef out) const {
-  add_fits(product(inverse_->matrix(), targets), {0, z_.rows()}, out);
-}
-
-void GramTerm::add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const {
-  Matrix targets = Matrix::Zero(column_count(), block.cols());
+Matrix GramTerm::gather(const ConstMatrixRef& block) const {
+  Matrix targets = Matrix::Zero(width(), block.cols());
   parallel_for(block.cols(), [&](Index j) {
     // Z'x - U'D'x would cancel, so x loses its group means first.
     const Vector means = groups_->loadings(block.col(j));
@@ -244,11 +208,11 @@ void GramTerm::add_times(const ConstMatrixRef& block, double scale, MatrixRef ou
       for (Entry a(z_, i); a; ++a) targets(a.col(), j) += a.value() * within;
     });
   });
-  add_fits(scale * inverse_->solve(targets, block.colwise().norm()), {0, z_.rows()}, out);
+  return targets;
 }
 
 void GramTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
-  Matrix coefficients = Matrix::Zero(rank(), length(columns));
+  Matrix coefficients = Matrix::Zero(width(), length(columns));
   for (Index at = 0; at < length(columns); ++at) {
     for_each_in_row(columns[at], [&](Index column, double value) {
       coefficients.col(at) += (scale * value) * inverse_->matrix().col(column);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "linalg/cholesky.hpp"
-#include "projection/gram_inverse.hpp"
+#include "projection/factors.hpp"
 #include "projection/group_term.hpp"
 
 namespace lotest::detail {
@@ -10,46 +10,48 @@ namespace lotest::detail {
 /// eliminated. A itself is never formed.
 class GramTerm final : public Term {
  public:
-  /// Keeps an independent set of some columns, which have about unit length, and inverts A'A.
-  GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& matrix, const Indices& columns);
-  /// Keeps them all, and solves on the graph of the first `levels`, as GraphInverse describes.
-  GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& matrix, const Indices& columns,
-           Index levels, const Vector& root_weights);
-  /// Refuses to invert A'A for more columns than there is time or memory for.
-  static void require_room(Index count);
+  /// On the layout's other columns, which have about unit length. The direct solver keeps an
+  /// independent set of them.
+  GramTerm(std::shared_ptr<const GroupTerm> groups, const Sparse& matrix,
+           const SparseLayout& layout, const Vector& root_weights);
   GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in);
   void save(Writer& out) const;
 
   const GroupTerm& groups() const { return *groups_; }
   /// The numbers of the columns kept.
   const Indices& columns() const { return columns_; }
-  /// out += A (A'A)^-1 targets
-  void add_solutions(const Matrix& targets, MatrixRef out) const;
 
-  Index column_count() const { return z_.cols(); }
-  const std::shared_ptr<const GramInverse>& inverse() const { return inverse_; }
-  /// Calls visit(column, value) on entries that add up to row i of A.
-  template <class Visit>
-  void for_each_in_row(Index i, const Visit& visit) const {
-    for (SparseRows::InnerIterator a(z_, i); a; ++a) visit(a.col(), a.value());
-    for (SparseRows::InnerIterator a(u_, groups_->groups()[i]); a; ++a)
-      visit(a.col(), -groups_->values()[i] * a.value());
-  }
-  /// How many those are, over all rows.
-  double entry_count() const;
-
-  Index rank() const override { return inverse_->rank(); }
-  bool has_entries() const override { return inverse_->has_matrix(); }
+  Index width() const override { return z_.cols(); }
+  std::shared_ptr<const GramInverse> inverse() const override { return inverse_; }
   void append_row(Index i, Index first, RowEntries& entries) const override {
     for_each_in_row(
         i, [&](Index column, double value) { entries.emplace_back(first + column, value); });
   }
+  Matrix gather(const ConstMatrixRef& block) const override;
+  void scatter(const Matrix& coefficients, MatrixRef out) const override {
+    add_fits(coefficients, {0, z_.rows()}, out);
+  }
   Array diagonal() const override;
   double entry(Index i, Index j) const override;
-  void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
 
  private:
+  /// Calls visit(column, value) on row i of A, without the entries that cancel: those of a worker
+  /// who never leaves a firm.
+  template <class Visit>
+  void for_each_in_row(Index i, const Visit& visit) const {
+    SparseRows::InnerIterator own(z_, i);
+    const double scale = groups_->values()[i];
+    for (SparseRows::InnerIterator shared(u_, groups_->groups()[i]); shared; ++shared) {
+      const bool is_own = own && own.col() == shared.col();
+      const double value = is_own ? own.value() : 0;
+      const double within = value - scale * shared.value();
+      if (std::abs(within) > 1e-15 * std::abs(value)) visit(shared.col(), within);
+      if (is_own) ++own;
+    }
+    for (; own; ++own) visit(own.col(), own.value());  // of a row in no group
+  }
+  void invert(const Sparse& matrix);
   void set_columns(const Sparse& matrix, const Indices& columns);
   void find_nonzero_rows();
   template <class Visit>

@@ -2,6 +2,7 @@
 
 #include "linalg/cholesky.hpp"
 #include "linalg/product.hpp"
+#include "linalg/sparse.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
@@ -11,33 +12,33 @@ namespace {
 
 constexpr double kSolveError = 1e-12;
 
-/// The level whose dummy covers a row, or the ground.
-Index level_of(const SparseRows& z, Index levels, Index row) {
-  const SparseRows::InnerIterator first(z, row);
-  return first && first.col() < levels ? first.col() : EliminationGraph::kGround;
+/// The level of a factor whose dummy covers a row, or the ground.
+Index level_of(const SparseRows& z, Range factor, Index row) {
+  SparseRows::InnerIterator entry(z, row);
+  while (entry && entry.col() < factor.begin) ++entry;
+  return entry && entry.col() < factor.end ? entry.col() : EliminationGraph::kGround;
 }
 
 Vector inverse_scales_of(const SparseRows& z, Index levels, const Vector& root_weights) {
   Vector inverses(levels);
   for (Index row = 0; row < z.rows(); ++row) {
-    const Index level = level_of(z, levels, row);
-    if (level >= 0) inverses[level] = root_weights[row] / SparseRows::InnerIterator(z, row).value();
+    for (SparseRows::InnerIterator entry(z, row); entry && entry.col() < levels; ++entry)
+      inverses[entry.col()] = root_weights[row] / entry.value();
   }
   return inverses;
 }
 
 /// Each row is an edge from its group to its level. A group with many levels stays as a vertex.
 /// Any other is eliminated at once, since it has no target and its solution is not wanted.
-EliminationGraph graph_of(const GroupTerm& groups, const SparseRows& z, Index levels,
-                          const Vector& root_weights) {
+void add_edges(const GroupTerm& groups, const SparseRows& z, Range factor,
+               const Vector& root_weights, EliminationGraph& graph) {
   constexpr Index kFewLevels = 5;
-  EliminationGraph graph(levels);
-  std::vector<double> weight_at(levels + 1);  // the ground comes first
+  std::vector<double> weight_at(factor.end + 1);  // the ground comes first
   Indices visited;
-  for (Index group = 0; group < groups.rank(); ++group) {
+  for (Index group = 0; group < groups.width(); ++group) {
     double total = 0;
     for (Sparse::InnerIterator member(groups.columns(), group); member; ++member) {
-      const Index level = level_of(z, levels, member.row());
+      const Index level = level_of(z, factor, member.row());
       if (weight_at[level + 1] == 0) visited.push_back(level);
       weight_at[level + 1] += square(root_weights[member.row()]);
       total += square(root_weights[member.row()]);
@@ -54,97 +55,116 @@ EliminationGraph graph_of(const GroupTerm& groups, const SparseRows& z, Index le
     if (group % 65536 == 0) Run::poll();
   }
   for (Index row = 0; row < z.rows(); ++row) {
-    if (groups.groups()[row] == groups.rank())
-      graph.add_edge(level_of(z, levels, row), EliminationGraph::kGround,
+    if (groups.groups()[row] == groups.width())
+      graph.add_edge(level_of(z, factor, row), EliminationGraph::kGround,
                      square(root_weights[row]));
   }
-  return graph;
+}
+
+/// The graphs of the factors side by side, with the entries of the Gram matrix between them.
+LaplacianSolver solver_of(const GroupTerm& groups, const SparseRows& z, const SparseRows& u,
+                          const Indices& levels, const Vector& root_weights,
+                          const Vector& inverse_scales) {
+  const Index count = inverse_scales.size();
+  EliminationGraph graph(count);
+  Sparse between(count, count);
+  Range factor;
+  for (const Index size : levels) {
+    factor = {factor.end, factor.end + size};
+    add_edges(groups, z, factor, root_weights, graph);
+    if (factor.begin > 0) between += gram_block(z, u, {0, factor.begin}, factor, count);
+  }
+  between = inverse_scales.asDiagonal() * between * inverse_scales.asDiagonal();
+  return LaplacianSolver(std::move(graph), between + Sparse(between.transpose()));
 }
 
 }  // namespace
 
-GraphInverse::GraphInverse(const GroupTerm& groups, const SparseRows& z, Index levels,
-                           const Vector& root_weights, const Matrix& border)
-    : inverse_scales_(inverse_scales_of(z, levels, root_weights)),
-      solver_(graph_of(groups, z, levels, root_weights)) {
-  const Index count = border.rows();
-  const auto cross = border.leftCols(levels);
-  coupling_ = solve_levels(cross.transpose(), Vector::Ones(count)).transpose();
+GraphInverse::GraphInverse(const GroupTerm& groups, const SparseRows& z, const SparseRows& u,
+                           const SparseLayout& layout, const Vector& root_weights)
+    : inverse_scales_(inverse_scales_of(
+          z, std::accumulate(layout.graph_levels.begin(), layout.graph_levels.end(), Index{0}),
+          root_weights)),
+      solver_(solver_of(groups, z, u, layout.graph_levels, root_weights, inverse_scales_)) {
+  const Index count = z.cols() - levels();
+  require_memory(4 * real(count) * real(z.cols()),
+                 message("absorbing ", count, " fixed-effect columns beside the large factors"),
+                 "merge or drop rare levels of the smaller factors, or test a subsample");
+  const Matrix border = gram_rows(z, u, levels());
+  const auto cross = border.leftCols(levels());
+  coupling_.resize(count, levels());
+  solve_levels(cross, Vector::Ones(count), 0, coupling_);
   Matrix schur = border.rightCols(count);
   add_product(schur, cross, coupling_.transpose(), -1);
 
   // A pivot is a squared length. Rounding leaves about 1e-14 of one that should be zero.
   const Pivots pivots = invert_cholesky_factor(schur, 1e-11, count);
-  border_rank_ = pivots.rank;
-  auto inverse = schur.topLeftCorner(border_rank_, border_rank_);
-  if (border_rank_ > 0 && inverse.diagonal().maxCoeff() > 1e5) {
+  rank_ = pivots.rank + (length(layout.graph_levels) > 1
+                             ? layout.graph_rank
+                             : solver_.rank() - (solver_.size() - levels()));
+  auto inverse = schur.topLeftCorner(pivots.rank, pivots.rank);
+  if (pivots.rank > 0 && inverse.diagonal().maxCoeff() > 1e5) {
     refuse(
         "X: its fixed effects are too nearly collinear to tell their rank; even out extreme "
         "weights");
   }
   square_triangle(inverse);
-  const Indices independent(pivots.order.begin(), pivots.order.begin() + border_rank_);
+  const Indices independent(pivots.order.begin(), pivots.order.begin() + pivots.rank);
   border_inverse_.setZero(count, count);
   border_inverse_(independent, independent) = inverse;
 }
 
 GraphInverse::GraphInverse(Reader& in) : inverse_scales_(in.next<Vector>()), solver_(in) {
-  in.read(coupling_, border_inverse_, border_rank_);
+  in.read(coupling_, border_inverse_, rank_);
 }
 
 void GraphInverse::save(Writer& out) const {
   out.write(int{kGraph}, inverse_scales_);
   solver_.save(out);
-  out.write(coupling_, border_inverse_, border_rank_);
+  out.write(coupling_, border_inverse_, rank_);
 }
 
-ConstMatrixRef GraphInverse::matrix() const {
-  throw std::logic_error("a graph's inverse has no entries");
+Matrix GraphInverse::placed(const ConstMatrixRef& panel) const {
+  Matrix placed = large_zeros(LaplacianSolver::panel_width(panel.rows()), solver_.size());
+  for (Index level = 0; level < levels(); ++level)
+    placed.col(solver_.place(level)).head(panel.rows()) = inverse_scales_[level] * panel.col(level);
+  return placed;
 }
 
-/// From a row for each vector, and a column for each level.
-Matrix GraphInverse::to_panel(MatrixView vectors) const {
-  Matrix panel = large_zeros(LaplacianSolver::panel_width(vectors.rows), solver_.size());
-  for (Index level = 0; level < levels(); ++level) {
-    double* entries = &panel(0, solver_.place(level));
-    for (Index at = 0; at < vectors.rows; ++at)
-      entries[at] = vectors(at, level) * inverse_scales_[level];
-  }
-  return panel;
-}
-
-Matrix GraphInverse::solve_levels(const ConstMatrixRef& targets, const Vector& sizes) const {
-  Matrix solutions(levels(), targets.cols());
-  const Index width = targets.cols() <= 8 ? 4 : simd::kPanelWidth;
-  parallel_pieces({0, targets.cols()}, width, [&](Range some) {
-    Matrix panel = to_panel(targets.middleCols(some.begin, some.size()).transpose());
-    Array errors = Array::Zero(panel.rows());
+void GraphInverse::solve_levels(const ConstMatrixRef& panel, const Vector& sizes, double tolerance,
+                                MatrixRef solutions) const {
+  parallel_pieces({0, panel.rows()}, panel.rows() <= 8 ? 4 : simd::kPanelWidth, [&](Range some) {
+    Matrix own = placed(panel.middleRows(some.begin, some.size()));
+    Array errors = Array::Zero(own.rows());
     errors.head(some.size()) = kSolveError * sizes.segment(some.begin, some.size());
-    solver_.solve(panel, errors);
+    solver_.solve(own, errors, tolerance);
     for (Index level = 0; level < levels(); ++level) {
-      solutions.row(level).segment(some.begin, some.size()) =
-          inverse_scales_[level] * panel.col(solver_.place(level)).head(some.size());
+      solutions.col(level).segment(some.begin, some.size()) =
+          inverse_scales_[level] * own.col(solver_.place(level)).head(some.size());
     }
   });
-  return solutions;
 }
 
-Matrix GraphInverse::solve(const Matrix& targets, const Vector& sizes) const {
-  const Index count = coupling_.rows();
-  Matrix unmet = targets.bottomRows(count);
-  add_product(unmet, coupling_, targets.topRows(levels()), -1);
-  Matrix solutions(targets.rows(), targets.cols());
-  solutions << solve_levels(targets.topRows(levels()), sizes), product(border_inverse_, unmet);
-  add_product(solutions.topRows(levels()), coupling_.transpose(), solutions.bottomRows(count), -1);
+Matrix GraphInverse::unmet(const ConstMatrixRef& panel) const {
+  Matrix rest = panel.rightCols(coupling_.rows());
+  add_product(rest, panel.leftCols(levels()), coupling_.transpose(), -1);
+  return rest;
+}
+
+Matrix GraphInverse::solve(const ConstMatrixRef& panel, const Vector& sizes,
+                           double tolerance) const {
+  Matrix solutions = large_matrix(panel.rows(), panel.cols());
+  solve_levels(panel, sizes, tolerance, solutions);
+  solutions.rightCols(coupling_.rows()) = product(unmet(panel), border_inverse_);
+  add_product(solutions.leftCols(levels()), solutions.rightCols(coupling_.rows()), coupling_, -1);
   return solutions;
 }
 
 Vector GraphInverse::forms(const ConstMatrixRef& panel, double tolerance) const {
-  Matrix unmet = panel.rightCols(coupling_.rows());
-  add_product(unmet, panel.leftCols(levels()), coupling_.transpose(), -1);
-  Matrix placed = to_panel(panel);
-  return solver_.forms(placed, tolerance).head(panel.rows()).matrix() +
-         row_dots(product(unmet, border_inverse_), unmet);
+  const Matrix rest = unmet(panel);
+  Matrix own = placed(panel);
+  return solver_.forms(own, tolerance).head(panel.rows()).matrix() +
+         row_dots(product(rest, border_inverse_), rest);
 }
 
 }  // namespace lotest::detail

@@ -1,43 +1,41 @@
 #pragma once
 
 #include "linalg/laplacian.hpp"
-#include "projection/gram_inverse.hpp"
+#include "projection/factors.hpp"
 #include "projection/group_term.hpp"
 
 namespace lotest::detail {
 
-/// The inverse for the dummies of a large factor, and after them a border of a few other columns.
+/// The inverse for the dummies of some large factors, and after them a border of a few columns.
 ///
-/// With the groups eliminated, the dummies' Gram matrix is the Laplacian of a graph, up to their
-/// scales: levels are vertices, joined by the groups that they share. The border is then dealt
-/// with densely, through its Schur complement.
+/// With the groups eliminated, a factor's Gram matrix is the Laplacian of a graph, up to the
+/// dummies' scales: levels are vertices, joined by the groups that they share. The border is then
+/// dealt with densely, through its Schur complement.
 class GraphInverse final : public GramInverse {
  public:
-  /// The first `levels` columns of z are the dummies. They and the groups are root_weights times a
-  /// constant. `border` holds the Gram matrix's rows for the other columns.
-  GraphInverse(const GroupTerm& groups, const SparseRows& z, Index levels,
-               const Vector& root_weights, const Matrix& border);
+  /// Of Z'Z - U'U. The dummies and the groups are root_weights times a constant.
+  GraphInverse(const GroupTerm& groups, const SparseRows& z, const SparseRows& u,
+               const SparseLayout& layout, const Vector& root_weights);
   explicit GraphInverse(Reader& in);
 
-  Index rank() const override {
-    return solver_.rank() - (solver_.size() - levels()) + border_rank_;
-  }
-  bool has_matrix() const override { return false; }
-  ConstMatrixRef matrix() const override;
-  Matrix solve(const Matrix& targets, const Vector& sizes) const override;
+  Index rank() const override { return rank_; }
+  Matrix solve(const ConstMatrixRef& panel, const Vector& sizes, double tolerance) const override;
   Vector forms(const ConstMatrixRef& panel, double tolerance) const override;
   void save(Writer& out) const override;
 
  private:
   Index levels() const { return inverse_scales_.size(); }
-  Matrix to_panel(MatrixView vectors) const;
-  Matrix solve_levels(const ConstMatrixRef& targets, const Vector& sizes) const;
+  Matrix placed(const ConstMatrixRef& panel) const;
+  void solve_levels(const ConstMatrixRef& panel, const Vector& sizes, double tolerance,
+                    MatrixRef solutions) const;
+  /// The border's targets, less what the dummies' own solution meets of them.
+  Matrix unmet(const ConstMatrixRef& panel) const;
 
   Vector inverse_scales_;
   LaplacianSolver solver_;
   Matrix coupling_;  // the border's fit by the dummies: a row for each of its columns
   Matrix border_inverse_;
-  Index border_rank_ = 0;
+  Index rank_ = 0;
 };
 
 }  // namespace lotest::detail

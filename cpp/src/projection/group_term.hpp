@@ -11,7 +11,7 @@ class GroupTerm final : public Term {
   explicit GroupTerm(Sparse&& columns);
 
   const Sparse& columns() const { return columns_; }
-  /// Each row's column. Rows in none are given rank(), with a value of zero.
+  /// Each row's column. Rows in none are given width(), with a value of zero.
   const ShortIndices& groups() const { return groups_; }
   const Array& values() const { return values_; }
   /// Whether the rows of each group stand together.
@@ -19,16 +19,17 @@ class GroupTerm final : public Term {
   /// D'x, and a last zero.
   Vector loadings(const Eigen::Ref<const Vector>& x) const;
 
-  Index rank() const override { return columns_.cols(); }
+  Index width() const override { return columns_.cols(); }
   void append_row(Index i, Index first, RowEntries& entries) const override {
-    if (groups_[i] < rank()) entries.emplace_back(first + groups_[i], values_[i]);
+    if (groups_[i] < width()) entries.emplace_back(first + groups_[i], values_[i]);
   }
   Array diagonal() const override { return values_.square(); }
   double entry(Index i, Index j) const override {
     return groups_[i] == groups_[j] ? values_[i] * values_[j] : 0;
   }
   const Sparse* disjoint_basis() const override { return &columns_; }
-  void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const override;
+  Matrix gather(const ConstMatrixRef& block) const override;
+  void scatter(const Matrix& coefficients, MatrixRef out) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
 
  private:
@@ -37,8 +38,5 @@ class GroupTerm final : public Term {
   Array values_;
   bool is_in_runs_ = false;
 };
-
-/// A large set of nonzero columns among these that share no row, in increasing order.
-Indices disjoint_columns(const Sparse& matrix, Indices candidates);
 
 }  // namespace lotest::detail

@@ -1,5 +1,6 @@
 #include "projection/leverage_one.hpp"
 
+#include "linalg/union_find.hpp"
 #include "projection/regressors.hpp"
 #include "runtime/random.hpp"
 
@@ -50,21 +51,15 @@ Indices without_bridges(const Factor& first, const Factor& second, Indices rows)
     return std::pair(a < 0 ? reference : a, b < 0 ? reference : first.levels + b);
   };
   std::vector<Vertex> vertices(reference + 1);
-  ShortIndices parent(reference + 1);
-  std::iota(parent.begin(), parent.end(), 0);
-  const auto root = [&](Index vertex) {
-    while (parent[vertex] != vertex) vertex = parent[vertex] = parent[parent[vertex]];
-    return vertex;
-  };
+  UnionFind forest(reference + 1);
   Random random(0, 0);
   for (Index at = 0; at < length(rows); ++at) {
     const auto [a, b] = ends(at);
-    const auto [low, high] = std::minmax({root(a), root(b)});
-    parent[low] = shortened(high);
-    const std::uint64_t bits = low == high ? random.bits() : 0;
+    const bool closes_cycle = !forest.join(a, b);
+    const std::uint64_t bits = closes_cycle ? random.bits() : 0;
     for (const Index end : {a, b}) {
       vertices[end].cycles ^= bits;
-      if (low == high) continue;
+      if (closes_cycle) continue;
       ++vertices[end].degree;
       vertices[end].edges ^= shortened(at);
     }
@@ -126,9 +121,9 @@ Indices without_evident_leverage_one(const Data& data, Indices rows) {
   return without_singletons(data, std::move(rows));
 }
 
-Indices rows_below_leverage_one(const Projection& residual_maker) {
+Indices rows_below_leverage_one(const Projection& residual_maker, Solver solver) {
   const Array diagonal =
-      residual_maker.has_entries() ? residual_maker.diagonal() : probe_diagonal(residual_maker);
+      solver == Solver::kDirect ? residual_maker.diagonal() : probe_diagonal(residual_maker);
   Indices kept;
   kept.reserve(diagonal.size());
   for (Index at = 0; at < diagonal.size(); ++at) {

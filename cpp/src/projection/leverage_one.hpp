@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lotest/data.hpp"
+#include "plan/solver.hpp"
 #include "projection/projection.hpp"
 
 namespace lotest::detail {
@@ -10,6 +11,6 @@ namespace lotest::detail {
 Indices without_evident_leverage_one(const Data& data, Indices rows);
 
 /// The positions of the rows whose leverage is below one.
-Indices rows_below_leverage_one(const Projection& residual_maker);
+Indices rows_below_leverage_one(const Projection& residual_maker, Solver solver);
 
 }  // namespace lotest::detail

@@ -3,12 +3,13 @@
 #include <optional>
 
 #include "lotest/errors.hpp"
+#include "plan/solver.hpp"
 #include "projection/basis_term.hpp"
 #include "projection/group_term.hpp"
 
 namespace lotest::detail {
 
-/// A sound hypothesis of which the data identify nothing.
+/// A valid hypothesis of which the data identify nothing.
 struct NothingToTest : InputError {
   using InputError::InputError;
 };
@@ -26,6 +27,8 @@ struct Nested {
   std::vector<bool> restricted;  ///< for each coefficient, whether they involve it
   /// B again, as the null model's residual maker less M, where that has far fewer dense columns.
   std::optional<Projection> as_difference;
+  SpanShape null_shape;
+  bool has_exact_rank = true;  ///< of B
 
   /// B * block, accurate also where the null model explains nearly all of the block.
   Matrix tested_part(Matrix block) const {

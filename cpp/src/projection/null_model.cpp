@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "linalg/qr.hpp"
+#include "linalg/union_find.hpp"
 #include "projection/checks.hpp"
 #include "runtime/message.hpp"
 
@@ -42,22 +43,19 @@ Sparse with_unit_columns(Index rows, Index cols, const Entries& entries) {
 /// A basis for the coefficients that meet the zero and equality parts, by union-find.
 Sparse tie_columns(const Hypothesis& hypothesis, const Vector& lengths) {
   const Index zero = lengths.size();  // stands for a coefficient fixed at zero
-  Indices parent = index_range(0, zero + 1);
-  const auto root = [&](Index j) {
-    while (parent[j] != j) j = parent[j] = parent[parent[j]];
-    return j;
-  };
-  for (const Index column : hypothesis.zero_columns) parent[root(column)] = root(zero);
+  UnionFind tied(zero + 1);
+  for (const Index column : hypothesis.zero_columns) tied.join(column, zero);
   for (const Indices& set : hypothesis.equal_columns) {
-    for (const Index column : set) parent[root(column)] = root(set.front());
+    for (const Index column : set) tied.join(column, set.front());
   }
   Indices vector_of(zero + 1, -1);
   Index count = 0;
   Entries entries;
   for (Index j = 0; j < zero; ++j) {
-    if (root(j) == root(zero)) continue;
-    if (vector_of[root(j)] < 0) vector_of[root(j)] = count++;
-    entries.emplace_back(j, vector_of[root(j)], lengths[j]);
+    const Index root = tied.root(j);
+    if (root == tied.root(zero)) continue;
+    if (vector_of[root] < 0) vector_of[root] = count++;
+    entries.emplace_back(j, vector_of[root], lengths[j]);
   }
   return with_unit_columns(zero, count, entries);
 }

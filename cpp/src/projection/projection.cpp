@@ -5,6 +5,15 @@
 
 namespace lotest::detail {
 
+Matrix Term::solve(Matrix targets, const Vector& sizes) const {
+  if (inverse() == nullptr) return targets;
+  return inverse()->solve(Matrix(targets.transpose()), sizes, 0).transpose();
+}
+
+Matrix Term::fit(const ConstMatrixRef& block) const {
+  return solve(gather(block), inverse() == nullptr ? Vector() : Vector(block.colwise().norm()));
+}
+
 void Term::add_lower(double scale, MatrixRef out) const {
   parallel_pieces({0, out.cols()}, 64, [&](Range columns) {
     const Range rows{columns.begin, out.rows()};
@@ -57,16 +66,6 @@ Index Projection::rank() const {
   return sum;
 }
 
-bool Projection::is_complement() const {
-  return has_identity() &&
-         std::all_of(parts_.begin(), parts_.end(), [](const Part& part) { return part.sign < 0; });
-}
-
-bool Projection::has_entries() const {
-  return std::all_of(parts_.begin(), parts_.end(),
-                     [](const Part& part) { return part.term->has_entries(); });
-}
-
 Array Projection::diagonal() const {
   Array sum = Array::Constant(size_, identity_);
   for (const Part& part : parts_) sum += part.sign * part.term->diagonal();
@@ -88,16 +87,29 @@ Projection::Blocks Projection::subtracted_blocks() const {
 }
 
 Matrix Projection::times(const ConstMatrixRef& block) const {
-  Matrix out = large_matrix(block.rows(), block.cols());
-  out = identity_ * block;
-  for (const Part& part : parts_) part.term->add_times(block, part.sign, out);
+  Matrix out = large_zeros(block.rows(), block.cols());
+  add_times(block, 1, out);
   return out;
 }
 
+void Projection::add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const {
+  if (has_identity()) out += (scale * identity_) * block;
+  for (const auto& [term, sign] : parts_) {
+    Matrix coefficients = term->fit(block);
+    coefficients *= scale * sign;
+    term->scatter(coefficients, out);
+  }
+}
+
 Matrix Projection::applied_to(Matrix block) const {
-  if (!is_complement()) return times(block);
+  const auto is_added = [](const Part& part) { return part.sign > 0; };
+  if (!has_identity() || std::any_of(parts_.begin(), parts_.end(), is_added)) return times(block);
   // The terms are orthogonal, so they can be taken out in turn.
-  for (const Part& part : parts_) part.term->add_times(block, -1, block);
+  for (const Part& part : parts_) {
+    Matrix coefficients = part.term->fit(block);
+    coefficients *= -1;
+    part.term->scatter(coefficients, block);
+  }
   return block;
 }
 

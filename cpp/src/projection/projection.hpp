@@ -2,37 +2,48 @@
 
 #include <memory>
 
+#include "projection/gram_inverse.hpp"
 #include "runtime/parallel.hpp"
-#include "runtime/types.hpp"
 
 namespace lotest::detail {
 
-/// The orthogonal projection on one block of regressors, in whatever form suits that block.
+/// The orthogonal projection F H F' on one block of regressors. The columns of F are its features.
 class Term {
  public:
+  using RowEntries = std::vector<std::pair<Index, double>>;
+
   Term() = default;
   Term(const Term&) = delete;
   Term& operator=(const Term&) = delete;
   virtual ~Term() = default;
 
-  virtual Index rank() const = 0;
+  virtual Index width() const = 0;
   virtual bool is_dense() const { return false; }
-  /// Appends entries that add up to row i of the columns that span it, numbered from `first`.
-  using RowEntries = std::vector<std::pair<Index, double>>;
+  /// H; null for the identity.
+  virtual std::shared_ptr<const GramInverse> inverse() const { return nullptr; }
+  Index rank() const { return inverse() == nullptr ? width() : inverse()->rank(); }
+
+  /// Appends row i of F in increasing order, with the features numbered from `first`.
   virtual void append_row(Index i, Index first, RowEntries& entries) const = 0;
-  /// False where only products can be had, and none of the entries that the methods below give.
-  virtual bool has_entries() const { return true; }
+  /// F' * block
+  virtual Matrix gather(const ConstMatrixRef& block) const = 0;
+  /// H * targets, to rounding error in vectors of these sizes.
+  Matrix solve(Matrix targets, const Vector& sizes) const;
+  /// out += F * coefficients
+  virtual void scatter(const Matrix& coefficients, MatrixRef out) const = 0;
+  /// H F' * block
+  Matrix fit(const ConstMatrixRef& block) const;
+
+  // Entries of the projection, which take the direct solver.
   virtual Array diagonal() const = 0;
   virtual double entry(Index i, Index j) const = 0;
-  /// Columns with no row in common whose outer products add up to P, if there are such.
-  virtual const Sparse* disjoint_basis() const { return nullptr; }
-  /// out += scale * P * block. The two may be one array.
-  virtual void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const = 0;
   /// out += scale * P[rows, columns]
   virtual void add_entries(Range rows, const Indices& columns, double scale,
                            MatrixRef out) const = 0;
   /// out += scale * P, in the lower triangle at least.
   virtual void add_lower(double scale, MatrixRef out) const;
+  /// Columns with no row in common whose outer products add up to P, if there are such.
+  virtual const Sparse* disjoint_basis() const { return nullptr; }
 };
 
 /// An n x n orthogonal projection, held as the identity or zero, plus and minus some terms.
@@ -66,14 +77,13 @@ class Projection {
   Projection cancelled_by(const Projection& other) const;
   /// The columns of its dense bases, by which the cost of an entry grows.
   Index dense_width() const;
-  bool has_entries() const;
-  /// Whether it is the identity less some terms, with none added.
-  bool is_complement() const;
   Array diagonal() const;
   double entry(Index i, Index j) const;
   /// A block-diagonal projection within the complement of this one. It may be zero.
   Blocks subtracted_blocks() const;
   Matrix times(const ConstMatrixRef& block) const;
+  /// out += scale * this * block
+  void add_times(const ConstMatrixRef& block, double scale, MatrixRef out) const;
   /// Projects twice, which removes the first pass's error where most of the block is projected out.
   Matrix times_twice(Matrix block) const;
   /// The same as times(), but in the block's own memory where that can be done.

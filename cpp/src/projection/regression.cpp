@@ -88,4 +88,30 @@ std::vector<double> Regression::null_fit(const Nested& nested) const {
   return unweighted(outcome(false) - residuals_ - departure(nested));
 }
 
+std::unique_ptr<Regression> on_labelled_rows(const Regression& regression,
+                                             const std::vector<Clusters>& clusterings) {
+  const Design& design = regression.design();
+  std::vector<bool> lacks_label(design.size());
+  for (const Clusters& clusters : clusterings) {
+    if (clusters.size == 0 && clusters.labels == nullptr) continue;
+    check_view("clusters", clusters.labels, clusters.size, 1);
+    if (clusters.size != design.given_rows()) {
+      refuse("clusters has ", clusters.size, " labels but y has ", design.given_rows(),
+             " rows; give one for each");
+    }
+    for (Index at = 0; at < design.size(); ++at) {
+      if (clusters.labels[design.rows()[at]] < 0) lacks_label[at] = true;
+    }
+  }
+  if (std::find(lacks_label.begin(), lacks_label.end(), true) == lacks_label.end()) return nullptr;
+  Indices kept;
+  for (Index at = 0; at < design.size(); ++at) {
+    if (!lacks_label[at]) kept.push_back(at);
+  }
+  if (kept.empty())
+    refuse("the cluster is missing in every row in use; fill it in, or use another");
+  return std::make_unique<Regression>(std::make_shared<Design>(design, kept, design.solver()),
+                                      regression);
+}
+
 }  // namespace lotest::detail

@@ -17,6 +17,7 @@ class Regression {
   const Vector& residuals() const { return residuals_; }
   /// y - X beta in the caller's units, on the rows in use.
   std::vector<double> unweighted_residuals() const { return unweighted(residuals_); }
+  std::vector<double> unweighted_fit() const { return unweighted(outcome(false) - residuals_); }
   Index df() const { return design_->residual_maker().rank(); }
   double residual_variance() const { return residuals_.squaredNorm() / real(df()); }
 
@@ -43,5 +44,10 @@ class Regression {
   Vector centred_;
   Vector residuals_;
 };
+
+/// The regression on the rows that have a label in each of some clusterings, which may be empty.
+/// Null if that is all the rows in use.
+std::unique_ptr<Regression> on_labelled_rows(const Regression& regression,
+                                             const std::vector<Clusters>& clusterings);
 
 }  // namespace lotest::detail

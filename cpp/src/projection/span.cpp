@@ -15,8 +15,8 @@ RankRevealingQr factor_columns(const Matrix& dense, const Indices& order, double
 
 /// Whether some columns of a matrix are those of the groups, up to their lengths.
 bool are_groups(const Sparse& matrix, const Indices& columns, const GroupTerm& groups) {
-  if (length(columns) != groups.rank()) return false;
-  for (Index group = 0; group < groups.rank(); ++group) {
+  if (length(columns) != groups.width()) return false;
+  for (Index group = 0; group < groups.width(); ++group) {
     const auto column = matrix.col(columns[group]);
     if (column.nonZeros() != groups.columns().col(group).nonZeros()) return false;
     const double norm = column.norm();
@@ -28,43 +28,6 @@ bool are_groups(const Sparse& matrix, const Indices& columns, const GroupTerm& g
     }
   }
   return true;
-}
-
-/// Whether a column is the root weights times a constant, where it is not zero.
-bool is_dummy(const Sparse& matrix, Index column, const Vector& root_weights) {
-  Sparse::InnerIterator entry(matrix, column);
-  const double scale = entry.value() / root_weights[entry.row()];
-  while (entry && std::abs(entry.value() - scale * root_weights[entry.row()]) <=
-                      1e-14 * std::abs(entry.value()))
-    ++entry;
-  return !entry;
-}
-
-/// Moves the dummies of the largest factor among the columns to the front, and counts them, if they
-/// are to be solved for on their graph. Otherwise gives zero.
-Index graph_levels(const Sparse& sparse, Indices& columns, const GroupTerm& groups,
-                   const Vector& root_weights, Solver solver) {
-  constexpr Index kFewLevels = 2000;  // whose dense inverse takes a second
-  constexpr Index kFewRows = 12'000;  // on which the exact tests want the leverages anyway
-  constexpr Index kWidestBorder = 5000;
-  const bool is_free = solver == Solver::kAutomatic;
-  if (solver == Solver::kDirect ||
-      (is_free && (length(columns) <= kFewLevels || sparse.rows() <= kFewRows)))
-    return 0;
-  for (Index group = 0; group < groups.rank(); ++group) {
-    if (!is_dummy(groups.columns(), group, root_weights)) return 0;
-  }
-  Indices dummies;
-  std::copy_if(columns.begin(), columns.end(), std::back_inserter(dummies),
-               [&](Index j) { return is_dummy(sparse, j, root_weights); });
-  const Indices levels = disjoint_columns(sparse, std::move(dummies));
-  const Index border = length(columns) - length(levels);
-  if (border > kWidestBorder || (is_free && length(levels) <= std::max(kFewLevels, 4 * border)))
-    return 0;
-  std::stable_partition(columns.begin(), columns.end(), [&](Index j) {
-    return std::binary_search(levels.begin(), levels.end(), j);
-  });
-  return length(levels);
 }
 
 }  // namespace
@@ -93,11 +56,11 @@ Span::Span(const Regressors& regressors, const Vector& root_weights, Solver solv
   set_basis(std::move(qr));
 }
 
-Span::Span(const Span& wider, const Regressors& regressors, const Sparse& combinations,
+Span::Span(const Span& wider, const Sparse& sparse, const std::function<Matrix()>& make_dense,
            const Vector& root_weights, Solver solver)
-    : tolerance_(wider.tolerance_), residual_maker_(Projection::identity(regressors.rows())) {
-  absorb(regressors.sparse_combinations(combinations), root_weights, solver, &wider);
-  Matrix dense = residual_maker_.times_twice(regressors.dense_combinations(combinations));
+    : tolerance_(wider.tolerance_), residual_maker_(Projection::identity(sparse.rows())) {
+  absorb(sparse, root_weights, solver, &wider);
+  Matrix dense = residual_maker_.times_twice(make_dense());
   RankRevealingQr qr = factor_columns(dense, index_range(0, dense.cols()), tolerance_);
   dense.resize(0, 0);
   set_basis(std::move(qr));
@@ -106,7 +69,10 @@ Span::Span(const Span& wider, const Regressors& regressors, const Sparse& combin
 void Span::absorb(const Sparse& sparse, const Vector& root_weights, Solver solver,
                   const Span* wider) {
   const Index n = sparse.rows();
-  group_columns_ = disjoint_columns(sparse, index_range(0, sparse.cols()));
+  SparseLayout layout = lay_out(sparse, root_weights, solver);
+  shape_ = {layout.graph_levels.empty() ? Solver::kDirect : Solver::kGraph, length(layout.others),
+            0, length(layout.graph_levels) < 2, solver == Solver::kGraph};
+  group_columns_ = std::move(layout.groups);
   if (group_columns_.empty()) return;
   if (wider != nullptr && wider->groups_ != nullptr &&
       are_groups(sparse, group_columns_, *wider->groups_)) {
@@ -116,24 +82,15 @@ void Span::absorb(const Sparse& sparse, const Vector& root_weights, Solver solve
     for (Index j = 0; j < disjoint.cols(); ++j) stored_values(disjoint, j).normalize();
     groups_ = std::make_shared<GroupTerm>(std::move(disjoint));
   }
-  Indices others;
-  for (Index j = 0, next = 0; j < sparse.cols(); ++j) {
-    const bool is_group = next < length(group_columns_) && group_columns_[next] == j;
-    next += is_group ? 1 : 0;
-    if (!is_group && sparse.col(j).nonZeros() > 0) others.push_back(j);
-  }
-  if (const Index levels = graph_levels(sparse, others, *groups_, root_weights, solver);
-      levels > 0) {
-    gram_ = std::make_shared<GramTerm>(groups_, sparse, others, levels, root_weights);
-  } else if (!others.empty()) {
-    gram_ = std::make_shared<GramTerm>(groups_, sparse, others);
-  }
+  if (!layout.others.empty())
+    gram_ = std::make_shared<GramTerm>(groups_, sparse, layout, root_weights);
   residual_maker_ = residual_maker_ - Projection::onto(n, groups_) - Projection::onto(n, gram_);
 }
 
 void Span::set_basis(RankRevealingQr&& qr) {
   const Index n = residual_maker_.size();
   basis_columns_ = qr.independent();
+  shape_.dense = qr.rank();
   coordinates_ = qr.take_coordinates();
   // M is cheaper, and more accurate, from its own basis when that is the smaller one.
   if (groups_ == nullptr && 2 * qr.rank() > n) {
@@ -190,9 +147,13 @@ Projection Span::residual_maker_of(const Sparse& kept) const {
                           ? whole_basis()->part({0, used})
                           : std::make_shared<const BasisTerm>(product(
                                 whole_basis()->basis().leftCols(used), qr.basis({0, qr.rank()})));
+  return complement_of(within);
+}
+
+Projection Span::complement_of(std::shared_ptr<const BasisTerm> basis) const {
   const Index n = residual_maker_.size();
   return Projection::identity(n) - Projection::onto(n, groups_) - Projection::onto(n, gram_) -
-         Projection::onto(n, within);
+         Projection::onto(n, std::move(basis));
 }
 
 std::shared_ptr<const BasisTerm> Span::beyond(const Sparse& kept) const {
@@ -213,6 +174,27 @@ std::shared_ptr<const BasisTerm> Span::beyond(const Sparse& kept) const {
   return std::make_shared<BasisTerm>(std::move(tested));
 }
 
+Matrix Span::coefficients(const Regressors& regressors, Matrix y) const {
+  // Each block is orthogonal to the columns of the blocks before it, so the last is fitted first.
+  Matrix beta = Matrix::Zero(regressors.cols(), y.cols());
+  const auto take = [&](const Indices& numbers, const Indices& positions, const Matrix& some) {
+    Matrix step = Matrix::Zero(length(numbers), y.cols());
+    step(positions, Eigen::indexing::all) = some;
+    beta(numbers, Eigen::indexing::all) += step;
+    return step;
+  };
+  Matrix slopes = whole_basis()->gather(y);
+  const Matrix triangle = coordinates_(Eigen::indexing::all, basis_columns_);
+  triangle.triangularView<Eigen::Upper>().solveInPlace(slopes);
+  add_product(y, regressors.dense, take(regressors.dense_columns, basis_columns_, slopes), -1);
+  // The normal equations of a dense inverse lose digits, which a second pass restores.
+  for (int pass = 0; gram_ != nullptr && pass < (shape_.solver == Solver::kDirect ? 2 : 1); ++pass)
+    y.noalias() -=
+        regressors.sparse * take(regressors.sparse_columns, gram_->columns(), gram_->fit(y));
+  if (groups_ != nullptr) take(regressors.sparse_columns, group_columns_, groups_->gather(y));
+  return beta;
+}
+
 Matrix Span::solve_transposed(const Regressors& regressors, const Matrix& targets) const {
   // Each block is orthogonal to the columns of the blocks before it, so they are met in turn.
   Matrix solution = Matrix::Zero(regressors.rows(), targets.cols());
@@ -226,7 +208,9 @@ Matrix Span::solve_transposed(const Regressors& regressors, const Matrix& target
     solution = groups_->columns() * unmet(regressors.sparse_columns, group_columns_);
   }
   for (int pass = 0; gram_ != nullptr && pass < 2; ++pass) {
-    gram_->add_solutions(unmet(regressors.sparse_columns, gram_->columns()), solution);
+    gram_->scatter(
+        gram_->solve(unmet(regressors.sparse_columns, gram_->columns()), targets.colwise().norm()),
+        solution);
   }
   Matrix loadings = unmet(regressors.dense_columns, basis_columns_);
   const Matrix triangle = coordinates_(Eigen::indexing::all, basis_columns_);

@@ -2,7 +2,8 @@
 
 #include "linalg/cholesky.hpp"
 #include "linalg/product.hpp"
-#include "projection/feature_gram.hpp"
+#include "plan/plan.hpp"
+#include "projection/clustered/features.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 #include "runtime/random.hpp"
@@ -28,6 +29,44 @@ Compressed compress_by_basis(const ConstMatrixRef& q, const Vector& variances,
   }
   mirror_lower(matrix);
   return {std::move(matrix), q.transpose() * vector};
+}
+
+/// B = F H F', where F has the columns of all its terms and H is block-diagonal. With G = F'F, and
+/// L L' the part of G H G = F'BF on r independent columns, Q = F (H G) L^-T is a basis of B. This
+/// takes a time that hardly grows with the rows. Empty if the terms are too ill-conditioned.
+std::optional<Compressed> compress_by_features(const Features& features, Index rank,
+                                               const Vector& variances, const Vector& vector) {
+  const Stage stage("F-bar weights", 1);
+  const Index width = features.count();
+  Matrix plain = large_zeros(width, width);
+  Matrix weighted = large_zeros(width, width);
+  Vector image = Vector::Zero(width);
+  // Each of the two tasks fills one matrix, in the order of the rows.
+  parallel_for(2, [&](Index task) {
+    Matrix& gram = task == 0 ? plain : weighted;
+    Term::RowEntries entries;
+    for (Index i = 0; i < vector.size(); ++i) {
+      features.read_row(i, entries);
+      for (const auto& [column, value] : entries) {
+        const double scale = task == 0 ? value : value * variances[i];
+        for (const auto& [row, other] : entries) gram(row, column) += scale * other;
+        if (task == 0) image[column] += value * vector[i];
+      }
+      if (i % 1024 == 0) Run::poll();
+    }
+  });
+  Matrix fits = features.inverses().tested_fit(plain, Matrix(width, 0)).transpose();  // H G
+  Matrix factor = large_zeros(width, width);
+  add_lower_product(factor, plain, fits);
+  const Pivots pivots = invert_cholesky_factor(factor, 1e-5, rank);
+  if (pivots.rank < rank) return {};
+  const Indices chosen(pivots.order.begin(), pivots.order.begin() + rank);
+  fits = product(Matrix(fits(Eigen::indexing::all, chosen)),
+                 factor.topLeftCorner(rank, rank).transpose());
+  Matrix matrix = large_zeros(rank, rank);
+  add_lower_product(matrix, fits.transpose(), product(weighted, fits));
+  mirror_lower(matrix);
+  return Compressed{std::move(matrix), fits.transpose() * image};
 }
 
 /// Random columns S, with a few nonzeros a row, such that B S spans the tested space.
@@ -89,7 +128,12 @@ Compressed compress(const Nested& nested, const Vector& variances, const Vector&
                  message("a covariance matrix of ", rank, " restrictions"),
                  "use the leave-out test with critical=\"simplified\", which needs none");
   if (nested.basis != nullptr) return compress_by_basis(nested.basis->basis(), variances, vector);
-  if (auto found = compress_by_features(nested.tested, variances, vector)) return *std::move(found);
+  const Features features(Projection::identity(vector.size()), nested.tested);
+  if (!nested.tested.has_identity() &&
+      compresses_by_features(vector.size(), rank, features.count(), features.row_entries())) {
+    if (auto found = compress_by_features(features, rank, variances, vector))
+      return *std::move(found);
+  }
   return compress_by_sketch(nested.tested, variances, vector);
 }
 

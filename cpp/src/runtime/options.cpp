@@ -15,7 +15,6 @@ const char* leave_out_option(const Options& options) {
   if (options.restricted) return "restricted";
   if (options.pair_tol != usual.pair_tol) return "pair_tol";
   if (options.triple_tol != usual.triple_tol) return "triple_tol";
-  if (options.method != usual.method) return "method";
   return options.rtol != usual.rtol ? "rtol" : nullptr;
 }
 

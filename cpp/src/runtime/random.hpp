@@ -26,6 +26,18 @@ class Random {
   std::mt19937_64 engine_;
 };
 
+/// Sixteen independent bits for each of `count` things, from one stream.
+inline std::vector<std::uint16_t> sign_bits(Index count, std::uint64_t seed, std::uint64_t stream) {
+  Random random(seed, stream);
+  std::vector<std::uint16_t> signs(count);
+  std::uint64_t bits = 0;
+  for (Index at = 0; at < count; ++at, bits >>= 16) {
+    if (at % 4 == 0) bits = random.bits();
+    signs[at] = static_cast<std::uint16_t>(bits);
+  }
+  return signs;
+}
+
 /// Columns of independent signs, from one stream.
 inline Matrix sign_probes(Index rows, Index cols, std::uint64_t seed, std::uint64_t stream) {
   Random random(seed, stream);

@@ -28,4 +28,13 @@ TestProblem::TestProblem(const Regression& fitted, const Hypothesis& hypothesis,
       nested(nest(fitted.design(), hypothesis, options)),
       departure(fitted.departure(nested)) {}
 
+Shape TestProblem::shape() const {
+  Shape shape;
+  shape.rows = regression.design().size();
+  shape.restrictions = nested.tested.rank();
+  shape.model = regression.design().span().shape();
+  shape.null = nested.null_shape;
+  return shape;
+}
+
 }  // namespace lotest::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "plan/plan.hpp"
 #include "projection/regression.hpp"
 
 namespace lotest::detail {
@@ -8,6 +9,9 @@ namespace lotest::detail {
 struct TestProblem {
   /// Refuses any pruning that the options forbid.
   TestProblem(const Regression& fitted, const Hypothesis& hypothesis, const Options& options);
+
+  /// What every plan needs.
+  Shape shape() const;
 
   const Regression& regression;
   Nested nested;

@@ -111,6 +111,30 @@ constexpr GraphKernels kGraphKernels = {kWidth, eliminate<kWidth>, substitute<kW
 
 }  // namespace
 
+void add_line_images(const Lines& lines, const double* panel, double scale, double* out) {
+  const Index last = lines.starts[lines.count] - 1;
+  for (Index line = 0; line < lines.count; ++line) {
+    Row<kPanelWidth> sum;
+    for (Index at = lines.starts[line]; at < lines.starts[line + 1]; ++at) {
+      prefetch_row<kPanelWidth>(panel, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
+      sum.add(lines.values[at], {panel, lines.indices[at]});
+    }
+    Row<kPanelWidth>(out, line).add(scale, sum).put(out, line);
+  }
+}
+
+void add_weighted_lines(const Lines& lines, const double* in, double* panel) {
+  const Index last = lines.starts[lines.count] - 1;
+  for (Index line = 0; line < lines.count; ++line) {
+    const Row<kPanelWidth> own(in, line);
+    for (Index at = lines.starts[line]; at < lines.starts[line + 1]; ++at) {
+      prefetch_row<kPanelWidth>(panel, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
+      const Index index = lines.indices[at];
+      Row<kPanelWidth>(panel, index).add(lines.values[at], own).put(panel, index);
+    }
+  }
+}
+
 const GraphKernels kWideGraphKernels = kGraphKernels<kPanelWidth>;
 const GraphKernels kNarrowGraphKernels = kGraphKernels<(kLanes > 4 ? kLanes : 4)>;
 

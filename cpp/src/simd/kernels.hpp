@@ -141,6 +141,10 @@ struct Kernels {
   /// The same for the columns of a dense table.
   void (*add_signed_table)(const double* table, Index rows, Index cols, const std::uint16_t* signs,
                            double* panel);
+  /// out[line] += scale * the line's combination of the panel. `out` has an index for each line.
+  void (*add_line_images)(const Lines&, const double* panel, double scale, double* out);
+  /// The transpose of that: panel += each line times its entries of `in`.
+  void (*add_weighted_lines)(const Lines&, const double* in, double* panel);
   const GraphKernels* wide;    ///< of kPanelWidth
   const GraphKernels* narrow;  ///< for a few vectors
 };

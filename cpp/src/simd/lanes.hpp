@@ -58,6 +58,8 @@ TripleSums triple_sums(const RowPass& row, const double* of_j, double rho_ij, do
 void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* panel);
 void add_signed_table(const double* table, Index rows, Index cols, const std::uint16_t* signs,
                       double* panel);
+void add_line_images(const Lines& lines, const double* panel, double scale, double* out);
+void add_weighted_lines(const Lines& lines, const double* in, double* panel);
 extern const GraphKernels kWideGraphKernels;
 extern const GraphKernels kNarrowGraphKernels;
 

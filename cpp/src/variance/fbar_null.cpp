@@ -21,11 +21,10 @@ std::vector<double> weights_from(const Vector& eigenvalues, Index count) {
 
 FBarNull::FBarNull(NullMoments moments, Index df_num, Index df_denom, const Options& options)
     : moments_(std::move(moments)),
-      has_own_weights_(uses_fbar(options, df_num)),
       restricted_(options.restricted),
       weights_(weights_from(moments_.eigenvalues, df_num)),
-      shape_(has_own_weights_ ? FBar(weights_, real(df_denom))
-                              : FBar::snedecor(df_num, real(df_denom))) {
+      shape_(moments_.plan.uses_fbar ? FBar(weights_, real(df_denom))
+                                     : FBar::snedecor(df_num, real(df_denom))) {
   if (variance() <= 0) {
     refuse("y gives a variance estimate of zero: it is at its mean (or zero) on nearly all the ",
            "rows that bear on the hypothesis; the test needs more variation there");
@@ -69,13 +68,13 @@ void FBarNull::annotate(FTestResult& result, const OutcomeUnits& units, double d
   result.failure_share = real(moments_.variance.failing_rows) / real(result.nobs);
   result.demeaned = moments_.demeaned;
   result.restricted = restricted_;
-  result.critical = has_own_weights_ ? "fbar" : "simplified";
+  result.critical = moments_.plan.uses_fbar ? "fbar" : "simplified";
   result.method = moments_.variance.sampled ? "sampled" : "exact";
   add_warnings(result);
 }
 
 void FBarNull::add_warnings(FTestResult& result) const {
-  if (has_own_weights_ && result.df_num > 1 && !(moments_.eigenvalues.array() > 0).any()) {
+  if (moments_.plan.uses_fbar && result.df_num > 1 && !(moments_.eigenvalues.array() > 0).any()) {
     result.warnings.emplace_back(
         "no estimated F-bar weight is positive, so equal weights are used; the variances of the "
         "tested directions are estimated too noisily in this sample");

@@ -26,7 +26,6 @@ class FBarNull final : public NullDistribution {
   void add_warnings(FTestResult& result) const;
 
   NullMoments moments_;
-  bool has_own_weights_;
   bool restricted_;
   std::vector<double> weights_;
   FBar shape_;

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "lotest/options.hpp"
-#include "runtime/types.hpp"
+#include "plan/plan.hpp"
 
 namespace lotest::detail {
 
@@ -22,19 +21,13 @@ struct NullMoments {
   Vector eigenvalues;  ///< behind the F-bar weights, increasing; empty if they are not wanted
   Index high_leverage_rows = 0;
   bool demeaned = false;
+  Plan plan;  ///< as it was carried out
 };
 
 /// The numerator's null mean is the sum of B_ii sigma_i^2, and z_i e_i / M_ii is unbiased for
 /// sigma_i^2. The terms may be those of rows, or sums over groups that share B_ii / M_ii.
 inline double null_mean(const Array& leverage_ratio, const Array& outcome_times_residual) {
   return (leverage_ratio * outcome_times_residual).sum();
-}
-
-/// Whether the critical value takes F-bar weights, and so eigenvalues.
-inline bool uses_fbar(const Options& options, Index restrictions) {
-  constexpr Index kMostForFBar = 2000;  // when the choice is automatic
-  return options.critical == Critical::automatic ? restrictions <= kMostForFBar
-                                                 : options.critical == Critical::fbar;
 }
 
 }  // namespace lotest::detail

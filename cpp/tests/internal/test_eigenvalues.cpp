@@ -1,7 +1,6 @@
 #include <algorithm>
 
 #include "linalg/eigenvalues.hpp"
-#include "linalg/tridiagonal.hpp"
 #include "plain.hpp"
 #include "suite.hpp"
 
@@ -103,7 +102,9 @@ void hard_tridiagonals() {
     Vector below = tabulate(size - 1, 1, entry);
     below[0] = 1;
     if (draw % 7 == 0) diagonal.setZero();
-    const Vector values = tridiagonal_eigenvalues(diagonal, below);
+    const Vector values = symmetric_eigenvalues(tabulate(size, size, [&](Index i, Index j) {
+      return i == j ? diagonal[i] : std::abs(i - j) == 1 ? below[std::min(i, j)] : 0;
+    }));
     for (Index k = 0; k < size; ++k) {
       check::that(count_below(diagonal, below, values[k] - 1e-13) <= k &&
                       count_below(diagonal, below, values[k] + 1e-13) > k,

@@ -26,7 +26,7 @@ struct TwoWay {
   }
 };
 
-void check_through_bytes(const Options& options, FlipRoute route = FlipRoute::kAutomatic) {
+void check_through_bytes(const Options& options, Route route = Route::kAutomatic) {
   const TwoWay design;
   const Model model(design.data());
   const Hypothesis hypothesis = Hypothesis::equal(design.data().factor_columns(0));
@@ -52,7 +52,7 @@ void samples() {
 void flips() {
   Options options;
   options.critical = Critical::signflip;
-  for (const FlipRoute route : {FlipRoute::kDense, FlipRoute::kFactored, FlipRoute::kImplicit})
+  for (const Route route : {Route::kDenseFlips, Route::kFormedFlips, Route::kImplicitFlips})
     check_through_bytes(options, route);
 }
 

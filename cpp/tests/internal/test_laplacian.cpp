@@ -61,7 +61,7 @@ void solves() {
 
 void stops() {
   Graph graph;
-  const LaplacianSolver solver(graph.edges, 2);
+  const LaplacianSolver solver(graph.edges, Sparse(), 2);
   Matrix panel = placed(
       solver, times(uniform(simd::kPanelWidth, Graph::kSize, graph.random), graph.laplacian));
   std::string refusal;

@@ -128,6 +128,7 @@ class Recovered:
         from .._inputs.frames import Table
 
         has_frame = getattr(self.frame, "shape", [None])[0] in (len(self.used), len(self.data.y))
+        table = Table(self.frame) if has_frame else None
         terms = (
             [] if self.data.X is None else _terms(np.asarray(self.data.X), self.names, self.owners)
         )
@@ -148,7 +149,8 @@ class Recovered:
             by_fit=len(self.used) - int(np.count_nonzero(self.used)),
             notes=tuple(f"{note[0].upper()}{note[1:]}." for note in self.notes),
             warnings=self.cautions(),
-            table=Table(self.frame) if has_frame else None,
+            index=table.index if table and table.size == len(self.used) else None,
+            table=table,
             clusters=self.clusters,
         )
 

@@ -32,7 +32,8 @@ def _fit(arguments: argparse.Namespace) -> Fit:
     from .uses import column_uses
 
     cluster = getattr(arguments, "cluster", None)
-    choose = partial(column_uses, arguments.formula, cluster, arguments.weights)
+    formulas = [arguments.formula, *filter(None, [getattr(arguments, "null", None)])]
+    choose = partial(column_uses, formulas, cluster, arguments.weights)
     data = read_table(arguments.file, choose, ReadOptions(**given(arguments, FILE_FLAGS)))
     threads = getattr(arguments, "threads", None)
     return ols(arguments.formula, data, weights=arguments.weights, threads=threads)
@@ -50,9 +51,13 @@ def _present(result: FTestResult, as_json: bool, preface: str = "") -> Output:
 
 def test(arguments: argparse.Namespace) -> Output:
     hypothesis = [*arguments.hypothesis, *arguments.regex]
-    if not hypothesis:
-        raise UsageError("say what to test with --hypothesis or --regex; see lotest test --help")
-    result = _fit(arguments).ftest(hypothesis, **given(arguments, TEST_FLAGS))
+    if bool(hypothesis) == (arguments.null is not None):
+        raise UsageError(
+            "say what to test with --hypothesis or --regex, or else with --null; "
+            "see lotest test --help"
+        )
+    options = given(arguments, TEST_FLAGS)
+    result = _fit(arguments).ftest(hypothesis or None, null=arguments.null, **options)
     return _present(result, arguments.json)
 
 

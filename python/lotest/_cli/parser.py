@@ -79,6 +79,7 @@ def build_parser() -> _Parser:
     test.add_argument(
         "--regex", action="append", type=_pattern, help="test the coefficients whose names match"
     )
+    test.add_argument("--null", metavar="FORMULA", help="the smaller model, in place of those two")
     test.set_defaults(hypothesis=[], regex=[])
     _add_model(test)
     _add_model(command("anova", commands.anova, "test every term of a model"))

@@ -21,14 +21,19 @@ class Use(NamedTuple):
 
 
 def column_uses(
-    formula: str, cluster: str | None, weights: str | None, names: Sequence[str]
+    formulas: Sequence[str], cluster: str | None, weights: str | None, names: Sequence[str]
 ) -> dict[str, Use]:
-    needed = used_columns(formula, names)
+    needed: dict[str, bool] = {}
+    code = []
+    for formula in formulas:
+        needed |= {
+            k: is_id and needed.get(k, True) for k, is_id in used_columns(formula, names).items()
+        }
+        tokens = [token.token for token in tokenize(formula)]
+        tilde = next((at for at, token in enumerate(tokens) if token.startswith("~")), 0)
+        code += tokens[:tilde] + [token for token in tokens[tilde:] if token not in names]
     if cluster is not None:
         needed = dict.fromkeys(cluster_columns(cluster, names), True) | needed
-    tokens = [token.token for token in tokenize(formula)]
-    tilde = next((at for at, token in enumerate(tokens) if token.startswith("~")), 0)
-    code = tokens[:tilde] + [token for token in tokens[tilde:] if token not in names]
 
     def use(name: str, is_factor: bool) -> Use:
         word = rf"(?<![\w.]){re.escape(name)}(?!\w)(`|['\"]\))?"

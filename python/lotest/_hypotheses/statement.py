@@ -28,6 +28,8 @@ class Statement:
     equations: list[tuple[Floats, float]] = field(default_factory=list)
     """Each with its coefficients in the order of `model.names`."""
     phrases: list[str] = field(default_factory=list)
+    null: Specification | None = None
+    """The smaller model, if the hypothesis is one. `terms` are then those that it lacks."""
 
     @property
     def label(self) -> str:
@@ -39,6 +41,8 @@ class Statement:
             self.phrases.append(f"no effect of {term.name}" if term.parts else "Intercept = 0")
 
     def restrictions(self) -> Restrictions:
+        if self.null is not None:
+            return Restrictions(null=self.null.data)
         zero = [*self.zero, *(term.columns for term in self.terms if not term.spans_constant)]
         R = q = None
         if self.equations:
@@ -53,6 +57,8 @@ class Statement:
         )
 
     def warnings(self) -> list[str]:
+        if self.null is not None:
+            return []
         untested = [t for t in self.model.terms if all(t is not seen for seen in self.terms)]
         return [
             warning
@@ -64,7 +70,7 @@ class Statement:
 
 def _overlap(term: Term, other: Term, model: Specification) -> Iterator[str]:
     """Where the coding of a term that stays decides what the tested one means."""
-    own, others = _variables(term.parts), _variables(other.parts)
+    own, others = variables(term.parts), variables(other.parts)
     if own and own < others:
         yield (
             f"{term.name} is also part of the interaction {other.name}, which stays in the model, "
@@ -73,8 +79,8 @@ def _overlap(term: Term, other: Term, model: Specification) -> Iterator[str]:
         )
     elif (
         (shared := own & others)
-        and all(_variables(each.parts) != shared for each in model.terms)
-        and all(_are_factors(each, _variables(each.parts) - shared) for each in (term, other))
+        and all(variables(each.parts) != shared for each in model.terms)
+        and all(_are_factors(each, variables(each.parts) - shared) for each in (term, other))
         and term.columns.min(initial=2**62) < other.columns.max(initial=0)
     ):
         common = ":".join(part for part in term.parts if variable_of(part) in shared)
@@ -84,12 +90,12 @@ def _overlap(term: Term, other: Term, model: Specification) -> Iterator[str]:
         )
 
 
-def _are_factors(term: Term, variables: frozenset[str]) -> bool:
+def _are_factors(term: Term, among: frozenset[str]) -> bool:
     last = term.pattern.format(term.labels[-1]) if len(term.labels) else ""
-    return all(f"{part}[" in last for part in term.parts if variable_of(part) in variables)
+    return all(f"{part}[" in last for part in term.parts if variable_of(part) in among)
 
 
-def _variables(parts: Iterable[str]) -> frozenset[str]:
+def variables(parts: Iterable[str]) -> frozenset[str]:
     return frozenset(map(variable_of, parts))
 
 
@@ -97,11 +103,11 @@ def find_term(name: str, model: Specification) -> Term | None:
     """By its name, else by its variables in any order, with or without C()."""
     found = [term for term in model.terms if term.name == name]
     if not found:  # a column's own name may hold : or ^
-        found = [t for t in model.terms if _variables(t.parts) == _variables([name])]
+        found = [t for t in model.terms if variables(t.parts) == variables([name])]
         found = found if len(found) == 1 and not name.startswith("C(") else []
     if not found:
         parts = split_outside_brackets(name, ":^")
-        found = [term for term in model.terms if _variables(term.parts) == _variables(parts)]
+        found = [term for term in model.terms if variables(term.parts) == variables(parts)]
         as_written = [t for t in found if sorted(t.parts) == sorted(parts)]
         is_factor = name.startswith("C(") and len(parts) == 1
         found = as_written or [t for t in found if not is_factor or _has_levels(t)]
@@ -109,6 +115,17 @@ def find_term(name: str, model: Specification) -> Term | None:
         listed = " and ".join(repr(term.name) for term in found)
         raise InputError(f"hypothesis {name!r} could mean {listed}; name one, or drop one")
     return found[0] if found else None
+
+
+def find_factor(name: str, model: Specification) -> tuple[Term, int]:
+    """A term that is held as codes, and its position among the factors of the data."""
+    found = find_term(name, model) if isinstance(name, str) else None
+    for term, factor in model.factors:
+        if term is found:
+            return term, next(at for at, own in enumerate(model.data.factors) if own is factor)
+    known = [term.name for term, _ in model.factors]
+    hint = suggestion(str(name), known) if known else "write one after the | in the formula"
+    raise InputError(f"the model has no factor {name!r}; {hint}")
 
 
 def _has_levels(term: Term) -> bool:
@@ -126,7 +143,8 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
     if not items or not all(map(is_text, items)):
         raise InputError(
             "hypothesis must be a term, a coefficient, constraints such as 'x1 = x2', a compiled "
-            "regular expression, a non-empty list of these, or a tuple (R, q)"
+            "regular expression, a non-empty list of these, or a tuple (R, q); or give ftest the "
+            "smaller model's formula as null="
         )
     named = []
     for item in items:

@@ -17,6 +17,8 @@ def disconnected_notes(unused: Integers, statement: Statement) -> Iterator[str]:
     for (first, a), (second, b) in combinations(statement.model.factors, 2):
         if not any(term is first or term is second for term in statement.terms):
             continue
+        if set(first.parts) < set(second.parts) or set(second.parts) < set(first.parts):
+            continue  # each level of a is a set with a^b, which is no news
         left, right = np.delete(a.codes, unused), np.delete(b.codes, unused)
         # Of a run of rows that make the same link, the first is enough.
         starts = np.append(True, (left[1:] != left[:-1]) | (right[1:] != right[:-1]))

@@ -1,6 +1,7 @@
 """The compiled core, in terms of lotest's own records. Fits and tests reach it only from here."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,13 +57,15 @@ def _data(data: Data) -> _core.Data:
 
 
 def _hypothesis(restrictions: Restrictions) -> _core.Hypothesis:
-    return _core.Hypothesis(**vars(restrictions))
+    null = None if restrictions.null is None else _data(restrictions.null)
+    return _core.Hypothesis(**vars(restrictions) | {"null": null})
 
 
 class Regression:
     """A factorised regression. Its `settings` come from `reporting`, or have no `progress`."""
 
-    def __init__(self, model: _core.Model) -> None:
+    def __init__(self, model: _core.Model, threads: int | None = None) -> None:
+        self.threads = threads
         self._model = model
         self.nobs = model.nobs
         self.df_resid = model.df_resid
@@ -79,7 +82,7 @@ class Regression:
     ) -> "Regression":
         """`expected` is the hypothesis to come, if it is known: the factorisation can favour it."""
         hypothesis = None if expected is None else _hypothesis(expected)
-        return cls(_core.Model(_data(data), _options(settings), hypothesis))
+        return cls(_core.Model(_data(data), _options(settings), hypothesis), settings.threads)
 
     def with_outcome(self, y: Floats, settings: Settings) -> "Regression":
         """Another outcome on the same factorisation."""
@@ -117,6 +120,15 @@ class Regression:
     def residuals(self) -> Floats:
         """Unweighted, on the rows that are used."""
         return self._model.residuals(_options(Settings()))
+
+    @property
+    def fitted(self) -> Floats:
+        return self._model.fitted(_options(Settings()))
+
+    @cached_property
+    def effects(self) -> list[tuple[Floats, Integers, Integers, bool]]:
+        """For each factor: values, rows and components by level, and whether it is identified."""
+        return self._model.effects(_options(Settings(threads=self.threads)))
 
 
 def load_job(saved: bytes) -> _core.Job:

@@ -23,7 +23,9 @@ def clusters_from(cluster: Any, model: Specification) -> Clusters | None:
 def chosen_clusters(model: Specification, settings: Settings) -> Clusters | None:
     """Clusters that the caller did not ask for give way to options of the leave-out test."""
     clusters = clusters_from(settings.cluster, model)
-    return None if is_optional(clusters, settings) and settings.leave_out_options() else clusters
+    # Before the sign-flip test took a method, that too meant the leave-out test.
+    gives_way = settings.leave_out_options() or settings.method != "auto"
+    return None if is_optional(clusters, settings) and gives_way else clusters
 
 
 def is_optional(clusters: Clusters | None, settings: Settings) -> bool:
@@ -40,7 +42,7 @@ def independence_notes(statement: Statement) -> Iterator[str]:
             absorbed.append((term.name, factor))
     if not absorbed:
         return
-    is_one_term = len(statement.phrases) == len(statement.terms) == 1
+    is_one_term = len(statement.phrases) == len(statement.terms) == 1 and not statement.null
     call = f'ftest("{statement.terms[0].name}", ' if is_one_term else "ftest(..., "
     name, factor = absorbed[0]
     if tested and all(_is_nested(inner, factor) for inner in tested):

@@ -23,6 +23,7 @@ from .compare import comparison_table
 from .core import Regression
 from .dependence import chosen_clusters, clusters_from
 from .dropped import dropped_rows
+from .effects import effects_table, on_given_rows
 from .named import named_ftest, named_wald
 from .run import publish
 from .summary import summary_text
@@ -63,7 +64,6 @@ class Fit:
 
     def __init__(self, _model: Specification, _settings: Settings | None = None, /) -> None:
         self._model = _model
-        self._threads = None if _settings is None else _settings.threads
         with reporting(_settings or Settings()) as settings:
             try:
                 self._regression = Regression.fit(_model.data, settings)
@@ -98,16 +98,51 @@ class Fit:
         """The positions of the caller's rows that are not used."""
         return dropped_rows(self._regression.dropped_rows, self._model)
 
+    @property
+    def fitted(self) -> "pd.Series":
+        """The fitted values, on the data's own index. A dropped row has NaN."""
+        return on_given_rows(self._regression.fitted, "fitted", self._regression, self._model)
+
+    @property
+    def residuals(self) -> "pd.Series":
+        """The outcome less `fitted`."""
+        return on_given_rows(self._regression.residuals, "residual", self._regression, self._model)
+
+    def effects(self, factor: str) -> "pd.DataFrame":
+        """The least-squares `effect` of each level that has rows in use, and their number, `nobs`.
+
+        Effects can be compared only within a `component`, a connected set; 0 is the largest. The
+        first factor of the formula carries the level of the outcome. Each later one has a weighted
+        mean of zero over the rows of each connected set that it forms with an earlier one.
+
+        Args:
+            factor: A fixed effect of the formula, such as "firm" or "firm^year".
+        """
+        return effects_table(self._regression, self._model, factor)
+
     @takes_options()
-    def ftest(self, hypothesis: Hypothesis, **options: Any) -> FTestResult:
+    def ftest(
+        self, hypothesis: Hypothesis | None = None, *, null: str | None = None, **options: Any
+    ) -> FTestResult:
         """The leave-out test or, with clusters, the sign-flip test.
 
         Args:
             hypothesis: A term ("firm"), a coefficient's name, constraints ("x1 = x2, x3 = 0.5"), a
                 compiled regular expression, a list of these, or a tuple `(R, q)`.
+            null: In place of that, the formula of a smaller model: "wage ~ x1 | worker + firm". It
+                is fitted on this fit's rows, with its weights.
         """
         settings = Settings(**options)
-        statement, clusters = state(hypothesis, self._model), chosen_clusters(self._model, settings)
+        if null is None:
+            statement = state([] if hypothesis is None else hypothesis, self._model)
+        elif hypothesis is None:
+            from .._hypotheses.null_model import state_null
+            from .._inputs.expression import variables_of
+
+            statement = state_null(null, self._model, variables_of(sys._getframe(2)))
+        else:
+            raise InputError("give either a hypothesis or null, the smaller model, but not both")
+        clusters = chosen_clusters(self._model, settings)
         return publish(named_ftest(self._regression, statement, settings, clusters))
 
     def anova(self, **options: Any) -> "pd.DataFrame":
@@ -150,17 +185,17 @@ class Fit:
                 but the fixed effects.
             demean: As in `ftest`.
         """
-        settings = Settings(threads=self._threads, **options)
+        settings = Settings(threads=self._regression.threads, **options)
         return estimate_and_warn(self._regression, self._model, which, settings).covariance_table()
 
     @takes_options("demean")
     def coefficients(self, which: Which = None, **options: Any) -> "pd.DataFrame":
         """Estimates with leave-out standard errors and normal p-values. Arguments as in `vcov`."""
-        settings = Settings(threads=self._threads, **options)
+        settings = Settings(threads=self._regression.threads, **options)
         return estimate_and_warn(self._regression, self._model, which, settings).table()
 
     @takes_options("demean")
     def summary(self, which: Which = None, **options: Any) -> str:
         """The model and its `coefficients` as text, by default without the large factors."""
-        settings = Settings(threads=self._threads, **options)
+        settings = Settings(threads=self._regression.threads, **options)
         return summary_text(self._regression, self._model, which, settings)

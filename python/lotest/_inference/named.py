@@ -1,5 +1,6 @@
 """Tests a hypothesis stated in a model's names, and words the result in them."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -55,7 +56,10 @@ def _testing(statement: Statement, settings: Settings) -> Iterator[Settings]:
         with reporting(settings) as shown:
             yield shown
     except InputError as error:
-        raise type(error)(f"testing {statement.label!r}: {error}") from None
+        text = str(error)
+        if statement.null is not None and (found := re.search(r"its column (\d+)", text)):
+            text = text.replace(found[0], f"its term {statement.null.term_of(int(found[1])).name}")
+        raise type(error)(f"testing {statement.label!r}: {text}") from None
 
 
 def _worded(fields: Fields, statement: Statement, clusters: Clusters | None) -> Fields:

@@ -58,6 +58,8 @@ class Restrictions:
     equal: tuple[Integers, ...] = ()
     R: Floats | None = None
     q: Floats | None = None
+    null: Data | None = None
+    """In place of all those, the smaller model."""
 
 
 def _is_sparse(values: object) -> bool:

@@ -162,15 +162,19 @@ def as_category(name: str, series: pd.Series) -> pd.Series:
     return pd.Series(category, series.index, copy=False)
 
 
-def cross(columns: dict[str, pd.Series]) -> tuple[NDArray[np.int32], Any]:
-    """Codes and labels for the combinations of values that occur."""
+def cross(columns: dict[str, pd.Series]) -> tuple[NDArray[np.int32], Any, Any]:
+    """Codes and labels for the combinations of values that occur, and for several a MultiIndex."""
     factors = [as_category(name, series).cat for name, series in columns.items()]
     codes = factors[0].codes.to_numpy(np.intp if factors[1:] else np.int32)
     labels = factors[0].categories
+    if not factors[1:]:
+        return codes, labels, None
+    levels = [np.arange(len(labels))]
     for factor in factors[1:]:
         width = len(factor.categories)
         codes, pairs = pd.factorize(codes * width + factor.codes.to_numpy(np.intp), sort=True)
-        labels = (
-            labels[pairs // width].astype(str) + "^" + factor.categories[pairs % width].astype(str)
-        )
-    return codes.astype(np.int32, copy=False), labels
+        left, right = np.divmod(pairs, width)
+        labels = labels.astype(str)[left] + "^" + factor.categories.astype(str)[right]
+        levels = [*(each[left] for each in levels), right]
+    index = pd.MultiIndex([factor.categories for factor in factors], levels, names=list(columns))
+    return codes.astype(np.int32, copy=False), labels, index

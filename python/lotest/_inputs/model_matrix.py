@@ -21,7 +21,7 @@ from .specification import Specification, Term, level_pattern
 
 def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -> Specification:
     """`scope` holds the caller's variables."""
-    table = Table(data)
+    table = data if isinstance(data, Table) else Table(data)
     formula = Formula(text, table.names, table.levels, scope)
     row_weights = _weights(weights, table)
     sample = Sample(formula, table, row_weights)
@@ -44,13 +44,15 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     factors: list[Factor] = []
 
     def add_factor(name: str, parts: tuple[str, ...], skipped: int, is_effect: bool) -> None:
-        codes, labels = cross({part: values[part] for part in parts})
+        codes, labels, crossed = cross({part: values[part] for part in parts})
         first = len(plain) + matrix.shape[1] + sum(factor.levels for factor in factors)
         small = (codes - skipped).astype(np.min_scalar_type(-len(labels) - 1), copy=False)
         factors.append(Factor(small, len(labels) - skipped))
         numbers = np.arange(first, first + factors[-1].levels)
         pattern = level_pattern(name, "T." * skipped)
-        terms.append(Term(name, numbers, labels[skipped:], pattern, parts, not skipped, is_effect))
+        terms.append(
+            Term(name, numbers, labels[skipped:], pattern, parts, not skipped, is_effect, crossed)
+        )
 
     for term in coded:
         add_factor(str(term), (term.factors[0].expr,), int(has_constant), False)

@@ -28,6 +28,8 @@ class Term:
     spans_constant: bool = False
     """Whether it has a dummy for every level. Leaving it out then makes the levels equal."""
     is_fixed_effect: bool = False
+    crossed: Any = None
+    """For `a^b`, the labels as a MultiIndex."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,9 @@ class Specification:
         factors = [factor for factor in self.data.factors if factor.levels]
         terms = [term for term in by_column if len(term.columns)][-len(factors) :]
         return list(zip(terms, factors, strict=False))
+
+    def term_of(self, column: int) -> Term:
+        return next(term for term in self.terms if column in term.columns)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

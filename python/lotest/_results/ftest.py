@@ -76,9 +76,16 @@ class FTestResult(Record):
     information_share: float | None = None
     """How much of the hypothesis shows across clusters, from 0 to 1."""
     centring: str | None = None
-    """One of "exact", "sketched" or "none"."""
+    """One of "exact", "sketched", "probed" or "none"."""
     flip_statistics: Floats = ()  # type: ignore[assignment]
     """The statistic under each flip, in increasing order."""
+    centring_bias: float | None = None
+    """A measured bound on the bias that a probed centring leaves, in standard deviations of the
+    flips. None for any other centring."""
+    plan: str = ""
+    """How either test was computed: the solver, the blocks, the route and its memory."""
+    exact_ranks: bool = True
+    """False where three large factors leave `df_num` and `df_denom`, and so F, only bounded."""
 
     def power(self, explained_variance: float) -> float:
         """The chance of rejecting if the tested terms explain this much variance."""

@@ -80,6 +80,16 @@ def _flip_remarks(result: Mapping[str, Any]) -> Iterator[str]:
         yield "The flips are not centred: in this design the centre is known to be negligible."
     if result["centring"] == "sketched":
         yield "The flips are centred by a random sketch of the tested directions."
+    if result["centring"] == "probed":
+        yield (
+            "The flips are centred by random probes, which leave a bias of at most "
+            f"{result['centring_bias']:.2f} of their standard deviation."
+        )
+    if not result["exact_ranks"]:
+        yield (
+            "With three large factors the model's rank is an upper bound, so F and its degrees of "
+            "freedom may be slightly off. The p-value does not depend on them."
+        )
     yield from dropped_remarks(result)
     yield from closing_remarks(result)
 

@@ -133,10 +133,9 @@ class Settings:
     method: Method = option(
         "auto",
         checks.one_of(Method),
-        '"exact" or "sampled" variance; "auto" is exact up to 3,000 rows, wherever else that is '
-        "about as quick, and for one-way layouts.",
-        Flag("how the variance is computed"),
-        leave_out_only=True,
+        "Whether the leave-out test's variance, or the sign-flip test's centring, is \"exact\" or "
+        '"sampled"; "auto" is exact wherever that is quick.',
+        Flag("how the variance or the centring is computed"),
     )
     rtol: float = option(
         0.02,

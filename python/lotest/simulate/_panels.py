@@ -111,9 +111,22 @@ class Register:
     firm_sd: float = 0.0
     serial_correlation: float = 0.6
     job_sd: float = 0.6
+    female_sd: float | None = None
+    """Adds the column `female`. Women's firm effects differ by this standard deviation."""
+    late_sd: float | None = None
+    """Adds `late`, for the second half of the years, when firm effects change by this much."""
+    yearly_sd: float = 0.0
+    """The standard deviation of a further effect for each firm and year."""
+    occupations: int = 0
+    """Adds `occupation`, which changes with half of the moves and in a tenth of other years."""
+    occupation_sd: float = 0.0
 
     def __post_init__(self) -> None:
         _check_shared(self)
+        for name in ("female_sd", "late_sd", "yearly_sd", "occupation_sd"):
+            require(number(name, getattr(self, name) or 0) >= 0, f"{name} cannot be negative")
+        if self.occupations != 0 or self.occupation_sd:
+            count("occupations", self.occupations)
 
     @property
     def formula(self) -> str:
@@ -139,6 +152,14 @@ class Register:
             firm[movers, t] = firm_between(town_ends[town], town_ends[town + 1])
         return firm
 
+    def _occupations(self, careers: Integers, random: np.random.Generator) -> Integers:
+        shares = random.lognormal(size=self.occupations)
+        held = random.choice(self.occupations, careers.shape, p=shares / shares.sum())
+        for t in range(1, self.periods):
+            chance = np.where(careers[:, t] == careers[:, t - 1], 0.1, 0.5)
+            held[:, t] = np.where(random.random(self.workers) < chance, held[:, t], held[:, t - 1])
+        return held.ravel()
+
     def draw(self, rng: Rng = None) -> "pd.DataFrame":
         """A row for each worker and year. Errors have a standard deviation of 0.1 to 0.4."""
         import pandas as pd
@@ -154,5 +175,16 @@ class Register:
         wage += self.firm_sd * random.standard_normal(self.firms)[firm]
         controls = {f"x{j}": random.standard_normal(firm.size) for j in (1, 2, 3)}
         wage += 0.1 * sum(controls.values())
-        columns = {"wage": wage, "worker": worker, "firm": firm, "year": year}
-        return pd.DataFrame(columns | controls, copy=False)
+        columns = {"wage": wage, "worker": worker, "firm": firm, "year": year} | controls
+        if self.female_sd is not None:
+            columns["female"] = random.integers(2, size=self.workers, dtype=np.int8)[worker]
+            wage += columns["female"] * random.normal(0, self.female_sd, self.firms)[firm]
+        if self.late_sd is not None:
+            columns["late"] = (2 * year >= self.periods).astype(np.int8)
+            wage += columns["late"] * random.normal(0, self.late_sd, self.firms)[firm]
+        if self.yearly_sd:
+            wage += random.normal(0, self.yearly_sd, (self.firms, self.periods))[firm, year]
+        if self.occupations:
+            columns["occupation"] = self._occupations(careers, random)
+            wage += random.normal(0, self.occupation_sd, self.occupations)[columns["occupation"]]
+        return pd.DataFrame(columns, copy=False)

@@ -96,15 +96,16 @@ Vector one_way_eigenvalues(const OneWayLayout& layout, const std::vector<GroupSu
 }  // namespace
 
 NullMoments one_way_moments(const OneWayLayout& layout, const std::vector<GroupSums>& sums,
-                            Index rank, const Options& options) {
+                            Index rank, const Options& options, const Plan& plan) {
   // In a group of m with null leverage p, B_ii = 1/m - p and M_ii = 1 - 1/m.
   const Array leverage_ratio = (1 - layout.size * layout.null_leverage) / (layout.size - 1);
   NullMoments moments;
+  moments.plan = plan;
   moments.mean = null_mean(leverage_ratio,
                            Array::NullaryExpr(length(sums), [&](Index g) { return sums[g].ze; }));
   moments.variance =
       one_way_variance(layout, sums, leverage_ratio, {options.pair_tol, options.triple_tol});
-  if (uses_fbar(options, rank)) moments.eigenvalues = one_way_eigenvalues(layout, sums, rank);
+  if (plan.uses_fbar) moments.eigenvalues = one_way_eigenvalues(layout, sums, rank);
   return moments;
 }
 

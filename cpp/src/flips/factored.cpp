@@ -1,0 +1,90 @@
+#include "flips/factored.hpp"
+
+#include "flips/centring.hpp"
+#include "flips/explicit_form.hpp"
+#include "flips/probed_centring.hpp"
+#include "projection/clustered/compression.hpp"
+
+namespace lotest::detail {
+namespace {
+
+enum Stream : std::uint64_t { kNullBlocks = 1, kTestedBlocks, kShare, kIteration };
+
+/// What a solver may miss of a flip: a thousandth of the flips' standard deviation.
+double allowed_error(const FlipInput& input, double information_share) {
+  return 1e-3 * std::sqrt(2 * std::max(information_share, 1e-6) * real(input.shape.restrictions));
+}
+
+/// Scaled by the eigenvalues, the clusters' own blocks of M0 become the identity.
+Vector solve_in_full(const FactoredForm& form, const Vector& tested_blocks, double tolerance) {
+  const Array& l = form.clusters.eigenvalues;
+  const Vector scales = form.clusters.layout.tabulate(
+      [&](Index i, Index j) { return l[i] * l[j] > 0 ? 1 / std::sqrt(l[i] * l[j]) : 0; });
+  const BlockCompression compress(form.clusters, form.inverses);
+  const auto scaled = [&](const Vector& blocks) -> Vector {
+    return compress(blocks.cwiseProduct(scales)).cwiseProduct(scales);
+  };
+  return solve_centring(scaled, tested_blocks.cwiseProduct(scales), tolerance).cwiseProduct(scales);
+}
+
+void centre(const FlipInput& input, const Plan& plan, FactoredForm& form, FlipProblem& problem) {
+  const BlockLayout& layout = form.clusters.layout;
+  const auto tested_blocks = [&](Index probes, Stream stream) {
+    return diagonal_blocks(Side::kTested, form.clusters, form.inverses,
+                           {probes, input.seed, stream});
+  };
+  const bool is_exact = plan.centring == Centring::kExact;
+  Vector tested;
+  if (plan.centring == Centring::kProbed) {
+    problem.bias = probe_centring(form, {plan.tested_probes, input.seed, kIteration},
+                                  input.shape.restrictions);
+  } else {
+    tested = tested_blocks(plan.tested_probes, kTestedBlocks);
+    form.centring = solve_in_full(form, tested, is_exact ? 1e-12 : 1e-5);
+  }
+  // The centring's own probes would bias the share.
+  if (!is_exact) tested = tested_blocks(2 * simd::kPanelWidth, kShare);
+  double trace = 0;
+  for (Index g = 0; g < layout.count(); ++g) {
+    const auto own = layout.rows(form.clusters.vectors, g).col(0);
+    problem.centre += own.dot(layout.block(form.centring, g).lazyProduct(own));
+    trace += layout.block(tested, g).trace();
+  }
+  problem.information_share = 1 - form.centring.dot(tested) / trace;
+}
+
+}  // namespace
+
+FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan& plan) {
+  auto form =
+      std::make_unique<FactoredForm>(input.signs, input.features.inverses(),
+                                     Loadings(input.features, input.clusters, input.residuals));
+  FlipProblem problem;
+  problem.information_share = input.probed_share;
+  if (plan.centring != Centring::kNone) {
+    ReducedClusters& clusters = form->clusters;
+    clusters = {input.features, input.clusters, input.residuals,
+                plan.centres_common_features ? Indices() : input.features.common(input.clusters)};
+    form->inverses.error = 10 * allowed_error(input, 0.5);
+    clusters.diagonalise(diagonal_blocks(Side::kNull, clusters, form->inverses,
+                                         {plan.null_probes, input.seed, kNullBlocks}),
+                         plan.cutoff);
+    for (const double l : clusters.eigenvalues) {
+      if (l > 0) input.shape.least_eigenvalue = std::min(input.shape.least_eigenvalue, l);
+    }
+    plan = make_plan(input.shape, options);
+    if (plan.route == Route::kDenseFlips) return problem;
+    form->restored = clusters.rescaled(0, -0.5, form->loadings);
+    centre(input, plan, *form, problem);
+    clusters.other_rows = {};
+  }
+  form->inverses.error = allowed_error(input, problem.information_share);
+  if (plan.route == Route::kFormedFlips) {
+    problem.form = std::make_unique<ExplicitForm>(input.signs, form->whole());
+  } else {
+    problem.form = std::move(form);
+  }
+  return problem;
+}
+
+}  // namespace lotest::detail

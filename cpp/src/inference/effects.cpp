@@ -1,0 +1,131 @@
+#include "inference/effects.hpp"
+
+#include <limits>
+#include <unordered_map>
+
+#include "projection/factors.hpp"
+#include "runtime/random.hpp"
+
+namespace lotest::detail {
+namespace {
+
+/// Splits the classes of some levels by their connected sets with one more factor.
+void refine(const ShortIndices& sets, Indices& classes) {
+  std::unordered_map<Index, Index> numbers;
+  for (Index level = 0; level < length(classes); ++level) {
+    const Index key = (classes[level] << 32) + sets[level] + 1;
+    classes[level] = numbers.try_emplace(key, length(numbers)).first->second;
+  }
+}
+
+/// Numbers the classes by their rows, the most first, and then by their first row. Two factors with
+/// the same connected sets so get the same numbers.
+void number_by_size(const ShortIndices& codes, Indices& classes) {
+  Indices sizes(classes.size());
+  Indices order;
+  for (const Index level : codes) {
+    if (level >= 0 && sizes[classes[level]]++ == 0) order.push_back(classes[level]);
+  }
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return sizes[a] > sizes[b]; });
+  const ShortIndices number = positions_of(order, length(classes));
+  for (Index& own : classes) own = number[own];
+}
+
+/// Moves the mean of the second factor's effects within each set to the first's.
+void move_means(const ConnectedSets& sets, const ShortIndices& second_codes,
+                const Vector& root_weights, MatrixRef first, MatrixRef second) {
+  Vector level_weights = Vector::Zero(second.rows());
+  for (Index row = 0; row < length(second_codes); ++row) {
+    if (second_codes[row] >= 0) level_weights[second_codes[row]] += square(root_weights[row]);
+  }
+  Matrix means = Matrix::Zero(sets.count + 1, second.cols());  // the first is that of no set
+  Vector weights = Vector::Zero(sets.count + 1);
+  for (Index level = 0; level < second.rows(); ++level) {
+    means.row(sets.of_second[level] + 1) += level_weights[level] * second.row(level);
+    weights[sets.of_second[level] + 1] += level_weights[level];
+  }
+  means.array().colwise() /= weights.array();
+  means.row(0).setZero();
+  for (Index level = 0; level < first.rows(); ++level)
+    first.row(level) += means.row(sets.of_first[level] + 1);
+  for (Index level = 0; level < second.rows(); ++level)
+    second.row(level) -= means.row(sets.of_second[level] + 1);
+}
+
+/// The coefficients of the outcome, and a random vector that X takes to zero.
+Matrix solution_and_freedom(const Regression& regression) {
+  const Design& design = regression.design();
+  Random random(0, 0);
+  Vector drawn = Vector::NullaryExpr(design.lengths().size(), [&] { return random.uniform(); });
+  for (const Range factor : design.factors()) {
+    drawn.segment(factor.begin, factor.size()).array() *=
+        design.lengths().segment(factor.begin, factor.size()).array();
+  }
+  // Other columns are as long as the constant, whatever their units.
+  drawn.head(design.factors().empty() ? drawn.size() : design.factors().front().begin) *=
+      design.root_weights().norm();
+  Matrix outcomes(design.size(), 2);
+  outcomes << regression.outcome(false), design.regressors().times(drawn);
+  Matrix beta = design.span().coefficients(design.regressors(), std::move(outcomes));
+  beta.col(1) -= drawn;
+  beta.array().colwise() /= design.lengths().array();
+  beta.col(0) = times_power_of_two(beta.col(0), regression.outcome_exponent());
+  return beta;
+}
+
+Effects effects_of(const ShortIndices& codes, Indices classes, const ConstMatrixRef& beta) {
+  number_by_size(codes, classes);
+  Effects effects{{beta.col(0).begin(), beta.col(0).end()}, Indices(classes.size()), classes};
+  for (const Index level : codes) {
+    if (level >= 0) ++effects.nobs[level];
+  }
+  Indices first_level(classes.size(), -1);
+  for (Index level = 0; level < length(classes); ++level) {
+    if (effects.nobs[level] == 0) {
+      effects.values[level] = std::numeric_limits<double>::quiet_NaN();
+      effects.components[level] = -1;
+      continue;
+    }
+    Index& first = first_level[classes[level]];
+    if (first < 0) first = level;
+    if (std::abs(beta(level, 1) - beta(first, 1)) > 1e-4) effects.is_identified = false;
+  }
+  return effects;
+}
+
+}  // namespace
+
+Solution solve_coefficients(const Regression& regression) {
+  const Design& design = regression.design();
+  const std::vector<Range>& factors = design.factors();
+  const Index count = length(factors);
+  Matrix beta = solution_and_freedom(regression);
+  const auto of = [&](Index at) { return beta.middleRows(factors[at].begin, factors[at].size()); };
+  std::vector<ShortIndices> codes(count);
+  std::vector<Indices> classes(count);
+  parallel_for(count, [&](Index at) {
+    codes[at] = design.codes(at);
+    classes[at].resize(factors[at].size());
+  });
+  for (Index later = count - 1; later > 0; --later) {
+    std::vector<ConnectedSets> sets(later);
+    parallel_for(later, [&](Index at) {
+      sets[at] = connected_sets(codes[at], factors[at].size(), codes[later], factors[later].size());
+      if (sets[at].count > 0) refine(sets[at].of_first, classes[at]);
+    });
+    Index finest = 0;
+    for (Index at = 0; at < later; ++at) {
+      refine(sets[at].of_second, classes[later]);
+      if (sets[at].count > sets[finest].count) finest = at;
+    }
+    move_means(sets[finest], codes[later], design.root_weights(), of(finest), of(later));
+  }
+  Solution solution{{beta.col(0).begin(), beta.col(0).end()}, std::vector<Effects>(count)};
+  parallel_for(count, [&](Index at) {
+    solution.effects[at] = effects_of(codes[at], std::move(classes[at]), of(at));
+  });
+  return solution;
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,251 @@
+#include "plan/plan.hpp"
+
+#include <iomanip>
+
+#include "runtime/message.hpp"
+#include "runtime/options.hpp"
+
+namespace lotest::detail {
+namespace {
+
+// The leave-out test.
+constexpr Index kQuickExactRows = 3000;  // the exact sum takes two seconds
+constexpr Index kMaxDenseRows = 12'000;  // an n x n array takes a gigabyte
+constexpr Index kMaxForFBar = 2000;      // restrictions, whose eigenvalues take a second
+constexpr Index kFewRestrictions = 200;  // for which the sampled sum's probes alone are too noisy
+
+// The sign-flip test. Costs count the operations of a large matrix product.
+constexpr double kMaxCost = 6e13;            // a quarter of an hour on two cores
+constexpr double kUsualSteps = 20;           // of a centring
+constexpr double kNegligibleShift = 0.02;    // moves a size of 5% by a fifth of a point
+constexpr Index kManyRestrictions = 1000;    // for which a few probes tell the information share
+constexpr Index kMaxRowsToCentre = 500'000;  // beyond which a negligible centring takes seconds
+constexpr Index kFewClusters = 1000;         // K costs about as much as the default flips
+constexpr Index kMaxFormedClusters = 5000;   // K takes 200 MB
+constexpr Index kMaxExactColumns = 8000;     // few clusters keep their exact test up to here
+constexpr Index kQuickNullColumns = 1000;    // each step of an exact centring takes their cube
+constexpr Index kMaxProbedSize = 512;        // a block's probes must outnumber its coordinates
+// On reduced clusters the centring loses 1e-16 / l^2 where a block of M0 has the eigenvalue l.
+constexpr double kFragile = 1e-4;        // the dense route takes over, where it can
+constexpr double kCutoff = 1e-8;         // as for a leverage of one
+constexpr double kReducedCutoff = 1e-6;  // where it cannot
+
+Plan plan_leave_out(const Shape& shape, const Options& options) {
+  const double n = real(shape.rows);
+  Plan plan;
+  plan.uses_fbar = options.critical == Critical::automatic ? shape.restrictions <= kMaxForFBar
+                                                           : options.critical == Critical::fbar;
+  const bool is_free = options.method == Method::automatic;
+  if (shape.is_one_way && allows_closed_form(options)) {
+    plan.route = Route::kClosedForm;
+    plan.doubles = 3 * n;
+  } else if (is_free ? shape.rows > kQuickExactRows : options.method == Method::sampled) {
+    plan.route = Route::kSampledSum;
+    plan.doubles = 118 * n;
+    // An exact answer is worth half as much time again.
+    if (is_free && shape.rows <= kMaxDenseRows) plan.max_sampling_cost = n * n * n / 6 / 1.5;
+  } else {
+    plan.doubles = 2.05 * n * n;
+  }
+  plan.needs_eigenvalues = plan.uses_fbar || (plan.route == Route::kSampledSum &&
+                                              shape.restrictions <= kFewRestrictions);
+  if (plan.needs_eigenvalues)
+    plan.doubles = std::max(plan.doubles, 2 * square(real(shape.restrictions)));
+  return plan;
+}
+
+/// What each route would take for the clusters of a shape.
+struct Costs {
+  double dense = 0, exact = 0, probed = 0;
+  double dense_memory = 0, exact_memory = 0, probed_memory = 0;
+  double loadings = 0;
+  Index largest = 0;  ///< the most coordinates in a cluster
+};
+
+Costs costs_of(const Shape& shape, const Options& options) {
+  const double n = real(shape.rows);
+  const double count = real(shape.cluster_count);
+  const double flips = real(options.flips);
+  const double dense = real(shape.null.dense);
+  const double gram = real(shape.null.sparse);
+  Costs costs;
+  costs.dense = n * n * (2 * (dense + real(shape.tested_dense)) + count + 400) +
+                2 * count * count * std::min(flips, std::exp2(std::min(count, 62.0)));
+  costs.dense_memory = n * n + count * count;
+  costs.exact = kUsualSteps * 4 * std::pow(gram, 3) +
+                std::min(flips, count) * 4 * (square(dense) + square(gram));
+  costs.exact_memory = 3 * square(gram);
+  for (const ClusterShape& cluster : shape.clusters) {
+    const double rows = cluster.rows;
+    const double width = cluster.features;
+    const double sparse = cluster.sparse;
+    const double size = std::min(rows, width);
+    // Small products and eigenvalues count several times over.
+    const double reducing = 3e5 + 200 * std::pow(size, 3) + rows * width * (200 + 8 * size);
+    const double product = 8 * size * (size + width);
+    const double step = 5e4 + 3 * size * square(dense) + 200 * square(sparse) +
+                        (4 + 100 / (size + 3)) * size * (size + sparse) * (sparse + dense);
+    costs.dense += kUsualSteps * n * rows * (50 + 6 * rows + 15 * std::min(rows, 12.0)) +
+                   100 * std::pow(rows, 3);
+    costs.exact += reducing + kUsualSteps * step + std::min(flips, count) * product;
+    costs.probed += reducing + (flips + 4 * kUsualSteps * std::max(32.0, 2 * size)) * product;
+    costs.dense_memory += 8 * rows * rows;
+    costs.exact_memory += size * (8 * size + 3 * width + 2 * dense) + square(sparse) / 2;
+    costs.probed_memory += size * (4 * size + 3 * width);
+    costs.loadings += width;
+    costs.largest = std::max(costs.largest, static_cast<Index>(size));
+  }
+  if (shape.clusters.empty()) costs.exact = costs.probed = 2 * kMaxCost;
+  return costs;
+}
+
+bool is_direct(const Shape& shape) {
+  return shape.model.solver == Solver::kDirect && shape.null.solver == Solver::kDirect;
+}
+
+/// Whether the centring may ignore features that most clusters touch, as it does the years of a
+/// panel. Each moves the statistic by about twice a cluster's mean trace of B.
+bool may_ignore_common_features(const Shape& shape) {
+  const double r = real(shape.restrictions);
+  return 2 * shape.restrictions >= kManyRestrictions &&
+         2 * shape.common_features * shape.common_features <= shape.restrictions &&
+         is_negligible(2 * real(shape.common_null_features) *
+                       std::min(1.0, r / real(shape.cluster_count)) / std::sqrt(2 * r));
+}
+
+Plan plan_flips(const Shape& shape, const Options& options) {
+  Plan plan;
+  plan.solver = shape.model.solver;
+  plan.null_solver = shape.null.solver;
+  plan.route = Route::kImplicitFlips;
+  plan.cutoff = kReducedCutoff;
+  const double panels = 100 * real(shape.feature_count);
+  if (is_negligible(shape.uncentred_shift)) {
+    plan.centring = Centring::kNone;
+    plan.doubles = panels + real(shape.cluster_count) * (shape.row_entries + 4);
+    return plan;
+  }
+  const bool is_free = options.method == Method::automatic;
+  const bool has_few_clusters = shape.cluster_count <= kMaxFormedClusters;
+  if (!is_direct(shape) &&
+      (options.method == Method::exact || (is_free && has_few_clusters && !shape.model.is_forced &&
+                                           shape.model.sparse <= kMaxExactColumns))) {
+    plan.solver = plan.null_solver = Solver::kDirect;
+    return plan;
+  }
+
+  const Costs costs = costs_of(shape, options);
+  const bool may_be_dense = is_direct(shape) && shape.rows <= kMaxDenseRows &&
+                            options.method != Method::sampled && shape.forced == Route::kAutomatic;
+  if (may_be_dense || shape.forced == Route::kDenseFlips) {
+    plan.cutoff = kCutoff;
+    if (!may_be_dense || costs.exact >= costs.dense || shape.least_eigenvalue <= kFragile ||
+        costs.exact_memory >= 2 * square(kMaxDenseRows)) {
+      plan.route = Route::kDenseFlips;
+      plan.doubles = costs.dense_memory;
+      return plan;
+    }
+  }
+  const bool can_probe =
+      options.method != Method::exact && costs.probed < kMaxCost && costs.largest <= kMaxProbedSize;
+  const bool can_solve = options.method != Method::sampled && costs.exact < kMaxCost &&
+                         shape.null.solver == Solver::kDirect;
+  if (can_solve &&
+      (!can_probe || may_be_dense || has_few_clusters || shape.null.sparse <= kQuickNullColumns)) {
+    plan.doubles = panels + costs.exact_memory;
+    if (!is_direct(shape)) {
+      plan.centring = Centring::kSketched;
+      plan.tested_probes = 64;  // their error moves the statistic and the flips alike
+      return plan;
+    }
+    const double count = real(shape.cluster_count);
+    const bool is_cheap = count * (costs.loadings + 8 * real(shape.feature_count)) < 2e10;
+    if (shape.forced != Route::kImplicitFlips &&
+        (shape.cluster_count <= kFewClusters || (has_few_clusters && is_cheap))) {
+      plan.route = Route::kFormedFlips;
+      plan.doubles += count * count;
+    }
+    return plan;
+  }
+  if (!can_probe) {
+    throw NotFlippable(message(
+        "the sign-flip test cannot centre this design in reasonable time: its ",
+        shape.cluster_count, " clusters touch too many columns of the model; ",
+        is_free ? "" : "leave method at \"auto\", or ", "use smaller clusters, fewer controls or ",
+        "fixed effects, or a subsample of at most ", kMaxDenseRows, " rows"));
+  }
+  plan.centring = Centring::kProbed;
+  plan.tested_probes = std::max<Index>(32, 2 * costs.largest);
+  plan.null_probes = shape.null.solver == Solver::kDirect ? 0 : 4 * plan.tested_probes;
+  plan.centres_common_features = !may_ignore_common_features(shape);
+  plan.doubles = 2 * panels + costs.probed_memory * (plan.centres_common_features ? 1 : 0.25);
+  return plan;
+}
+
+std::string describe_method(const Plan& plan) {
+  const auto by_probes = [](Index count) {
+    return count == 0 ? "exact" : message("from ", count, " random probes");
+  };
+  const std::string flips = plan.route == Route::kDenseFlips    ? "; flips: on n x n matrices"
+                            : plan.route == Route::kFormedFlips ? "; flips: on a matrix of clusters"
+                                                                : "; flips: by solves";
+  if (plan.route == Route::kClosedForm) return "exact; variance: in closed form";
+  if (plan.route == Route::kExactSum) return "exact; variance: the exact sum over triples";
+  if (plan.route == Route::kSampledSum) return "exact; variance: sampled";
+  if (plan.centring == Centring::kNone) return "not needed; centring: none" + flips;
+  if (plan.centring == Centring::kProbed)
+    return by_probes(plan.null_probes) + "; centring: probed" + flips;
+  return by_probes(plan.tested_probes) +
+         (plan.centring == Centring::kExact ? "; centring: exact" : "; centring: sketched") + flips;
+}
+
+}  // namespace
+
+Plan make_plan(const Shape& shape, const Options& options) {
+  return uses_flips(options) ? plan_flips(shape, options) : plan_leave_out(shape, options);
+}
+
+bool may_skip_centring(const Shape& shape, const Options& options) {
+  return options.method == Method::automatic && shape.forced == Route::kAutomatic &&
+         shape.restrictions >= kManyRestrictions && shape.null.solver == Solver::kDirect &&
+         (!is_direct(shape) || shape.rows > kMaxRowsToCentre) && needs_cluster_shapes(shape);
+}
+
+bool needs_cluster_shapes(const Shape& shape) {
+  return !is_negligible(shape.uncentred_shift) &&
+         2000 * shape.row_entries * real(shape.rows) < kMaxCost;
+}
+
+bool is_negligible(double shift) { return shift < kNegligibleShift; }
+
+// The closed form is unrestricted, and needs thresholds under which only groups of two and three
+// fail: the least minors in a larger group are 1/3 for a pair and 1/4 for a triple, and between
+// groups 1/4 and 1/8.
+bool allows_closed_form(const Options& options) {
+  return options.method != Method::sampled && !options.restricted && options.pair_tol < 0.24 &&
+         options.triple_tol < 0.12;
+}
+
+// Both costs are in nanoseconds, roughly. The Gram matrix squares the condition number, so small
+// samples keep the sketch.
+bool compresses_by_features(Index rows, Index rank, Index features, double row_entries) {
+  return rows >= 5000 && features <= 4000 &&
+         std::pow(real(features), 3) / 4 + 3 * square(row_entries) * real(rows) <=
+             60 * real(rows) * real(rank);
+}
+
+// A difference of two large projections is slow and noisy where a few vectors would do.
+bool holds_basis(Index rows, Index rank) {
+  return rank >= 1 && rank <= 16 && real(rows) * real(rank) <= 5e7;
+}
+
+std::string describe(const Plan& plan) {
+  const std::string null = plan.null_solver == plan.solver
+                               ? ""
+                               : message(" (null model: ", describe(plan.null_solver), ")");
+  return message("solver: ", describe(plan.solver), null, "; blocks: ", describe_method(plan),
+                 "; memory: about ", std::fixed, std::setprecision(0),
+                 std::ceil(plan.doubles * 8 / 1e6), " MB beside the fit");
+}
+
+}  // namespace lotest::detail

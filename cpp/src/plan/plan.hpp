@@ -1,0 +1,97 @@
+#pragma once
+
+#include <limits>
+#include <string>
+
+#include "lotest/errors.hpp"
+#include "lotest/options.hpp"
+#include "plan/solver.hpp"
+
+// Every choice between routes, made from counts alone. docs/architecture.md has the table.
+namespace lotest::detail {
+
+/// A valid hypothesis that the sign-flip test cannot serve with these clusters.
+struct NotFlippable : InputError {
+  using InputError::InputError;
+};
+
+enum class Route {
+  kAutomatic,  ///< never in a plan
+  kClosedForm,
+  kExactSum,
+  kSampledSum,
+  kDenseFlips,     ///< on n x n matrices
+  kFormedFlips,    ///< on reduced clusters, from which K is formed
+  kImplicitFlips,  ///< the same, with solves for each flip in place of K
+};
+
+enum class Centring {
+  kExact,
+  kSketched,  ///< solved in full, for blocks(B) from probes
+  kProbed,    ///< by an iteration that takes only products
+  kNone       ///< where it is known to be negligible
+};
+
+/// A cluster's rows, and the features that they touch: all, and the null model's sparse ones.
+struct ClusterShape {
+  std::int32_t rows = 0, features = 0, sparse = 0;
+};
+
+/// All that a plan may know of a design and a hypothesis.
+struct Shape {
+  Index rows = 0;
+  Index restrictions = 0;
+  SpanShape model, null;
+  bool is_one_way = false;
+
+  // The rest is for the sign-flip test.
+  Index cluster_count = 0;
+  Index feature_count = 0;
+  Index tested_dense = 0;  ///< the dense columns in B
+  double row_entries = 0;  ///< the features of an average row
+  /// A bound on what the centring moves, in standard deviations, if may_skip_centring().
+  double uncentred_shift = std::numeric_limits<double>::infinity();
+  /// The features that most clusters touch, and those of them in the null model.
+  Index common_features = 0, common_null_features = 0;
+  std::vector<ClusterShape> clusters;  ///< if needs_cluster_shapes()
+  double least_eigenvalue = 1;         ///< of the blocks of M0, once that is known
+  Route forced = Route::kAutomatic;    ///< tests name a route, to check it against another
+};
+
+struct Plan {
+  Solver solver = Solver::kDirect;  ///< of the model, which is factorised again if it has another
+  Solver null_solver = Solver::kDirect;
+  Route route = Route::kExactSum;
+  double doubles = 0;  ///< the memory that the route takes, beside the fit's
+
+  bool uses_fbar = false;
+  bool needs_eigenvalues = false;
+  /// Sampling gives way to the exact sum once it expects to cost more than this many triples.
+  double max_sampling_cost = std::numeric_limits<double>::infinity();
+
+  Centring centring = Centring::kExact;
+  Index null_probes = 0;    ///< for the blocks of M0; zero where they are exact
+  Index tested_probes = 0;  ///< for those of B, or for each step of the probed centring
+  bool centres_common_features = true;
+  double cutoff = 0;  ///< a smaller eigenvalue of a block of M0 counts as zero
+};
+
+/// Refuses a design on which every route would take too long.
+Plan make_plan(const Shape& shape, const Options& options);
+
+/// Whether the plan could depend on these parts of the shape, which take time to find.
+bool may_skip_centring(const Shape& shape, const Options& options);
+bool needs_cluster_shapes(const Shape& shape);
+/// Whether a bound on the shift, in standard deviations, allows the centring to be left out.
+bool is_negligible(double shift);
+
+bool allows_closed_form(const Options& options);
+
+/// Whether the F-bar weights come sooner from the Gram matrix of B's features than from a sketch.
+bool compresses_by_features(Index rows, Index rank, Index features, double row_entries);
+/// Whether B is worth holding as an orthonormal basis.
+bool holds_basis(Index rows, Index rank);
+
+std::string describe(const Plan& plan);
+
+}  // namespace lotest::detail

@@ -1,0 +1,122 @@
+#include "projection/clustered/diagonal_blocks.hpp"
+
+#include <Eigen/Cholesky>
+
+#include "runtime/random.hpp"
+
+namespace lotest::detail {
+namespace {
+
+Vector exact_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses) {
+  const BlockLayout& layout = clusters.layout;
+  Vector blocks = Vector::Zero(layout.entry_count());
+  layout.for_each_chunk([&](const Chunk& chunk) {
+    Matrix middle;
+    Matrix half;
+    for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
+      auto block = layout.block(blocks, g);
+      if (side == Side::kNull) block.setIdentity();
+      for (const Inverses::Part& part : inverses.parts) {
+        const bool is_null = inverses.is_null(part);
+        const int sign = side == Side::kTested ? part.tested_sign : is_null ? -1 : 0;
+        const auto own = clusters.local(is_null ? clusters.null_rows : clusters.other_rows, g);
+        const Index first = own.count_below(part.features.begin);
+        const auto some = own.values.middleCols(first, own.count_below(part.features.end) - first);
+        if (sign == 0 || some.size() == 0) continue;
+        if (part.inverse == nullptr) {
+          add_block_product(block, some, some.transpose(), sign);
+          continue;
+        }
+        const ConstMatrixRef whole = part.inverse->matrix();
+        const auto number = [&](Index at) {
+          return own.features[first + at] - part.features.begin;
+        };
+        middle = Matrix::NullaryExpr(some.cols(), some.cols(),
+                                     [&](Index a, Index b) { return whole(number(a), number(b)); });
+        half.setZero(some.rows(), some.cols());
+        add_block_product(half, some, middle);
+        add_block_product(block, half, some.transpose(), sign);
+      }
+      symmetrise(block);
+    }
+  });
+  return blocks;
+}
+
+/// A = A^(1/2) (A + complement)^-1 A^(1/2). Its eigenvalues lie in [0, 1], and unlike other ways to
+/// scale, it does not turn the directions in which A is small.
+void share_out(const BlockLayout& layout, const Vector& complement, Vector& blocks) {
+  layout.for_each_chunk([&](const Chunk& chunk) {
+    Eigensystem own;
+    Matrix root;
+    for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
+      auto block = layout.block(blocks, g);
+      if (block.size() == 1) block /= block(0, 0) + layout.block(complement, g)(0, 0);
+      if (block.size() <= 1) continue;
+      own.compute(block);
+      root =
+          own.vectors * own.values.cwiseMax(0.0).cwiseSqrt().asDiagonal() * own.vectors.transpose();
+      (block + layout.block(complement, g)).llt().matrixL().solveInPlace(root);
+      block.noalias() = root.transpose() * root;
+      symmetrise(block);
+    }
+  });
+}
+
+Vector probed_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses,
+                     const Probes& probes) {
+  const BlockLayout& layout = clusters.layout;
+  const bool is_null = side == Side::kNull;
+  const double weight = 1 / real(probes.batches() * simd::kPanelWidth);
+  Vector blocks = Vector::Zero(layout.entry_count());
+  Vector complement = Vector::Zero(is_null ? layout.entry_count() : 0);
+  std::vector<std::vector<std::uint16_t>> signs(kWave);
+  std::vector<Matrix> fits(kWave);
+  Stage stage("probing the projections", real(probes.batches()));
+  const auto solve = [&](Index batch, Index slot) {
+    signs[slot] = probes.batch(batch, layout.dimension());
+    const Matrix sums =
+        clusters.signed_sums(signs[slot], is_null ? inverses.null_width : inverses.width());
+    fits[slot] = inverses.null_fit(sums);
+    if (!is_null) fits[slot] = inverses.tested_fit(sums, fits[slot]);
+    stage.advance(1);
+  };
+  in_waves(probes.batches(), solve, [&](Index slots) {
+    layout.for_each_chunk([&](const Chunk& chunk) {
+      for (Index slot = 0; slot < slots; ++slot) {
+        Panel image = chunk.zeros();
+        clusters.add_images(chunk, fits[slot], 1, image);
+        if (is_null) {
+          layout.add_outer(chunk, image, image, weight, complement);
+          image -= chunk.signs(signs[slot]);
+        }
+        layout.add_outer(chunk, image, image, weight, blocks);
+      }
+    });
+  });
+  if (is_null) share_out(layout, complement, blocks);
+  return blocks;
+}
+
+}  // namespace
+
+std::vector<std::uint16_t> Probes::batch(Index index, Index size) const {
+  return sign_bits(size, seed, (stream << 40) + index);
+}
+
+void in_waves(Index batches, const std::function<void(Index, Index)>& prepare,
+              const std::function<void(Index)>& use) {
+  for (Index first = 0; first < batches; first += kWave) {
+    const Index slots = std::min(kWave, batches - first);
+    parallel_for(slots, [&](Index slot) { prepare(first + slot, slot); });
+    use(slots);
+  }
+}
+
+Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses,
+                       const Probes& probes) {
+  return probes.count == 0 ? exact_blocks(side, clusters, inverses)
+                           : probed_blocks(side, clusters, inverses, probes);
+}
+
+}  // namespace lotest::detail

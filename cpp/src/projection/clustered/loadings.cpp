@@ -1,0 +1,76 @@
+#include "projection/clustered/loadings.hpp"
+
+#include "linalg/product.hpp"
+#include "projection/regressors.hpp"
+#include "runtime/memory.hpp"
+#include "simd/dispatch.hpp"
+
+namespace lotest::detail {
+
+Loadings::Loadings(const Features& features, const Partition& clusters,
+                   const Eigen::Ref<const Vector>& x)
+    : width_(features.count()),
+      common_(features.common(clusters)),
+      table_(large_zeros(length(common_), clusters.count())) {
+  const ShortIndices table_row = positions_of(common_, width_);
+  std::vector<SparseLines> runs(clusters.run_count());
+  features.for_each_cluster(clusters, [&](Index run, Index g, const ClusterRows& own) {
+    std::vector<double> sums(own.features.size());
+    const Index first = clusters.places(g).begin;
+    for (const auto& [row, place, value] : own.entries)
+      sums[place] += value * x[clusters.row_at(first + row)];
+    for (Index at = 0; at < length(sums); ++at) {
+      if (const Index row = table_row[own.features[at]]; row >= 0) {
+        table_(row, g) = sums[at];
+      } else {
+        runs[run].add(own.features[at], sums[at]);
+      }
+    }
+    runs[run].end_line();
+  });
+  lines_ = SparseLines::joined(runs);
+}
+
+double& Loadings::at(Index cluster, Index feature) {
+  const auto shared = std::lower_bound(common_.begin(), common_.end(), feature);
+  if (shared != common_.end() && *shared == feature)
+    return table_(shared - common_.begin(), cluster);
+  const auto first = lines_.indices.begin();
+  const Range line = lines_.line(cluster);
+  return lines_.values[std::lower_bound(first + line.begin, first + line.end, feature) - first];
+}
+
+Matrix Loadings::signed_sums(const std::vector<std::uint16_t>& signs) const {
+  Matrix panel = large_zeros(simd::kPanelWidth, width_);
+  simd::kernels().add_signed_lines(lines_.view(), signs.data(), panel.data());
+  Matrix sums = Matrix::Zero(simd::kPanelWidth, table_.rows());
+  simd::kernels().add_signed_table(table_.data(), table_.rows(), table_.cols(), signs.data(),
+                                   sums.data());
+  panel(Eigen::indexing::all, common_) = sums;
+  Run::poll();
+  return panel;
+}
+
+Matrix Loadings::weighted_sums(const Matrix& weights) const {
+  Matrix panel = large_zeros(simd::kPanelWidth, width_);
+  simd::kernels().add_weighted_lines(lines_.view(), weights.data(), panel.data());
+  panel(Eigen::indexing::all, common_) = product(weights, table_.transpose());
+  return panel;
+}
+
+void Loadings::add_images(const Matrix& panel, Matrix& out) const {
+  simd::kernels().add_line_images(lines_.view(), panel.data(), 1, out.data());
+  add_product(out, Matrix(panel(Eigen::indexing::all, common_)), table_);
+}
+
+void Loadings::save(Writer& out) const {
+  lines_.save(out);
+  out.write(width_, common_, table_);
+}
+
+void Loadings::load(Reader& in) {
+  lines_.load(in);
+  in.read(width_, common_, table_);
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "linalg/sparse_lines.hpp"
+#include "projection/clustered/features.hpp"
+
+namespace lotest::detail {
+
+/// F_g' x_g: a vector of features for each cluster g.
+class Loadings {
+ public:
+  Loadings() = default;
+  Loadings(const Features& features, const Partition& clusters, const Eigen::Ref<const Vector>& x);
+
+  /// For a feature that the cluster touches.
+  double& at(Index cluster, Index feature);
+
+  /// A panel of their sums, under each of a batch of signs.
+  Matrix signed_sums(const std::vector<std::uint16_t>& signs) const;
+  /// The same under any weights, which have a column for each cluster.
+  Matrix weighted_sums(const Matrix& weights) const;
+  /// The transpose of that: out += each cluster's inner products with a panel.
+  void add_images(const Matrix& panel, Matrix& out) const;
+
+  void save(Writer& out) const;
+  void load(Reader& in);
+
+ private:
+  Index width_ = 0;
+  SparseLines lines_;
+  Indices common_;  // features that most clusters have, which are held in table_ instead
+  Matrix table_;    // a column for each cluster
+};
+
+}  // namespace lotest::detail

@@ -1,0 +1,34 @@
+"""A hypothesis that is stated as the smaller model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._inputs.model_matrix import specify
+from .._inputs.specification import Specification
+from .._runtime.errors import InputError
+from .statement import Statement, variables
+
+
+def state_null(formula: str, model: Specification, scope: Mapping[str, Any]) -> Statement:
+    """The formula is evaluated on the fit's own rows. The core checks that it is nested."""
+    if model.table is None:
+        raise InputError("null: the fitted model kept no data frame; name the terms to test")
+    used = np.ones(model.table.size)
+    if len(model.rows) < len(used):
+        used[np.delete(np.arange(len(used)), model.rows)] = 0
+    try:
+        null = specify(formula, model.table, used, scope)
+    except InputError as error:
+        raise InputError(f"null: {error}") from None
+    if lost := len(model.rows) - len(null.rows):
+        raise InputError(
+            f"null: {formula!r} is missing in {lost:,} of the fit's rows, so it is not nested in "
+            "the model; drop those rows before you fit, or use the model's own variables"
+        )
+    if not np.allclose(null.data.y, model.data.y, rtol=1e-6, atol=0):
+        raise InputError(f"null: {formula!r} has another outcome than the model; give the same")
+    kept = [variables(term.parts) for term in null.terms]
+    tested = [term for term in model.terms if term.parts and variables(term.parts) not in kept]
+    return Statement(model, tested, phrases=[formula], null=null)

@@ -34,7 +34,9 @@ def python_names(module):
         elif not inspect.isclass(value) or issubclass(value, Exception):
             yield path
         else:
-            yield from [path] if name.endswith("Result") else parameters(path, value)
+            yield from (
+                [path] if name.endswith(("Result", "Decomposition")) else parameters(path, value)
+            )
             fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
             for member in {*dir(value), *(field.name for field in fields)} - {*dir(tuple)}:
                 attribute, full = getattr(value, member, None), f"{path}.{member}"
@@ -53,6 +55,9 @@ def keys(capsys):
         "build_info()": lotest.build_info(),
         "FTestResult.to_dict()": fit.ftest("firm").to_dict(),
         "WaldResult.to_dict()": fit.wald("firm").to_dict(),
+        "Decomposition.to_dict()": (parts := fit.decompose("firm")).to_dict(),
+        "Decomposition.components": parts.components["var(firm)"],
+        "Fit.coefficients().attrs": fit.coefficients().attrs,
         "Fit.anova()": fit.anova(),
         "Fit.compare()": fit.compare("firm"),
         "Fit.coefficients()": fit.coefficients(),

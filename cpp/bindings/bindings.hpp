@@ -31,11 +31,13 @@ struct PythonOptions : Options {
   ~PythonOptions() = default;
 
   py::object report = py::none();
-  py::object labels;  ///< what `clusters` views
+  py::object labels, second_labels;  ///< what the clusters view
 };
 
 py::dict to_dict(const FTestResult& result);
 py::dict to_dict(const WaldResult& result);
+py::dict to_dict(const Contrasts& result);
+py::dict to_dict(const Decomposition& result);
 py::dict to_dict(const BuildInfo& info);
 
 void bind_inputs(py::module_& module);

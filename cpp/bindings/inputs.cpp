@@ -48,10 +48,11 @@ void bind_inputs(py::module_& module) {
           py::keep_alive<1, 5>())
       .def(
           "add_factor",
-          [](Data& data, const Integers& codes, Index levels) {
-            data.factors.emplace_back(codes.data(), codes.size(), levels);
+          [](Data& data, const Integers& codes, Index levels, bool is_absorbed) {
+            data.factors.emplace_back(codes.data(), codes.size(), levels).is_absorbed = is_absorbed;
           },
-          py::kw_only(), "codes"_a.noconvert(), "levels"_a, py::keep_alive<1, 2>());
+          py::kw_only(), "codes"_a.noconvert(), "levels"_a, "is_absorbed"_a,
+          py::keep_alive<1, 2>());
 
   py::class_<Hypothesis>(module, "Hypothesis")
       .def(py::init([](const Integers& zero, const std::vector<Integers>& equal, Optional R,

@@ -55,11 +55,15 @@ py::list wald_tests(const Model& model, const Hypothesis& hypothesis,
   return results;
 }
 
-py::tuple contrasts(const Model& model, const Floats& matrix, Given options) {
+py::dict contrasts(const Model& model, const Floats& matrix, Covariance kind, Given options) {
   const MatrixView R = to_matrix(matrix);
-  const Contrasts found = without_gil([&] { return model.contrasts(R, options); });
-  return py::make_tuple(found.identified, to_array(found.estimates),
-                        to_array(found.covariance).reshape({R.rows, R.rows}));
+  return to_dict(without_gil([&] { return model.contrasts(R, options, kind); }));
+}
+
+py::dict decompose(const Model& model, const std::vector<Index>& factors, LeaveOut leave_out,
+                   Index probes, Given options) {
+  return to_dict(
+      without_gil([&] { return model.decompose({factors, leave_out, probes}, options); }));
 }
 
 Floats null_fit(const Model& model, const Hypothesis& hypothesis, Given options) {
@@ -107,7 +111,8 @@ void bind_model(py::module_& module) {
       .def("ftest", &test, "hypothesis"_a, "options"_a, "workers"_a = py::none(),
            "route"_a = detail::Route::kAutomatic)
       .def("wald_tests", &wald_tests, "hypothesis"_a, "kinds"_a, "options"_a)
-      .def("contrasts", &contrasts, "R"_a, "options"_a)
+      .def("contrasts", &contrasts, "R"_a, "kind"_a, "options"_a)
+      .def("decompose", &decompose, "factors"_a, "leave_out"_a, "probes"_a, "options"_a)
       .def("null_fit", &null_fit, "hypothesis"_a, "options"_a)
       .def("fitted", &fitted, "options"_a)
       .def("effects", &effects, "options"_a)

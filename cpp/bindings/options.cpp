@@ -36,6 +36,20 @@ void bind_options(py::module_& module) {
       .value("W1", Wald::W1)
       .value("WK", Wald::WK)
       .value("WL", Wald::WL)
+      .value("CR1", Wald::CR1)
+      .value("CR2", Wald::CR2)
+      .value("CR3", Wald::CR3)
+      .finalize();
+  py::native_enum<Covariance>(module, "Covariance", "enum.Enum")
+      .value("auto", Covariance::automatic)
+      .value("CR1", Covariance::CR1)
+      .value("CR2", Covariance::CR2)
+      .value("CR3", Covariance::CR3)
+      .finalize();
+  py::native_enum<LeaveOut>(module, "LeaveOut", "enum.Enum")
+      .value("auto", LeaveOut::automatic)
+      .value("match", LeaveOut::match)
+      .value("row", LeaveOut::row)
       .finalize();
   py::native_enum<detail::Solver>(module, "Solver", "enum.Enum")
       .value("direct", detail::Solver::kDirect)
@@ -63,11 +77,15 @@ void bind_options(py::module_& module) {
       .def_readwrite("flips", &Options::flips)
       .def(
           "set_clusters",
-          [](PythonOptions& options, const Integers& labels) {
+          [](PythonOptions& options, const Integers& labels,
+             const std::optional<Integers>& second) {
             options.labels = labels;
             options.clusters = {labels.data(), labels.size()};
+            if (!second) return;
+            options.second_labels = *second;
+            options.second_clusters = {second->data(), second->size()};
           },
-          "labels"_a.noconvert())
+          "labels"_a.noconvert(), "second"_a.noconvert())
       .def_readwrite("threads", &Options::threads)
       .def_readwrite("progress", &PythonOptions::report);
 }

@@ -26,10 +26,38 @@ py::dict to_dict(const FTestResult& r) {
 }
 
 py::dict to_dict(const WaldResult& r) {
-  return py::dict("statistic"_a = r.statistic, "pvalue"_a = r.pvalue, "alpha"_a = r.alpha,
-                  "reject"_a = r.reject, "df_num"_a = r.df_num, "df_denom"_a = r.df_denom,
-                  "nobs"_a = r.nobs, "dropped_rows"_a = to_array(r.dropped_rows),
+  py::dict fields("plan"_a = r.plan, "statistic"_a = r.statistic, "pvalue"_a = r.pvalue,
+                  "alpha"_a = r.alpha, "reject"_a = r.reject, "df_num"_a = r.df_num,
+                  "df_denom"_a = r.df_denom, "nobs"_a = r.nobs,
+                  "dropped_rows"_a = to_array(r.dropped_rows),
                   "dropped_restrictions"_a = r.dropped_restrictions, "covariance"_a = r.covariance);
+  if (r.clusters == 0) return fields;
+  return py::dict(**fields, "clusters"_a = r.clusters, "df_clustered"_a = r.df_clustered);
+}
+
+py::dict to_dict(const Contrasts& r) {
+  const auto count = static_cast<Index>(r.estimates.size());
+  return py::dict("identified"_a = r.identified, "values"_a = to_array(r.estimates),
+                  "covariance"_a = to_array(r.covariance).reshape({count, count}),
+                  "df"_a = to_array(r.df), "is_within_clusters"_a = r.is_within_clusters,
+                  "kind"_a = r.kind, "clusters"_a = r.clusters, "df_resid"_a = r.df_resid,
+                  "dropped_rows"_a = to_array(r.dropped_rows), "plan"_a = r.plan,
+                  "remarks"_a = r.notes);
+}
+
+py::dict to_dict(const Decomposition& r) {
+  py::list components;
+  for (const Component& own : r.components) {
+    components.append(py::dict("plug_in"_a = own.plug_in, "estimate"_a = own.estimate,
+                               "stderr"_a = own.standard_error, "conf_low"_a = own.conf_low,
+                               "conf_high"_a = own.conf_high, "probing_error"_a = own.probing_error,
+                               "bottleneck"_a = own.has_bottleneck));
+  }
+  return py::dict("components"_a = components, "alpha"_a = r.alpha,
+                  "outcome_variance"_a = r.outcome_variance, "nobs"_a = r.nobs,
+                  "dropped_rows"_a = to_array(r.dropped_rows), "levels"_a = r.levels,
+                  "movers"_a = r.movers, "leave_out"_a = r.leave_out, "method"_a = r.method,
+                  "plan"_a = r.plan, "warnings"_a = r.warnings);
 }
 
 py::dict to_dict(const BuildInfo& info) {

@@ -1,5 +1,6 @@
 #include "lotest/model.hpp"
 
+#include "decomposition/decompose.hpp"
 #include "inference/contrasts.hpp"
 #include "inference/effects.hpp"
 #include "inference/fitted.hpp"
@@ -19,6 +20,18 @@ auto run_with(const Options& options, const Work& work) {
   detail::check_options(options);
   const detail::Run run(options);
   return work();
+}
+
+/// Runs the work on the rows that have their clusters.
+template <class Work>
+auto run_clustered(const Fitted& fitted, const Options& options, const Work& work) {
+  if (!detail::has_clusters(options))
+    throw InputError("CR1, CR2 and CR3 need clusters; give them, or choose another kind");
+  return run_with(options, [&] {
+    const auto labelled =
+        on_labelled_rows(fitted.regression(), {options.clusters, options.second_clusters});
+    return work(labelled ? *labelled : fitted.regression());
+  });
 }
 
 }  // namespace
@@ -95,7 +108,14 @@ WaldResult Model::wald(const Hypothesis& hypothesis, Wald kind, const Options& o
 std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
                                           const std::vector<Wald>& kinds,
                                           const Options& options) const {
-  detail::refuse_clusters(options, "a Wald test");
+  if (std::any_of(kinds.begin(), kinds.end(), detail::is_clustered)) {
+    if (!std::all_of(kinds.begin(), kinds.end(), detail::is_clustered))
+      throw InputError("ask for the clustered kinds of Wald test apart from the others");
+    return run_clustered(*fitted_, options, [&](const detail::Regression& regression) {
+      return detail::wald_tests(regression, hypothesis, kinds, options);
+    });
+  }
+  detail::refuse_clusters(options, "this kind of Wald test");
   return run_with(options, [&] {
     const bool is_classical = kinds == std::vector{Wald::F};
     return detail::wald_tests(is_classical ? fitted_->regression() : fitted_->with_leverages(),
@@ -104,9 +124,22 @@ std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
 }
 
 Contrasts Model::contrasts(MatrixView R, const Options& options) const {
+  return contrasts(R, options, Covariance::automatic);
+}
+
+Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind) const {
+  if (kind == Covariance::automatic && !detail::has_clusters(options)) kind = Covariance::leave_out;
+  const auto estimate = [&](const detail::Regression& regression) {
+    return detail::estimate_contrasts(regression, R, kind, options);
+  };
+  if (kind != Covariance::leave_out) return run_clustered(*fitted_, options, estimate);
   detail::refuse_clusters(options, "the leave-out covariance");
-  return run_with(
-      options, [&] { return detail::leave_out_contrasts(fitted_->with_leverages(), R, options); });
+  return run_with(options, [&] { return estimate(fitted_->with_leverages()); });
+}
+
+Decomposition Model::decompose(const Components& components, const Options& options) const {
+  return run_with(options,
+                  [&] { return detail::decompose(fitted_->regression(), components, options); });
 }
 
 FTestResult ftest(const Data& data, const Hypothesis& hypothesis, const Options& options) {

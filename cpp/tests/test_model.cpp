@@ -197,6 +197,43 @@ void sign_flips() {
   check::throws<lotest::InputError>("3 labels", [&] { model.ftest(firms, options); });
 }
 
+/// With one factor and no controls, both have a closed form.
+void decomposition_and_clustered_errors() {
+  const Panel panel;
+  const std::vector<double>& y = panel.sample.y;
+  const auto n = static_cast<double>(Panel::kRows);
+  std::vector<double> sizes(Panel::kWorkers), means(Panel::kWorkers);
+  for (const Index w : panel.worker) ++sizes[w];
+  double mean = 0;
+  for (Index i = 0; i < Panel::kRows; ++i) {
+    means[panel.worker[i]] += y[i] / sizes[panel.worker[i]];
+    mean += y[i] / n;
+  }
+  double variance = 0;
+  double jackknife = 0;
+  for (Index i = 0; i < Panel::kRows; ++i) {
+    const double size = sizes[panel.worker[i]];
+    const double own = means[panel.worker[i]];
+    variance += (std::pow(own - mean, 2) -
+                 (1 / size - 1 / n) * std::pow(y[i] - own, 2) * size / (size - 1)) /
+                n;
+    jackknife += size * std::pow((own - mean) / (n - size), 2) * (1 - 1.0 / Panel::kWorkers);
+  }
+  lotest::Data data = panel.absorbed();
+  check::that(lotest::Model(data).decompose({{1, 0}}).levels[0] == Panel::kFirms, "firms first");
+  data = {y, {}};
+  data.factors = {{panel.worker, Panel::kWorkers}};
+  check::close(lotest::Model(data).decompose({{0}}).components[0].estimate, variance, 1e-10,
+               "variance");
+
+  const double one = 1;
+  lotest::Options options;
+  options.clusters = panel.worker;
+  const lotest::Model constant({y, {&one, Panel::kRows, 1, 0, 0}});
+  const auto found = constant.contrasts({&one, 1, 1, 0, 0}, options, lotest::Covariance::CR3);
+  check::close(found.covariance[0], jackknife, 1e-10, "CR3");
+}
+
 }  // namespace
 
 int main() {
@@ -207,6 +244,7 @@ int main() {
                      {"sign flips", sign_flips},
                      {"sampled variance", sampled_variance},
                      {"Wald tests and contrasts", wald_tests_and_contrasts},
+                     {"decomposition and clustered errors", decomposition_and_clustered_errors},
                      {"fits and new outcomes", fits_and_new_outcomes},
                      {"several threads share a model", several_threads_share_a_model}});
 }

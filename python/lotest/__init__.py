@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._inference.fit import Fit, ols
     from ._inference.from_model import from_model
     from ._inference.ftest import ftest
+    from ._results.decomposition import Decomposition
     from ._results.fbar import fbar
     from ._results.ftest import FTestResult
     from ._results.wald import WaldResult
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 # Loaded when first used, so that the command can catch Ctrl-C while NumPy loads.
 _HOMES = {
+    "Decomposition": "_results.decomposition",
     "FTestResult": "_results.ftest",
     "Fit": "_inference.fit",
     "InputError": "_runtime.errors",
@@ -31,6 +33,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Decomposition",
     "FTestResult",
     "Fit",
     "InputError",

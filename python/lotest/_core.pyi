@@ -42,6 +42,20 @@ class Wald(Enum):
     W1 = 1
     WK = 2
     WL = 3
+    CR1 = 4
+    CR2 = 5
+    CR3 = 6
+
+class Covariance(Enum):
+    auto = 0
+    CR1 = 2
+    CR2 = 3
+    CR3 = 4
+
+class LeaveOut(Enum):
+    auto = 0
+    match = 1
+    row = 2
 
 @final
 class Options:
@@ -58,7 +72,7 @@ class Options:
     flips: int
     threads: int
     progress: Callable[[str, float], object] | None
-    def set_clusters(self, labels: _Integers) -> None: ...
+    def set_clusters(self, labels: _Integers, second: _Integers | None) -> None: ...
 
 @final
 class Data:
@@ -66,7 +80,7 @@ class Data:
     def set_sparse(
         self, *, rows: int, starts: _Integers, row_indices: _Integers, values: _Floats
     ) -> None: ...
-    def add_factor(self, *, codes: _Integers, levels: int) -> None: ...
+    def add_factor(self, *, codes: _Integers, levels: int, is_absorbed: bool) -> None: ...
 
 @final
 class Hypothesis:
@@ -103,7 +117,10 @@ class Model:
     def wald_tests(
         self, hypothesis: Hypothesis, kinds: Sequence[Wald], options: Options
     ) -> list[dict[str, Any]]: ...
-    def contrasts(self, R: _Floats, options: Options) -> tuple[list[bool], _Floats, _Floats]: ...
+    def contrasts(self, R: _Floats, kind: Covariance, options: Options) -> dict[str, Any]: ...
+    def decompose(
+        self, factors: Sequence[int], leave_out: LeaveOut, probes: int, options: Options
+    ) -> dict[str, Any]: ...
     def null_fit(self, hypothesis: Hypothesis, options: Options) -> _Floats: ...
     def residuals(self, options: Options) -> _Floats: ...
     def fitted(self, options: Options) -> _Floats: ...

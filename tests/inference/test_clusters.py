@@ -178,13 +178,14 @@ def test_a_negative_variance_points_to_the_sign_flip_test():
     assert 'critical="signflip"' in words(next(r for r in results if r.variance_fallback))
 
 
-@pytest.mark.parametrize("method", ["summary", "vcov", "coefficients", "wald"])
-def test_unclustered_results_warn_on_a_fit_with_clusters(data, method):
+def test_an_unclustered_wald_test_warns_on_a_fit_with_clusters(data):
+    fit = lotest.ols(FORMULA, data, cluster="worker")
     with pytest.warns(LotestWarning, match="this result is unclustered"):
-        getattr(lotest.ols(FORMULA, data, cluster="worker"), method)("x1")
+        fit.wald("x1")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        getattr(lotest.ols(FORMULA, data), method)("x1")
+        lotest.ols(FORMULA, data).wald("x1")
+        fit.wald("x1", "CR1")
 
 
 def test_anova_and_compare(data):

@@ -8,12 +8,23 @@
 
 namespace lotest {
 
-/// The tests that the paper compares the leave-out test with.
+/// The tests that the paper compares the leave-out test with, and those on a clustered covariance.
 enum class Wald {
   F,   ///< the classical F test
   W1,  ///< squared residuals times n / (n - m)
   WK,  ///< Cattaneo, Jansson and Newey's variances
-  WL   ///< leave-one-out variances
+  WL,  ///< leave-one-out variances
+  CR1,
+  CR2,
+  CR3
+};
+
+enum class Covariance {
+  automatic,  ///< leave_out without clusters; with them CR2, or CR1 where that cannot be had
+  leave_out,
+  CR1,  ///< with the small-sample factors of fixest
+  CR2,  ///< Bell and McCaffrey's, with their degrees of freedom
+  CR3   ///< the jackknife
 };
 
 struct WaldResult {
@@ -27,14 +38,27 @@ struct WaldResult {
   std::vector<Index> dropped_rows;
   Index dropped_restrictions = 0;
   std::string covariance;  ///< "positive definite", "indefinite" or "singular"
+  // For the clustered kinds, whose statistic is referred to F(df_num, df_clustered).
+  Index clusters = 0;
+  double df_clustered = 0;
+  std::string plan;
 };
 
-/// Estimates of k contrasts of the coefficients, with their leave-out covariance. That is
-/// unbiased, so a variance can be negative.
+/// Estimates of k contrasts of the coefficients, with their covariance. A variance can be
+/// negative, if it is the leave-out one or is clustered two ways.
 struct Contrasts {
   std::vector<bool> identified;  ///< where false, the entries below are NaN
   std::vector<double> estimates;
   std::vector<double> covariance;  ///< k x k
+  std::vector<double> df;  ///< of each one's t statistic; infinite for the leave-out covariance
+  /// For CR2: most of the estimate's noise lies within single clusters, where no residual shows it.
+  std::vector<bool> is_within_clusters;
+  std::string kind;  ///< that was used: "leave-out", "CR1", "CR2" or "CR3"
+  Index clusters = 0;
+  Index df_resid = 0;
+  std::vector<Index> dropped_rows;
+  std::string plan;
+  std::vector<std::string> notes;
 };
 
 }  // namespace lotest

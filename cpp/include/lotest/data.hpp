@@ -21,6 +21,9 @@ struct Factor {
   const Index* codes = nullptr;
   Index size = 0;
   Index levels = 0;
+  /// False for dummies that Stata or fixest would list among the regressors. Only CR1's
+  /// small-sample factor depends on it.
+  bool is_absorbed = true;
 
   Factor(const Index* row_codes, Index row_count, Index level_count)
       : codes(row_codes), size(row_count), levels(level_count) {}

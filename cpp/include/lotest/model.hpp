@@ -4,6 +4,7 @@
 
 #include "lotest/comparison.hpp"
 #include "lotest/data.hpp"
+#include "lotest/decomposition.hpp"
 #include "lotest/effects.hpp"
 #include "lotest/export.hpp"
 #include "lotest/hypothesis.hpp"
@@ -49,6 +50,9 @@ class LOTEST_API Model {
                                      const Options& options = {}) const;
   /// One contrast for each row of R.
   Contrasts contrasts(MatrixView R, const Options& options = {}) const;
+  Contrasts contrasts(MatrixView R, const Options& options, Covariance kind) const;
+  /// Reads `alpha`, `method` and `seed` and, for one factor, `clusters`.
+  Decomposition decompose(const Components& components, const Options& options = {}) const;
 
  private:
   friend struct detail::ModelAccess;

@@ -61,8 +61,9 @@ struct Options {
   std::uint64_t seed = 0;  ///< of the sampling and the flips
   int threads = 0;         ///< 0: OpenMP's current setting
   ProgressHook progress;
-  Clusters clusters;  ///< for ftest alone; empty: rows are independent
+  Clusters clusters;  ///< empty: rows are independent
   Index flips = 999;  ///< of the sign-flip test, which takes every pattern if there are no more
+  Clusters second_clusters;  ///< for two-way clustering, which only CR1 takes
 };
 
 }  // namespace lotest

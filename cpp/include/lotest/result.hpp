@@ -31,9 +31,11 @@ struct FTestResult {
   double null_scale = 0;
   std::vector<double> fbar_weights;  ///< largest first; equal for the simplified critical value
 
-  double classical_pvalue = 1;    ///< of the usual F test
-  double residual_variance = 0;   ///< sum of squared residuals / df_denom
-  double explained_variance = 0;  ///< (numerator - null_mean) / nobs
+  double classical_pvalue = 1;   ///< of the usual F test
+  double residual_variance = 0;  ///< sum of squared residuals / df_denom
+  /// (numerator - null_mean) / nobs: what the tested terms add to the fit of all the others. For
+  /// the variance of a factor's effects, see Model::decompose.
+  double explained_variance = 0;
 
   std::vector<Index> dropped_rows;  ///< rows with weight zero, leverage one or no cluster
   Index dropped_restrictions = 0;   ///< stated, but redundant or not identified

@@ -38,25 +38,11 @@ FlipInput::FlipInput(const TestProblem& test, const Options& options, Route forc
       seed(options.seed),
       shape(test.shape()) {
   refuse_hidden_hypothesis(test, clusters);
-  const Inverses& inverses = features.inverses();
-  const Indices common = features.common(clusters);
   shape.forced = forced;
-  shape.cluster_count = clusters.count();
-  shape.feature_count = features.count();
   shape.tested_dense = nested.tested.dense_width();
-  shape.row_entries = features.row_entries();
-  shape.common_features = length(common);
-  shape.common_null_features =
-      std::lower_bound(common.begin(), common.end(), inverses.null_width) - common.begin();
+  features.describe(clusters, shape);
   if (may_skip_centring(shape, options)) bound_shift();
-  if (!needs_cluster_shapes(shape)) return;
-  shape.clusters.resize(clusters.count());
-  features.for_each_cluster(clusters, [&](Index /*run*/, Index g, const ClusterRows& own) {
-    const auto dense = std::lower_bound(own.features.begin(), own.features.end(),
-                                        inverses.null_width - inverses.dense_width);
-    shape.clusters[g] = {shortened(clusters.places(g).size()), shortened(length(own.features)),
-                         shortened(dense - own.features.begin())};
-  });
+  features.describe_clusters(clusters, shape);
 }
 
 // Let P be the null model, less its groups within clusters. Then the centring moves the statistic

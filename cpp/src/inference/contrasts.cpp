@@ -2,14 +2,33 @@
 
 #include <limits>
 
+#include "inference/clustered.hpp"
 #include "linalg/product.hpp"
+#include "plan/plan.hpp"
 #include "projection/checks.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
 namespace lotest::detail {
 
-Contrasts leave_out_contrasts(const Regression& regression, MatrixView R, const Options& options) {
+namespace {
+
+CovarianceEstimate leave_out_covariance(const Regression& regression, const Matrix& influence,
+                                        const Options& options) {
+  const Matrix weighted =
+      regression.leave_out_variances(regression.design().demeans(options.demean)).asDiagonal() *
+      influence;
+  CovarianceEstimate found;
+  found.matrix = product(influence.transpose(), weighted);
+  found.df.setConstant(influence.cols(), std::numeric_limits<double>::infinity());
+  found.plan = describe_blocks(Solver::kDirect, 0, real(2 * influence.size()));
+  return found;
+}
+
+}  // namespace
+
+Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covariance kind,
+                             const Options& options) {
   const Design& design = regression.design();
   const Index count = R.rows;
   check_view("R", R.data, R.rows, R.cols);
@@ -20,7 +39,11 @@ Contrasts leave_out_contrasts(const Regression& regression, MatrixView R, const 
   require_memory(real(count) * (2 * real(design.size()) + 5 * real(R.cols) + 2 * real(count)),
                  message("the covariance of ", count, " contrasts"), "ask for fewer at a time");
   check_finite("R", R);
-  if (count == 0) return {};
+  Contrasts contrasts;
+  contrasts.kind = name_of(kind == Covariance::automatic ? Covariance::CR2 : kind);
+  contrasts.df_resid = regression.df();
+  contrasts.dropped_rows = design.dropped_rows();
+  if (count == 0) return contrasts;
 
   // An estimate is a'y, for the a in the span of X with X'a equal to the contrast.
   Matrix targets = Matrix::NullaryExpr(
@@ -30,16 +53,11 @@ Contrasts leave_out_contrasts(const Regression& regression, MatrixView R, const 
     units[at] = safe_norm(targets.col(at));
     if (units[at] > 0) targets.col(at) /= units[at];
   }
-  const Matrix influence = design.span().solve_transposed(design.regressors(), targets);
+  Matrix influence = design.span().solve_transposed(design.regressors(), targets);
   const Matrix missed = design.regressors().transposed_times(influence) - targets;
-  const Matrix weighted =
-      regression.leave_out_variances(design.demeans(options.demean)).asDiagonal() * influence;
-  Matrix covariance = product(influence.transpose(), weighted);
-  mirror_lower(covariance);
 
   const double tolerance = design.span().tolerance();
   const double noise = tolerance > kRankTolerance ? tolerance : 1e-13;
-  Contrasts contrasts;
   units = times_power_of_two(units, regression.outcome_exponent());
   for (Index at = 0; at < count; ++at) {
     contrasts.identified.push_back(missed.col(at).norm() <=
@@ -47,7 +65,20 @@ Contrasts leave_out_contrasts(const Regression& regression, MatrixView R, const 
     if (!contrasts.identified.back()) units[at] = std::numeric_limits<double>::quiet_NaN();
   }
   const Vector estimates = (influence.transpose() * regression.outcome(false)).cwiseProduct(units);
-  covariance = units.asDiagonal() * covariance * units.asDiagonal();
+  CovarianceEstimate found =
+      kind == Covariance::leave_out
+          ? leave_out_covariance(regression, influence, options)
+          : clustered_covariance(regression, std::move(influence), kind, false, options);
+  mirror_lower(found.matrix);
+  const Matrix covariance = units.asDiagonal() * found.matrix * units.asDiagonal();
+  for (Index at = 0; at < count; ++at) {
+    contrasts.df.push_back(contrasts.identified[at] ? found.df[at] : units[at]);
+    contrasts.is_within_clusters.push_back(found.visible.size() > 0 && found.visible[at] < 0.5);
+  }
+  contrasts.kind = name_of(found.kind);
+  contrasts.clusters = found.clusters;
+  contrasts.plan = found.plan;
+  contrasts.notes = found.notes;
   contrasts.estimates.assign(estimates.begin(), estimates.end());
   contrasts.covariance.assign(covariance.data(), covariance.data() + covariance.size());
   return contrasts;

@@ -6,6 +6,7 @@
 namespace lotest::detail {
 
 /// For the rows of R.
-Contrasts leave_out_contrasts(const Regression& regression, MatrixView R, const Options& options);
+Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covariance kind,
+                             const Options& options);
 
 }  // namespace lotest::detail

@@ -4,7 +4,6 @@
 #include <unordered_map>
 
 #include "projection/factors.hpp"
-#include "runtime/random.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -53,27 +52,6 @@ void move_means(const ConnectedSets& sets, const ShortIndices& second_codes,
     second.row(level) -= means.row(sets.of_second[level] + 1);
 }
 
-/// The coefficients of the outcome, and a random vector that X takes to zero.
-Matrix solution_and_freedom(const Regression& regression) {
-  const Design& design = regression.design();
-  Random random(0, 0);
-  Vector drawn = Vector::NullaryExpr(design.lengths().size(), [&] { return random.uniform(); });
-  for (const Range factor : design.factors()) {
-    drawn.segment(factor.begin, factor.size()).array() *=
-        design.lengths().segment(factor.begin, factor.size()).array();
-  }
-  // Other columns are as long as the constant, whatever their units.
-  drawn.head(design.factors().empty() ? drawn.size() : design.factors().front().begin) *=
-      design.root_weights().norm();
-  Matrix outcomes(design.size(), 2);
-  outcomes << regression.outcome(false), design.regressors().times(drawn);
-  Matrix beta = design.span().coefficients(design.regressors(), std::move(outcomes));
-  beta.col(1) -= drawn;
-  beta.array().colwise() /= design.lengths().array();
-  beta.col(0) = times_power_of_two(beta.col(0), regression.outcome_exponent());
-  return beta;
-}
-
 Effects effects_of(const ShortIndices& codes, Indices classes, const ConstMatrixRef& beta) {
   number_by_size(codes, classes);
   Effects effects{{beta.col(0).begin(), beta.col(0).end()}, Indices(classes.size()), classes};
@@ -100,7 +78,9 @@ Solution solve_coefficients(const Regression& regression) {
   const Design& design = regression.design();
   const std::vector<Range>& factors = design.factors();
   const Index count = length(factors);
-  Matrix beta = solution_and_freedom(regression);
+  Matrix beta = regression.coefficients_and_freedom();
+  beta.array().colwise() /= design.lengths().array();
+  beta.col(0) = times_power_of_two(beta.col(0), regression.outcome_exponent());
   const auto of = [&](Index at) { return beta.middleRows(factors[at].begin, factors[at].size()); };
   std::vector<ShortIndices> codes(count);
   std::vector<Indices> classes(count);

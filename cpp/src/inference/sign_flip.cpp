@@ -42,6 +42,11 @@ FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
   require_memory(
       4 * real(std::min<Index>(options.flips, Index{1} << std::min<Index>(fitted.size(), 62))),
       message("keeping ", options.flips, " flips"), "ask for fewer flips");
+  if (options.second_clusters.size != 0) {
+    throw NotFlippable(
+        "the sign-flip test does not cover two-way clustering; choose one unit, or cross two as "
+        "'a^b'; for a few restrictions, wald with kind=\"CR1\" takes both");
+  }
   FStatistic statistic;
   FlipProblem problem;
   // The null model is let go before the flips take their memory.

@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "inference/clustered.hpp"
 #include "linalg/cholesky.hpp"
 #include "linalg/qr.hpp"
 #include "lotest/fbar.hpp"
@@ -66,6 +67,35 @@ void set_statistic(const Nested& nested, const Vector& variances, const Vector& 
   if (result.statistic) result.covariance = is_definite ? "positive definite" : "indefinite";
 }
 
+/// W / r against F(r, G - 1). For CR2 it is Hotelling's T^2, with degrees of freedom of its own.
+void set_clustered(const TestProblem& test, Wald kind, const Options& options, WaldResult& result) {
+  const Index rank = result.df_num;
+  const Index limit = kind == Wald::CR2 ? 100 : 1000;  // the first takes r^2 products
+  if (rank > limit || !test.nested.has_exact_rank) {
+    refuse("a clustered Wald test of this kind is limited to ", limit,
+           " restrictions of known rank; ", "use ftest, which keeps its size with many");
+  }
+  require_memory(4 * real(rank) * real(result.nobs), "a clustered Wald test", "use ftest");
+  Matrix basis = tested_basis(test.nested);
+  const Vector estimates = basis.transpose() * test.departure;
+  const Covariance own = kind == Wald::CR1   ? Covariance::CR1
+                         : kind == Wald::CR2 ? Covariance::CR2
+                                             : Covariance::CR3;
+  const CovarianceEstimate found =
+      clustered_covariance(test.regression, std::move(basis), own, true, options);
+  result.clusters = found.clusters;
+  result.plan = found.plan;
+  result.df_clustered =
+      kind == Wald::CR2 ? std::max(found.df[0] - real(rank - 1), 0.0) : found.df[0];
+  // Beside this scale, rounding error is not mistaken for a matrix.
+  const double scale =
+      std::max(found.matrix.cwiseAbs().maxCoeff(), 1e-8 * test.regression.residual_variance());
+  const auto form = definite_form(found.matrix / scale, estimates / std::sqrt(scale));
+  if (!form || !(result.df_clustered > 0)) return;
+  result.covariance = "positive definite";
+  result.statistic = *form / real(rank) * result.df_clustered / found.df[0];
+}
+
 }  // namespace
 
 std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesis& hypothesis,
@@ -86,7 +116,10 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
     result.dropped_rows = regression.design().dropped_rows();
     result.dropped_restrictions = nested.stated - rank;
     result.covariance = "singular";
-    if (kind == Wald::F) {
+    result.plan = "solver: " + describe(regression.design().span().shape().solver);
+    if (is_clustered(kind)) {
+      set_clustered(test, kind, options, result);
+    } else if (kind == Wald::F) {
       result.covariance = "positive definite";
       result.statistic = departure.squaredNorm() / real(rank) / regression.residual_variance();
     } else if (kind != Wald::W1 && kind != Wald::WK && kind != Wald::WL) {
@@ -107,8 +140,9 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
     }
     if (result.statistic) {
       const double infinity = std::numeric_limits<double>::infinity();
-      const double pvalue = kind == Wald::F
-                                ? FBar::snedecor(rank, df).sf(*result.statistic)
+      const double pvalue = kind == Wald::F || is_clustered(kind)
+                                ? FBar::snedecor(rank, kind == Wald::F ? df : result.df_clustered)
+                                      .sf(*result.statistic)
                                 : FBar::snedecor(rank, infinity).sf(*result.statistic / real(rank));
       result.pvalue = pvalue;
       result.reject = pvalue < options.alpha;

@@ -6,6 +6,10 @@
 
 namespace lotest::detail {
 
+inline bool is_clustered(Wald kind) {
+  return kind == Wald::CR1 || kind == Wald::CR2 || kind == Wald::CR3;
+}
+
 std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesis& hypothesis,
                                    const std::vector<Wald>& kinds, const Options& options);
 

@@ -58,7 +58,7 @@ Plan plan_leave_out(const Shape& shape, const Options& options) {
 struct Costs {
   double dense = 0, exact = 0, probed = 0;
   double dense_memory = 0, exact_memory = 0, probed_memory = 0;
-  double loadings = 0;
+  double loadings = 0, reducing = 0;
   Index largest = 0;  ///< the most coordinates in a cluster
 };
 
@@ -93,9 +93,10 @@ Costs costs_of(const Shape& shape, const Options& options) {
     costs.exact_memory += size * (8 * size + 3 * width + 2 * dense) + square(sparse) / 2;
     costs.probed_memory += size * (4 * size + 3 * width);
     costs.loadings += width;
+    costs.reducing += reducing;
     costs.largest = std::max(costs.largest, static_cast<Index>(size));
   }
-  if (shape.clusters.empty()) costs.exact = costs.probed = 2 * kMaxCost;
+  if (shape.clusters.empty()) costs.reducing = costs.exact = costs.probed = 2 * kMaxCost;
   return costs;
 }
 
@@ -182,10 +183,16 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   return plan;
 }
 
+std::string by_probes(Index count) {
+  return count == 0 ? "exact" : message("from ", count, " random probes");
+}
+
+std::string describe_memory(double doubles) {
+  return message("; memory: about ", std::fixed, std::setprecision(0), std::ceil(doubles * 8 / 1e6),
+                 " MB beside the fit");
+}
+
 std::string describe_method(const Plan& plan) {
-  const auto by_probes = [](Index count) {
-    return count == 0 ? "exact" : message("from ", count, " random probes");
-  };
   const std::string flips = plan.route == Route::kDenseFlips    ? "; flips: on n x n matrices"
                             : plan.route == Route::kFormedFlips ? "; flips: on a matrix of clusters"
                                                                 : "; flips: by solves";
@@ -239,13 +246,56 @@ bool holds_basis(Index rows, Index rank) {
   return rank >= 1 && rank <= 16 && real(rows) * real(rank) <= 5e7;
 }
 
+std::optional<Plan> plan_covariance(const Shape& shape) {
+  const Costs costs = costs_of(shape, {});
+  const bool is_exact = shape.model.solver == Solver::kDirect;
+  // A summary should not take minutes.
+  if (costs.reducing > kMaxCost / 10 || (!is_exact && costs.largest > kMaxProbedSize)) return {};
+  const double count = real(shape.cluster_count);
+  const double estimates = real(shape.restrictions);
+  Plan plan;
+  plan.solver = shape.model.solver;
+  plan.cutoff = is_exact ? kCutoff : kReducedCutoff;
+  plan.null_probes = is_exact ? 0 : std::max<Index>(64, 8 * costs.largest);
+  // The leverage that is ignored then averages under 1e-4.
+  plan.centres_common_features = is_exact || count < 1e4 * real(shape.common_features);
+  const double summing =
+      estimates * count * (costs.loadings + square(real(shape.model.sparse)) + 8 * count);
+  plan.tested_probes =
+      is_exact && (summing < 2e10 || (shape.cluster_count <= kFewClusters && summing < 1e12)) ? 0
+      : shape.cluster_count <= 100'000                                                        ? 128
+                                                                                              : 32;
+  plan.doubles = costs.probed_memory * (plan.centres_common_features ? 1 : 0.25) +
+                 2 * estimates * real(shape.rows) + 100 * real(shape.feature_count);
+  return plan;
+}
+
+// Exact leverages take three products of firms x firms matrices: two seconds for 2,000 firms.
+Solver decomposition_solver(Index firms, const Options& options) {
+  return options.method == Method::exact || firms <= 2000 ? Solver::kDirect : Solver::kGraph;
+}
+
+// The bias of a probed leverage is removed by comparing two halves, each of whole batches.
+Index decomposition_probes(Solver solver, Index firms, Index wanted, const Options& options) {
+  const bool is_exact =
+      firms == 1 || (solver == Solver::kDirect && options.method != Method::sampled);
+  return is_exact ? 0 : (wanted + 31) / 32 * 32;
+}
+
+// Their noise averages out over the units, so only small samples need many.
+Index decomposition_flips(Index units) { return units < 20'000 ? 128 : 32; }
+
+std::string describe_blocks(Solver solver, Index probes, double doubles) {
+  return "solver: " + describe(solver) + "; blocks: " + by_probes(probes) +
+         describe_memory(doubles);
+}
+
 std::string describe(const Plan& plan) {
   const std::string null = plan.null_solver == plan.solver
                                ? ""
                                : message(" (null model: ", describe(plan.null_solver), ")");
   return message("solver: ", describe(plan.solver), null, "; blocks: ", describe_method(plan),
-                 "; memory: about ", std::fixed, std::setprecision(0),
-                 std::ceil(plan.doubles * 8 / 1e6), " MB beside the fit");
+                 describe_memory(plan.doubles));
 }
 
 }  // namespace lotest::detail

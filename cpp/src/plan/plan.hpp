@@ -1,6 +1,7 @@
 #pragma once
 
 #include <limits>
+#include <optional>
 #include <string>
 
 #include "lotest/errors.hpp"
@@ -92,6 +93,16 @@ bool compresses_by_features(Index rows, Index rank, Index features, double row_e
 /// Whether B is worth holding as an orthonormal basis.
 bool holds_basis(Index rows, Index rank);
 
+/// For CR2 and CR3 of `restrictions` estimates, with the model as its own null. tested_probes are
+/// those of the degrees of freedom. Empty if the blocks would take too long.
+std::optional<Plan> plan_covariance(const Shape& shape);
+
+/// For the variance decomposition.
+Solver decomposition_solver(Index firms, const Options& options);
+Index decomposition_probes(Solver solver, Index firms, Index wanted, const Options& options);
+Index decomposition_flips(Index units);
+
 std::string describe(const Plan& plan);
+std::string describe_blocks(Solver solver, Index probes, double doubles);
 
 }  // namespace lotest::detail

@@ -93,6 +93,12 @@ void check_finite(const char* name, MatrixView values) {
   bad.report(name, true);
 }
 
+void check_clusters(Clusters clusters, Index rows) {
+  check_view("clusters", clusters.labels, clusters.size, 1);
+  if (clusters.size == rows) return;
+  refuse("clusters has ", clusters.size, " labels but y has ", rows, " rows; give one for each");
+}
+
 void check_data(const Data& data) {
   const Index rows = data.y.size;
   check_finite("y", data.y);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lotest/data.hpp"
+#include "lotest/options.hpp"
 
 namespace lotest::detail {
 
@@ -24,6 +25,9 @@ void check_view(const char* name, const void* data, Index rows, Index cols);
 /// Refuses a malformed view, NaN and infinity, saying how many there are and where the first is.
 void check_finite(const char* name, VectorView values);
 void check_finite(const char* name, MatrixView values);
+
+/// Refuses labels that are not one for each row.
+void check_clusters(Clusters clusters, Index rows);
 
 /// Refuses data whose parts are malformed or do not fit together.
 void check_data(const Data& data);

@@ -7,6 +7,7 @@
 #include "projection/checks.hpp"
 #include "projection/leverage_one.hpp"
 #include "projection/null_model.hpp"
+#include "projection/tested_space.hpp"
 #include "runtime/message.hpp"
 #include "runtime/random.hpp"
 
@@ -39,11 +40,6 @@ Sparse dense_part(const Sparse& basis, const Regressors& regressors) {
   return part;
 }
 
-Matrix random_columns(Index rows, Index cols) {
-  Random random(0, 0);
-  return Matrix::NullaryExpr(rows, cols, [&] { return random.uniform() - 0.5; });
-}
-
 /// Whether each of some regressors has a part that M leaves: it then meets M times a random vector.
 std::vector<bool> reach_beyond(const Projection& residual_maker, const Regressors& regressors,
                                double tolerance) {
@@ -56,19 +52,6 @@ std::vector<bool> reach_beyond(const Projection& residual_maker, const Regressor
   return reaches;
 }
 
-std::shared_ptr<const BasisTerm> basis_if_small(const Nested& nested) {
-  const Index n = nested.tested.size();
-  const Index rank = nested.tested.rank();
-  if (!nested.has_exact_rank || !holds_basis(n, rank)) return nullptr;
-  Matrix vectors = random_columns(n, rank);
-  for (int pass = 0; pass < 2; ++pass) {
-    vectors = nested.tested_part(vectors);
-    vectors.colwise().normalize();
-    vectors = RankRevealingQr(vectors).basis({0, rank});
-  }
-  return std::make_shared<BasisTerm>(std::move(vectors));
-}
-
 }  // namespace
 
 Design::Design(const Data& data, const Hypothesis* expected, Solver solver)
@@ -79,8 +62,10 @@ Design::Design(const Data& data, const Hypothesis* expected, Solver solver)
   if (expected != nullptr) {
     last = restricted_columns(*expected, data.first_column(data.factors.size()));
   }
-  for (std::size_t at = 0; at < data.factors.size(); ++at)
+  for (Index at = 0; at < length(data.factors); ++at) {
     factors_.push_back({data.first_column(at), data.first_column(at + 1)});
+    if (data.factors[at].is_absorbed) absorbed_.push_back(at);
+  }
   rows_.reserve(given_rows_);
   for (Index i = 0; i < given_rows_; ++i) {
     if (data.weights.size == 0 || data.weights[i] > 0) rows_.push_back(i);
@@ -98,6 +83,13 @@ Design::Design(const Data& data, const Hypothesis* expected, Solver solver)
   regressors_ = gather_regressors(data, rows_, root_weights_, lengths_);
   precision_ = Precision(data, regressors_.dense_columns);
   factor_and_prune(last);
+  pruned_.codes.resize(data.factors.size());
+  for (const Index row : dropped_rows()) {
+    if (data.weights.size != 0 && data.weights[row] == 0) continue;
+    pruned_.rows.push_back(row);
+    for (Index at = 0; at < length(data.factors); ++at)
+      pruned_.codes[at].push_back(shortened(data.factors[at].codes[row]));
+  }
 }
 
 Design::Design(const Design& wider, const Indices& kept, Solver solver)
@@ -105,10 +97,22 @@ Design::Design(const Design& wider, const Indices& kept, Solver solver)
       given_rows_(wider.given_rows_),
       weighted_rows_(length(kept) + wider.pruned_count()),
       factors_(wider.factors_),
+      absorbed_(wider.absorbed_),
+      pruned_(wider.pruned_),
       lengths_(wider.lengths_),
       precision_(wider.precision_) {
   take_rows(wider, kept);
   factor_and_prune({});
+  Indices lost;
+  std::copy_if(kept.begin(), kept.end(), std::back_inserter(lost), [&](Index at) {
+    return size() < length(kept) &&
+           !std::binary_search(rows_.begin(), rows_.end(), wider.rows_[at]);
+  });
+  for (const Index at : lost) pruned_.rows.push_back(wider.rows_[at]);
+  for (Index factor = 0; !lost.empty() && factor < length(factors_); ++factor) {
+    const ShortIndices levels = wider.codes(factor);
+    for (const Index at : lost) pruned_.codes[factor].push_back(levels[at]);
+  }
 }
 
 void Design::take_rows(const Design& from, const Indices& kept) {
@@ -207,8 +211,14 @@ void Design::set_null(const Span& null, bool from_null_terms, Nested& nested) co
   nested.has_exact_rank = null.shape().has_exact_rank && span_->shape().has_exact_rank;
   nested.null_maker = from_null_terms ? null.complement() : null.residual_maker();
   nested.tested = nested.null_maker - (from_null_terms ? span_->complement() : residual_maker());
-  nested.basis = basis_if_small(nested);
-  if (nested.basis != nullptr) nested.tested = Projection::onto(size(), nested.basis);
+  if (!nested.has_exact_rank || !holds_basis(size(), nested.tested.rank())) return;
+  nested.basis = std::make_shared<BasisTerm>(tested_basis(nested));
+  nested.tested = Projection::onto(size(), nested.basis);
+}
+
+Index Design::rank_beyond(const Hypothesis& hypothesis) const {
+  return null_span_of(solve_hypothesis(hypothesis, lengths_).basis)->span.residual_maker().rank() -
+         residual_maker().rank();
 }
 
 Nested Design::nest(const Hypothesis& hypothesis, bool from_null_terms) const {

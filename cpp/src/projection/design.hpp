@@ -7,6 +7,13 @@
 
 namespace lotest::detail {
 
+/// The rows of leverage one, with their levels of each factor. Other programs keep some of them, so
+/// they count where lotest is to agree with those.
+struct PrunedRows {
+  Indices rows;
+  std::vector<ShortIndices> codes;
+};
+
 /// All that does not depend on the outcome: the rows in use and their factorisation.
 class Design {
  public:
@@ -20,7 +27,8 @@ class Design {
   Indices dropped_rows() const;
   Index given_rows() const { return given_rows_; }
   /// Rows dropped for a leverage of one.
-  Index pruned_count() const { return weighted_rows_ - size(); }
+  Index pruned_count() const { return length(pruned_.rows); }
+  const PrunedRows& pruned() const { return pruned_; }
 
   /// sqrt(weights), scaled to be near one, which is what the constant becomes.
   const Vector& root_weights() const { return root_weights_; }
@@ -36,6 +44,8 @@ class Design {
   std::shared_ptr<const Design> with_leverages() const;
   /// The numbers of each factor's coefficients.
   const std::vector<Range>& factors() const { return factors_; }
+  /// The positions of those that are fixed effects, and not dummies among the regressors.
+  const Indices& absorbed_factors() const { return absorbed_; }
   /// Each row's level of a factor, or -1.
   ShortIndices codes(Index factor) const;
   Solver solver() const { return solver_; }
@@ -45,6 +55,8 @@ class Design {
   /// Refuses a hypothesis that leaves nothing to test. On request the null model's residual maker
   /// is the identity less its own terms, and B is a sum of terms.
   Nested nest(const Hypothesis& hypothesis, bool from_null_terms = false) const;
+  /// The rank of B alone, which may be zero.
+  Index rank_beyond(const Hypothesis& hypothesis) const;
 
  private:
   struct NullSpan {
@@ -65,6 +77,8 @@ class Design {
   Index weighted_rows_ = 0;
   Indices rows_;
   std::vector<Range> factors_;
+  Indices absorbed_;
+  PrunedRows pruned_;
   Vector root_weights_;
   bool spans_constant_ = false;
   Regressors regressors_;

@@ -5,6 +5,7 @@
 #include "linalg/qr.hpp"
 #include "projection/checks.hpp"
 #include "runtime/message.hpp"
+#include "runtime/random.hpp"
 
 namespace lotest::detail {
 
@@ -58,6 +59,22 @@ std::vector<double> Regression::unweighted(const Vector& values) const {
   return {own.begin(), own.end()};
 }
 
+Matrix Regression::coefficients_and_freedom() const {
+  const Design& design = *design_;
+  Random random(0, 0);
+  // An effect is drawn near one, and any other column is made as long as the constant.
+  Vector drawn = design.lengths();
+  drawn.head(design.factors().empty() ? drawn.size() : design.factors().front().begin)
+      .setConstant(design.root_weights().norm());
+  for (double& value : drawn) value *= random.uniform();
+  Matrix outcomes(design.size(), 2);
+  outcomes.col(0) = outcome(false);
+  outcomes.col(1) = design.regressors().times(drawn);
+  Matrix beta = design.span().coefficients(design.regressors(), std::move(outcomes));
+  beta.col(1) -= drawn;
+  return beta;
+}
+
 Vector Regression::outcome(bool demeaned) const {
   return demeaned ? centred_ : centred_ + mean_ * design_->root_weights();
 }
@@ -94,11 +111,7 @@ std::unique_ptr<Regression> on_labelled_rows(const Regression& regression,
   std::vector<bool> lacks_label(design.size());
   for (const Clusters& clusters : clusterings) {
     if (clusters.size == 0 && clusters.labels == nullptr) continue;
-    check_view("clusters", clusters.labels, clusters.size, 1);
-    if (clusters.size != design.given_rows()) {
-      refuse("clusters has ", clusters.size, " labels but y has ", design.given_rows(),
-             " rows; give one for each");
-    }
+    check_clusters(clusters, design.given_rows());
     for (Index at = 0; at < design.size(); ++at) {
       if (clusters.labels[design.rows()[at]] < 0) lacks_label[at] = true;
     }

@@ -21,6 +21,9 @@ class Regression {
   Index df() const { return design_->residual_maker().rank(); }
   double residual_variance() const { return residuals_.squaredNorm() / real(df()); }
 
+  /// On the design's own columns: a least-squares solution, and a random vector that X takes to
+  /// zero. The second shows which coefficients are not identified.
+  Matrix coefficients_and_freedom() const;
   Vector outcome(bool demeaned) const;
   /// z_i times the leave-one-out residual: an unbiased estimate of each row's error variance.
   Vector leave_out_variances(bool demeaned) const;

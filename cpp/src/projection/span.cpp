@@ -204,10 +204,12 @@ Matrix Span::solve_transposed(const Regressors& regressors, const Matrix& target
     for (Index at = 0; at < some.rows(); ++at) some.row(at) = all.row(numbers[positions[at]]);
     return some;
   };
-  if (groups_ != nullptr) {
+  // Contrasts of dense columns alone need none of the sparse blocks.
+  const bool has_sparse_part = !targets(regressors.sparse_columns, Eigen::indexing::all).isZero(0);
+  if (groups_ != nullptr && has_sparse_part) {
     solution = groups_->columns() * unmet(regressors.sparse_columns, group_columns_);
   }
-  for (int pass = 0; gram_ != nullptr && pass < 2; ++pass) {
+  for (int pass = 0; gram_ != nullptr && has_sparse_part && pass < 2; ++pass) {
     gram_->scatter(
         gram_->solve(unmet(regressors.sparse_columns, gram_->columns()), targets.colwise().norm()),
         solution);

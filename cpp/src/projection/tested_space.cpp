@@ -2,6 +2,7 @@
 
 #include "linalg/cholesky.hpp"
 #include "linalg/product.hpp"
+#include "linalg/qr.hpp"
 #include "plan/plan.hpp"
 #include "projection/clustered/features.hpp"
 #include "runtime/memory.hpp"
@@ -121,6 +122,17 @@ Compressed compress_by_sketch(const Projection& tested, const Vector& variances,
 }
 
 }  // namespace
+
+Matrix tested_basis(const Nested& nested) {
+  if (nested.basis != nullptr) return nested.basis->basis();
+  Matrix vectors = random_columns(nested.tested.size(), nested.tested.rank());
+  for (int pass = 0; pass < 2; ++pass) {
+    vectors = nested.tested_part(std::move(vectors));
+    vectors.colwise().normalize();
+    vectors = RankRevealingQr(vectors).basis({0, vectors.cols()});
+  }
+  return vectors;
+}
 
 Compressed compress(const Nested& nested, const Vector& variances, const Vector& vector) {
   const Index rank = nested.tested.rank();

@@ -10,6 +10,9 @@ struct Compressed {
   Vector vector;
 };
 
+/// Q itself.
+Matrix tested_basis(const Nested& nested);
+
 /// `vector` lies in the tested space.
 Compressed compress(const Nested& nested, const Vector& variances, const Vector& vector);
 

@@ -22,7 +22,9 @@ const char* leave_out_option(const Options& options) {
 
 void refuse_clusters(const Options& options, const char* what) {
   if (!has_clusters(options)) return;
-  refuse(what, " cannot allow for clusters; use ftest, or leave the clusters out of the options");
+  refuse(what,
+         " cannot allow for clusters; use ftest or the kinds CR1, CR2 and CR3, or leave the "
+         "clusters out of the options");
 }
 
 void check_options(const Options& options) {
@@ -38,6 +40,8 @@ void check_options(const Options& options) {
     refuse("rtol is ", options.rtol, " but must lie strictly between 0 and 1, as 0.02 does");
   }
   if (options.threads < 0) refuse("threads is ", options.threads, " but cannot be negative");
+  if (options.second_clusters.size != 0 && !has_clusters(options))
+    refuse("second_clusters is given without clusters");
   if (options.flips < 1) refuse("flips is ", options.flips, " but must be positive, as 999 is");
   if (const char* name = leave_out_option(options); name != nullptr && uses_flips(options)) {
     refuse(name, " belongs to the leave-out test, which assumes independent rows; leave it out, ",

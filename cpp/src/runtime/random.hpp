@@ -26,6 +26,12 @@ class Random {
   std::mt19937_64 engine_;
 };
 
+/// Independent uniform entries around zero, always the same.
+inline Matrix random_columns(Index rows, Index cols) {
+  Random random(0, 0);
+  return Matrix::NullaryExpr(rows, cols, [&] { return random.uniform() - 0.5; });
+}
+
 /// Sixteen independent bits for each of `count` things, from one stream.
 inline std::vector<std::uint16_t> sign_bits(Index count, std::uint64_t seed, std::uint64_t stream) {
   Random random(seed, stream);

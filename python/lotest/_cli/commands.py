@@ -7,13 +7,14 @@ from functools import partial
 from typing import NamedTuple
 
 from .._inference.fit import Fit, ols
+from .._results.decomposition import Decomposition
 from .._results.ftest import FTestResult
 from .._results.record import plain
 from .._runtime.errors import warn
 from .._runtime.wording import plural
 from ..simulate import Panel
 from ..simulate import _replicate as paper
-from .flags import FILE_FLAGS, TEST_FLAGS, given
+from .flags import DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, given
 
 
 class Output(NamedTuple):
@@ -43,7 +44,7 @@ def _json(value: object) -> Output:
     return Output(json.dumps(value, allow_nan=False))
 
 
-def _present(result: FTestResult, as_json: bool, preface: str = "") -> Output:
+def _present(result: FTestResult | Decomposition, as_json: bool, preface: str = "") -> Output:
     if as_json:
         return _json(result.to_dict())
     return Output(preface + result.summary(), result.warnings)
@@ -72,7 +73,19 @@ def anova(arguments: argparse.Namespace) -> Output:
     numbers = table.drop(columns="note").rename_axis(None)
     text = numbers.to_string(float_format="{:.5g}".format, na_rep="-")
     notes = [f"{term}: {note}" for term, note in table["note"].dropna().items() if note]
-    return Output("\n".join([text, "", *notes]).rstrip(), notes)
+    legend = "explained_variance is what a term adds to the fit; see lotest decompose for the\n"
+    legend += "variance of a factor's effects."
+    return Output("\n".join([text, "", legend, *notes]).rstrip(), notes)
+
+
+def decompose(arguments: argparse.Namespace) -> Output:
+    if len(arguments.factors) > 2:
+        raise UsageError("name one or two factors; see lotest decompose --help")
+    fit, options = _fit(arguments), given(arguments, DECOMPOSE_FLAGS)
+    factors = arguments.factors or [term.name for term in fit._model.terms if term.is_fixed_effect]
+    if not factors:
+        raise UsageError("the formula has no fixed effects; write them after a |, or name a factor")
+    return _present(fit.decompose(*factors[:2], **options), arguments.json)
 
 
 def demo(arguments: argparse.Namespace) -> Output:

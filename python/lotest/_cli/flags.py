@@ -47,6 +47,14 @@ def _flag_of(name: str, flag: Flag) -> tuple[str, dict[str, Any]]:
 
 
 TEST_FLAGS: Flags = dict(_flag_of(name, each.flag) for name, each in OPTIONS.items() if each.flag)
+DECOMPOSE_FLAGS: Flags = {
+    "--leave-out": {"choices": ("auto", "match", "row"), "help": "what is left out at a time"},
+    "--probes": {"type": positive, "metavar": "N", "help": "the number of random probes"},
+    "--alpha": {**TEST_FLAGS["--alpha"], "help": "one less the level of the intervals"},
+    "--cluster": {**TEST_FLAGS["--cluster"], "help": "for one factor, what makes its matches"},
+    "--method": {**TEST_FLAGS["--method"], "help": "how the leverages are computed"},
+    **{flag: TEST_FLAGS[flag] for flag in ("--seed", "--threads")},
+}
 FILE_FLAGS: Flags = {
     "--encoding": {"metavar": "NAME", "help": "the text encoding, such as cp1250"},
     "--sep": {"metavar": "CHAR", "help": "the separator: one character, or tab"},

@@ -9,7 +9,7 @@ from .._inference.core import build_info
 from ..simulate import _replicate as paper
 from . import commands
 from .commands import UsageError
-from .flags import FILE_FLAGS, TEST_FLAGS, positive
+from .flags import DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, Flags, positive
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,13 +43,13 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threads", **TEST_FLAGS["--threads"])
 
 
-def _add_model(parser: argparse.ArgumentParser) -> None:
+def _add_model(parser: argparse.ArgumentParser, options: Flags = TEST_FLAGS) -> None:
     parser.add_argument("file", metavar="FILE", help="CSV, xlsx, Parquet, Feather, Stata or SPSS")
     parser.add_argument(
         "formula", metavar="FORMULA", help="such as 'y ~ x | firm'; evaluated as Python code"
     )
     parser.add_argument("--weights", metavar="COLUMN", help="a column of analytic weights")
-    for title, flags in (("the test", TEST_FLAGS), ("reading the file", FILE_FLAGS)):
+    for title, flags in (("the method", options), ("reading the file", FILE_FLAGS)):
         group = parser.add_argument_group(title)
         for flag, spec in flags.items():
             group.add_argument(flag, default=argparse.SUPPRESS, **spec)
@@ -83,6 +83,14 @@ def build_parser() -> _Parser:
     test.set_defaults(hypothesis=[], regex=[])
     _add_model(test)
     _add_model(command("anova", commands.anova, "test every term of a model"))
+    decompose = command("decompose", commands.decompose, "estimate the variance of effects")
+    _add_model(decompose, DECOMPOSE_FLAGS)
+    decompose.add_argument(
+        "factors",
+        nargs="*",
+        metavar="FACTOR",
+        help="one or two; by default the first fixed effects",
+    )
     command("demo", commands.demo, "test for firm effects in a simulated panel")
     _add_tables(command("replicate", commands.replicate, "rerun the simulations of the paper"))
     children.metavar = "{" + ",".join(children.choices) + "}"

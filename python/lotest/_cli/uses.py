@@ -33,7 +33,7 @@ def column_uses(
         tilde = next((at for at, token in enumerate(tokens) if token.startswith("~")), 0)
         code += tokens[:tilde] + [token for token in tokens[tilde:] if token not in names]
     if cluster is not None:
-        needed = dict.fromkeys(cluster_columns(cluster, names), True) | needed
+        needed = {name: True for way in cluster_columns(cluster, names) for name in way} | needed
 
     def use(name: str, is_factor: bool) -> Use:
         word = rf"(?<![\w.]){re.escape(name)}(?!\w)(`|['\"]\))?"

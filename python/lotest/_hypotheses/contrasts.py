@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import takewhile
+from operator import is_not
 from typing import Any
 
 import numpy as np
@@ -44,7 +47,10 @@ def _contrasts(which: Any, model: Specification) -> tuple[list[str], list[int | 
         if isinstance(item, re.Pattern):
             positions = matching(item, model)
         elif (term := find_term(item, model)) is not None:
-            positions = np.flatnonzero(np.isin(model.columns, term.columns)).tolist()
+            # Without `model.names`, which on a register takes seconds to write out.
+            first = sum(len(each.columns) for each in takewhile(partial(is_not, term), model.terms))
+            chosen |= {term.pattern.format(a): first + at for at, a in enumerate(term.labels)}
+            positions = []
         elif item in model.positions:
             positions = [model.positions[item]]
         elif len(pieces := split_outside_brackets(item, ",")) > 1:

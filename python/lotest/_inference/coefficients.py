@@ -1,32 +1,61 @@
-"""Estimates coefficients and contrasts, with their leave-out covariance."""
+"""Estimates coefficients and contrasts, with their leave-out or clustered covariance."""
+
+from typing import get_args
 
 import numpy as np
 
 from .._hypotheses.contrasts import Which, contrast_matrix
+from .._inputs.arrays import Clusters
 from .._inputs.specification import Specification
-from .._results.estimates import Estimates
+from .._results.estimates import CovarianceKind, Estimates
+from .._runtime.checks import choice
 from .._runtime.errors import InputError, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .core import Regression
+from .dependence import clusters_from
+from .dropped import unlabelled_count
 from .naming import in_names
 
 
+def covariance_clusters(model: Specification, settings: Settings) -> Clusters | None:
+    """`demean` belongs to the leave-out covariance, so it overrides a fit's own clusters."""
+    is_leave_out = settings.cluster is None and settings.demean != "auto"
+    return None if is_leave_out else clusters_from(settings.cluster, model)
+
+
+def dependence_warnings(
+    model: Specification, clusters: Clusters | None, settings: Settings
+) -> tuple[str, ...]:
+    return model.unclustered_warnings if clusters is None and settings.cluster is None else ()
+
+
 def estimate(
-    regression: Regression, model: Specification, which: Which, settings: Settings
+    regression: Regression,
+    model: Specification,
+    which: Which,
+    kind: str | None,
+    settings: Settings,
+    clusters: Clusters | None,
 ) -> Estimates:
+    if kind is not None:
+        choice("kind", kind, get_args(CovarianceKind))
     labels, R = contrast_matrix(which, model)
     with reporting(settings) as settings:
-        found = Estimates(labels, *regression.contrasts(R, settings))
+        found = Estimates(labels=labels, **regression.contrasts(R, kind, settings, clusters))
     if not np.isfinite(found.covariance[np.ix_(found.identified, found.identified)]).all():
         raise InputError("the covariance is too large to be a float; rescale y or the regressors")
     return found
 
 
 def estimate_and_warn(
-    regression: Regression, model: Specification, which: Which, settings: Settings
+    regression: Regression, model: Specification, which: Which, kind: str | None, settings: Settings
 ) -> Estimates:
-    """For tables, which have no room for the warnings that a summary prints."""
-    found = estimate(regression, model, which, settings)
-    warn(*in_names(regression.rank_warnings, model), *found.warnings(), *model.unclustered_warnings)
+    """For tables, which have no room for the remarks that a summary prints."""
+    clusters = covariance_clusters(model, settings)
+    found = estimate(regression, model, which, kind, settings, clusters)
+    warn(*in_names(regression.rank_warnings, model), *found.warnings(), *found.remarks)
+    warn(*dependence_warnings(model, clusters, settings))
+    if count := unlabelled_count(model.data, clusters):
+        warn(f"the cluster is missing in {count:,} row(s), which these estimates leave out")
     return found

@@ -42,7 +42,7 @@ def _options(settings: Settings, clusters: Clusters | None = None) -> _core.Opti
     options.threads = settings.threads or 0
     options.progress = settings.progress if callable(settings.progress) else None
     if clusters is not None:
-        options.set_clusters(clusters.codes)
+        options.set_clusters(clusters.codes, clusters.second)
     return options
 
 
@@ -52,7 +52,8 @@ def _data(data: Data) -> _core.Data:
     if data.sparse is not None:
         view.set_sparse(**vars(data.sparse))
     for factor in data.factors:
-        view.add_factor(codes=np.ascontiguousarray(factor.codes, np.intp), levels=factor.levels)
+        codes = np.ascontiguousarray(factor.codes, np.intp)
+        view.add_factor(codes=codes, levels=factor.levels, is_absorbed=factor.is_absorbed)
     return view
 
 
@@ -98,14 +99,35 @@ class Regression:
         return self._model.ftest(_hypothesis(restrictions), _options(settings, clusters), workers)
 
     def wald(
-        self, restrictions: Restrictions, kinds: Sequence[str], settings: Settings
+        self,
+        restrictions: Restrictions,
+        kinds: Sequence[str],
+        settings: Settings,
+        clusters: Clusters | None,
     ) -> list[Fields]:
         chosen = [_core.Wald[kind] for kind in kinds]
-        return self._model.wald_tests(_hypothesis(restrictions), chosen, _options(settings))
+        return self._model.wald_tests(
+            _hypothesis(restrictions), chosen, _options(settings, clusters)
+        )
 
-    def contrasts(self, R: Floats, settings: Settings) -> tuple[list[bool], Floats, Floats]:
+    def contrasts(
+        self, R: Floats, kind: str | None, settings: Settings, clusters: Clusters | None
+    ) -> Fields:
         """Which rows of `R beta` are identified, their estimates and their covariance."""
-        return self._model.contrasts(R, _options(settings))
+        return self._model.contrasts(
+            R, _core.Covariance[kind or "auto"], _options(settings, clusters)
+        )
+
+    def decompose(
+        self,
+        factors: Sequence[int],
+        leave_out: str,
+        probes: int,
+        settings: Settings,
+        clusters: Clusters | None,
+    ) -> Fields:
+        options = _options(settings, clusters)
+        return self._model.decompose(factors, _core.LeaveOut[leave_out], probes, options)
 
     def null_fit(self, restrictions: Restrictions, settings: Settings) -> Floats:
         """The fitted values under the restrictions, on the rows that are used."""

@@ -45,14 +45,14 @@ def independence_notes(statement: Statement) -> Iterator[str]:
     is_one_term = len(statement.phrases) == len(statement.terms) == 1 and not statement.null
     call = f'ftest("{statement.terms[0].name}", ' if is_one_term else "ftest(..., "
     name, factor = absorbed[0]
-    if tested and all(_is_nested(inner, factor) for inner in tested):
+    if tested and all(is_nested(inner, factor) for inner in tested):
         mend = f"{call}cluster=...), with the smaller unit whose rows share shocks"
     else:
         mend = f'{call}cluster="{name}")'
     yield f"The test assumes independent errors within each {name}. To relax that, use {mend}."
 
 
-def _is_nested(inner: Factor, outer: Factor) -> bool:
+def is_nested(inner: Factor, outer: Factor) -> bool:
     home = np.zeros(inner.levels + 1, np.intp)
     home[inner.codes] = outer.codes
     return bool(np.array_equal(home[inner.codes], outer.codes))

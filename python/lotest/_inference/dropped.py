@@ -33,6 +33,8 @@ def unlabelled_count(data: Data, clusters: Clusters | None) -> int:
     if clusters is None:
         return 0
     lacking = clusters.codes < 0
+    if clusters.second is not None:
+        lacking |= clusters.second < 0
     return int(np.count_nonzero(lacking if data.weights is None else data.weights[lacking]))
 
 

@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from numpy.typing import ArrayLike
 
@@ -10,8 +10,10 @@ from .._hypotheses.contrasts import Which
 from .._hypotheses.statement import Hypothesis, state
 from .._inputs.arrays import Integers
 from .._inputs.specification import Specification
+from .._results.decomposition import Decomposition
+from .._results.estimates import CovarianceKind
 from .._results.ftest import FTestResult
-from .._results.wald import KINDS, Kind, WaldResult
+from .._results.wald import Kind, WaldResult
 from .._runtime.checks import choice
 from .._runtime.errors import InputError, warn
 from .._runtime.options import Settings
@@ -21,6 +23,7 @@ from .anova import anova_table
 from .coefficients import estimate_and_warn
 from .compare import comparison_table
 from .core import Regression
+from .decompose import LeaveOut, decompose
 from .dependence import chosen_clusters, clusters_from
 from .dropped import dropped_rows
 from .effects import effects_table, on_given_rows
@@ -44,8 +47,8 @@ def ols(
             then your variables, then `np` and formulaic's transforms.
         data: A pandas, polars or pyarrow table.
         weights: Analytic weights, or the name of their column.
-        cluster: The default for `Fit.ftest` and `Fit.anova`: a column ("worker"), several crossed
-            ("worker^firm"), or a label for each row.
+        cluster: The default for tests and standard errors: a column ("worker"), several crossed
+            ("worker^firm"), or a label for each row. Standard errors also take "worker + year".
         threads: For the factorisation, as in `ftest`.
         progress: For the factorisation, as in `ftest`.
     """
@@ -149,21 +152,25 @@ class Fit:
         """Test each term against the model with all the others, with the options of `ftest`.
 
         A term that the others absorb, or that is nested in the clusters, has `df_num` 0 and no
-        test. `note` says what to know of a row.
+        test. `note` says what to know of a row. `explained_variance` is what a term adds to the
+        fit of the others; for the variance of a factor's effects, use `decompose`.
         """
         return anova_table(self._regression, self._model, Settings.of(options))
 
-    @takes_options("alpha", "demean", "prune", "threads", "progress")
+    @takes_options("alpha", "cluster", "demean", "prune", "threads", "progress")
     def wald(self, hypothesis: Hypothesis, kind: Kind = "WL", **options: Any) -> WaldResult:
         """A test to compare with, which may not keep its size. The options are those of `ftest`.
 
         Args:
             kind: "F" is the classical test. The Wald tests take HC1 variances ("W1"), those of
-                Cattaneo, Jansson and Newey ("WK"), or leave-one-out ones ("WL").
+                Cattaneo, Jansson and Newey ("WK"), or leave-one-out ones ("WL"). "CR1", "CR2" and
+                "CR3" allow for clusters, as in `vcov`.
         """
         settings = Settings(**options)
         statement = state(hypothesis, self._model)
-        fields = named_wald(self._regression, statement, settings, choice("kind", kind, KINDS))
+        fields = named_wald(
+            self._regression, statement, settings, choice("kind", kind, get_args(Kind))
+        )
         warn(*fields["warnings"])
         return WaldResult(**fields)
 
@@ -175,27 +182,71 @@ class Fit:
         settings = Settings.of(options)
         return comparison_table(self._regression, state(hypothesis, self._model), settings)
 
-    @takes_options("demean")
-    def vcov(self, which: Which = None, **options: Any) -> "pd.DataFrame":
-        """The leave-out covariance. It is unbiased, so a variance can be negative: that warns.
+    @takes_options("cluster", "demean")
+    def vcov(
+        self, which: Which = None, *, kind: CovarianceKind | None = None, **options: Any
+    ) -> "pd.DataFrame":
+        """The clustered covariance or, without clusters, the leave-out one.
+
+        A negative variance warns. The frame's `attrs["kind"]` says which kind was used.
 
         Args:
             which: Terms, coefficients, contrasts ("x1 - x2"), compiled regular expressions, a list
                 of these, or a matrix with a contrast in each row. By default every coefficient
                 but the fixed effects.
-            demean: As in `ftest`.
+            kind: "CR2" is Bell and McCaffrey's, and the default wherever it can be had. "CR1" is
+                fixest's, and the only one for two-way clusters. "CR3" is the jackknife.
+            cluster: As in `ols`, whose clusters are the default. False leaves them out.
+            demean: As in `ftest`, for the leave-out covariance.
         """
         settings = Settings(threads=self._regression.threads, **options)
-        return estimate_and_warn(self._regression, self._model, which, settings).covariance_table()
+        found = estimate_and_warn(self._regression, self._model, which, kind, settings)
+        return found.covariance_table()
 
-    @takes_options("demean")
-    def coefficients(self, which: Which = None, **options: Any) -> "pd.DataFrame":
-        """Estimates with leave-out standard errors and normal p-values. Arguments as in `vcov`."""
+    @takes_options("alpha", "cluster", "demean")
+    def coefficients(
+        self, which: Which = None, *, kind: CovarianceKind | None = None, **options: Any
+    ) -> "pd.DataFrame":
+        """Estimates with standard errors, p-values and intervals. Arguments as in `vcov`.
+
+        `z` is referred to a t distribution with `df` degrees of freedom, which are infinite without
+        clusters. The intervals have the level 1 - `alpha`.
+        """
         settings = Settings(threads=self._regression.threads, **options)
-        return estimate_and_warn(self._regression, self._model, which, settings).table()
+        found = estimate_and_warn(self._regression, self._model, which, kind, settings)
+        return found.table(settings.alpha)
 
-    @takes_options("demean")
-    def summary(self, which: Which = None, **options: Any) -> str:
+    @takes_options("alpha", "cluster", "demean")
+    def summary(
+        self, which: Which = None, *, kind: CovarianceKind | None = None, **options: Any
+    ) -> str:
         """The model and its `coefficients` as text, by default without the large factors."""
         settings = Settings(threads=self._regression.threads, **options)
-        return summary_text(self._regression, self._model, which, settings)
+        return summary_text(self._regression, self._model, which, kind, settings)
+
+    @takes_options("alpha", "cluster", "method", "rng", "threads", "progress")
+    def decompose(
+        self,
+        first: str,
+        second: str | None = None,
+        *,
+        leave_out: LeaveOut = "auto",
+        probes: int = 128,
+        **options: Any,
+    ) -> Decomposition:
+        """The variances of one or two factors' effects, and their covariance, without the bias that
+        noisy effects give them (Kline, Saggio and Sølvsten, 2020).
+
+        Args:
+            first: A factor of the model, such as "worker".
+            second: Another, such as "firm".
+            leave_out: "match" leaves out all the rows of a worker at a firm, so their errors may be
+                correlated. It is the default where pairs repeat. "row" assumes independent rows.
+            probes: The number of random probes, where leverages are not computed exactly.
+            alpha: The intervals have the level 1 - `alpha`.
+            cluster: With one factor, a match is a level's rows in one cluster, such as a class.
+            method: "exact" or "sampled" leverages; "auto" is exact up to 2,000 firms.
+        """
+        factors = [first] if second is None else [first, second]
+        settings = Settings(**{"threads": self._regression.threads} | options)
+        return decompose(self._regression, self._model, factors, leave_out, probes, settings)

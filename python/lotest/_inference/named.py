@@ -6,12 +6,13 @@ from contextlib import contextmanager
 
 from .._hypotheses.statement import Statement
 from .._inputs.arrays import Clusters
+from .._results.wald import KINDS
 from .._runtime.errors import InputError, NothingToTest
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .components import disconnected_notes
 from .core import Fields, Regression
-from .dependence import independence_notes, is_optional
+from .dependence import clusters_from, independence_notes, is_optional
 from .dropped import dropped_fields
 from .naming import in_names
 from .run import flips_signs, run_ftest
@@ -43,10 +44,13 @@ def named_ftest(
 def named_wald(
     regression: Regression, statement: Statement, settings: Settings, kind: str
 ) -> Fields:
+    is_clustered = kind not in KINDS or settings.cluster is not None
+    clusters = clusters_from(settings.cluster, statement.model) if is_clustered else None
     with _testing(statement, settings) as shown:
-        [fields] = run_wald(regression, statement.restrictions(), [kind], shown)
-    fields = _worded(fields, statement, None)
-    fields["warnings"] += statement.model.unclustered_warnings
+        [fields] = run_wald(regression, statement.restrictions(), [kind], shown, clusters)
+    fields = _worded(fields, statement, clusters)
+    if clusters is None:
+        fields["warnings"] += statement.model.unclustered_warnings
     return fields
 
 

@@ -5,7 +5,7 @@ from .._inputs.specification import Specification
 from .._results.report import Report, as_text, closing_remarks, dropped_remarks
 from .._runtime.errors import warn
 from .._runtime.options import Settings
-from .coefficients import estimate
+from .coefficients import covariance_clusters, dependence_warnings, estimate
 from .core import Regression
 from .dropped import dropped_fields
 from .naming import in_names
@@ -14,7 +14,7 @@ _MOST_SHOWN = 100  # coefficients of one term
 
 
 def summary_text(
-    regression: Regression, model: Specification, which: Which, settings: Settings
+    regression: Regression, model: Specification, which: Which, kind: str | None, settings: Settings
 ) -> str:
     hidden = []
     if which is None:
@@ -24,24 +24,29 @@ def summary_text(
             if term.is_fixed_effect or len(term.labels) > _MOST_SHOWN
         ]
         which = [term.name for term in model.terms if term.name not in hidden]
-    found = estimate(regression, model, which, settings)
+    clusters = covariance_clusters(model, settings)
+    found = estimate(regression, model, which, kind, settings, clusters)
+    name = f" ({clusters.name})" if clusters and clusters.name else ""
+    unclustered = dependence_warnings(model, clusters, settings)
     facts = [
         ("Model", model.description),
-        ("Observations", f"{regression.nobs:,}"),
-        ("Residual df", f"{regression.df_resid:,}"),
+        ("Observations", f"{len(model.rows) - len(found.dropped_rows):,}"),
+        ("Residual df", f"{found.df_resid:,}"),
+        *([("Clusters", f"{found.clusters:,}{name}")] if found.clusters else []),
         *([("Not shown", ", ".join(hidden))] if hidden else []),
     ]
     doubts = in_names(regression.rank_warnings, model)
     words = {
-        "notes": (*in_names(regression.rank_notes, model), *model.notes),
-        "warnings": (*doubts, *found.warnings(), *model.unclustered_warnings),
+        "notes": (*found.remarks, *in_names(regression.rank_notes, model), *model.notes),
+        "warnings": (*doubts, *found.warnings(), *unclustered),
     }
     if model.clusters is not None:
-        warn(*model.unclustered_warnings)
+        warn(*unclustered)
     remarks = [
-        *dropped_remarks(dropped_fields(regression.dropped_rows, model)),
+        *dropped_remarks(dropped_fields(found.dropped_rows, model, clusters)),
         *closing_remarks(words),
     ]
-    title = "Least squares, with leave-out standard errors"
-    table = found.text() if found.labels else ""
+    errors = f"clustered ({found.kind})" if clusters else found.kind
+    title = f"Least squares, with {errors} standard errors"
+    table = found.text(settings.alpha) if found.labels else ""
     return as_text(Report(title, facts, remarks, table)).rstrip()

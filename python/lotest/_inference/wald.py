@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._inputs.arrays import Restrictions
+from .._inputs.arrays import Clusters, Restrictions
 from .._runtime.options import Settings
 from .core import Fields, Regression
 
@@ -17,14 +17,16 @@ def run_wald(
     restrictions: Restrictions,
     kinds: Sequence[str],
     settings: Settings,
+    clusters: Clusters | None = None,
 ) -> list[Fields]:
     """The fields of each result, as far as they depend on the numbers alone."""
-    results = regression.wald(restrictions, kinds, settings)
+    results = regression.wald(restrictions, kinds, settings, clusters)
     for kind, result in zip(kinds, results, strict=True):
         fault = _FAULTS.get(result["covariance"])
         warnings: tuple[str, ...] = ()
         if fault:
-            warnings = (f"the covariance estimate {fault}; use the leave-out test",)
+            instead = "ftest" if clusters else "the leave-out test"
+            warnings = (f"the covariance estimate {fault}; use {instead}",)
         warnings += regression.rank_warnings
         result.update(kind=kind, warnings=warnings, notes=regression.rank_notes)
     return results

@@ -19,6 +19,8 @@ class Factor:
 
     codes: NDArray[np.signedinteger[Any]]
     levels: int
+    is_absorbed: bool = True
+    """False for a factor before the |."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Clusters:
     name: str = ""
     is_adopted: bool = False
     """From another library's fit, and not asked for."""
+    second: Integers | None = None
+    """The codes of a second clustering, for two-way standard errors."""
 
 
 @dataclass(frozen=True)

@@ -13,21 +13,24 @@ from .frames import from_arrow_or_polars
 from .names import split_outside_brackets, suggestion, variable_of
 from .specification import Specification
 
-_ONE_WAY_ONLY = "two-way clustering is not covered; choose one unit, or cross two as 'a^b'"
+_TWO_WAYS = "for two-way clustering name two columns, as in 'a + b', or cross them as 'a^b'"
 
 
 def resolve(cluster: Any, model: Specification) -> Clusters:
     known = _known_names(model)
     is_short_list = isinstance(cluster, list | tuple) and len(cluster) < len(model.rows)
     if is_short_list and cluster and all(isinstance(n, str) and n in known for n in cluster):
-        if len(cluster) > 1:
-            raise InputError(f"cluster is {cluster!r}, but {_ONE_WAY_ONLY}")
-        [cluster] = cluster
+        cluster = " + ".join(f"`{name}`" for name in cluster)
     if not isinstance(cluster, str):
         check_aligned("cluster", cluster, "the data", model.index)
         labelled = from_labels(cluster, model.given_rows)
         return Clusters(_on_model_rows(labelled.codes, model), labelled.name)
-    names = cluster_columns(cluster, known)
+    first, *second = (_crossed(names, model) for names in cluster_columns(cluster, known))
+    name = " + ".join(each.name for each in (first, *second))
+    return Clusters(first.codes, name, second=second[0].codes if second else None)
+
+
+def _crossed(names: Sequence[str], model: Specification) -> Clusters:
     codes = _named_codes(names[0], model)
     for name in names[1:]:
         other = _named_codes(name, model)
@@ -36,20 +39,23 @@ def resolve(cluster: Any, model: Specification) -> Clusters:
     return Clusters(codes, "^".join(names))
 
 
-def cluster_columns(text: str, known: Sequence[str]) -> list[str]:
-    """The names in "worker" or "worker^firm"."""
+def cluster_columns(text: str, known: Sequence[str]) -> list[list[str]]:
+    """The names in "worker" or "worker^firm", for each way of "worker + year"."""
     if text in known:
-        return [text]
-    parts = [part.strip("`") for part in split_outside_brackets(text.lstrip("~ "), "^:")]
-    names = [part if part in known else variable_of(part) for part in parts]
-    for name in (name for name in names if name not in known):
-        if len(several := re.split(r"[+,\s]+", name)) > 1 and set(several) <= set(known):
-            raise InputError(f"cluster is {text!r}, but {_ONE_WAY_ONLY}")
+        return [[text]]
+    ways = split_outside_brackets(text.lstrip("~ "), "+")
+    if len(ways) > 2:
+        raise InputError(f"cluster is {text!r}, but more than two-way clustering is not covered")
+    parts = [[part.strip("`") for part in split_outside_brackets(way, "^:")] for way in ways]
+    found = [[part if part in known else variable_of(part) for part in way] for way in parts]
+    for name in (name for way in found for name in way if name not in known):
+        if len(several := re.split(r"[,\s]+", name)) > 1 and set(several) <= set(known):
+            raise InputError(f"cluster is {text!r}; {_TWO_WAYS}")
         hint = f"{suggestion(name, known).rstrip('?')}, or " if known else ""
         raise InputError(
             f"cluster: the data has no column {name!r}; {hint}give a label for each row"
         )
-    return names
+    return found
 
 
 def from_labels(labels: Any, size: int) -> Clusters:
@@ -61,7 +67,7 @@ def from_labels(labels: Any, size: int) -> Clusters:
     if len(shape) == 2 and shape[1] == 1:
         labels = labels.iloc[:, 0] if hasattr(labels, "iloc") else np.asanyarray(labels)[:, 0]
     elif len(shape) != 1:
-        raise InputError(f"cluster has shape {shape}, but must be one column; {_ONE_WAY_ONLY}")
+        raise InputError(f"cluster has shape {shape}, but must be one column; {_TWO_WAYS}")
     if len(labels) != size:
         raise InputError(
             f"cluster has {len(labels)} labels but the data has {size} rows; give one for each, "

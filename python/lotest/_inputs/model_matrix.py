@@ -47,7 +47,7 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
         codes, labels, crossed = cross({part: values[part] for part in parts})
         first = len(plain) + matrix.shape[1] + sum(factor.levels for factor in factors)
         small = (codes - skipped).astype(np.min_scalar_type(-len(labels) - 1), copy=False)
-        factors.append(Factor(small, len(labels) - skipped))
+        factors.append(Factor(small, len(labels) - skipped, is_effect))
         numbers = np.arange(first, first + factors[-1].levels)
         pattern = level_pattern(name, "T." * skipped)
         terms.append(

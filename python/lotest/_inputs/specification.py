@@ -62,7 +62,7 @@ class Specification:
             return self.warnings
         return (
             "the fit has clusters, but this result is unclustered: it assumes independent rows; "
-            "only ftest and anova allow for clusters",
+            'ftest, and the kinds "CR1", "CR2" and "CR3", allow for clusters',
         )
 
     @cached_property

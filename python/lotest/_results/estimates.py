@@ -1,42 +1,56 @@
-"""Estimates of coefficients and contrasts, with their leave-out covariance."""
+"""Estimates of coefficients and contrasts, with their covariance."""
 
-import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from .._inputs.arrays import Floats
+from .._inputs.arrays import Floats, Integers
 from .report import format_pvalue
 
 if TYPE_CHECKING:
     import pandas as pd
 
+CovarianceKind = Literal["CR1", "CR2", "CR3"]
+
 _NEGATIVE = "negative variance"
 _UNIDENTIFIED = "not identified"
+_WITHIN = "within clusters"
 _ADVICE = {
-    _NEGATIVE: "a negative leave-out variance, and so no standard error; that estimate is unbiased "
-    "but noisy where few rows bear on it, so test it with ftest instead",
+    _NEGATIVE: "a negative {kind} variance, and so no standard error; that estimate is noisy where "
+    "few rows bear on it, so test it with ftest instead",
     _UNIDENTIFIED: "no estimate, being collinear with other terms, absorbed by them, or measured "
     "against a reference level whose rows were dropped; ask for a contrast that the data identify",
+    _WITHIN: "most of the estimate's noise lies within single clusters, where no residual shows "
+    "it, so the standard error is too small; use smaller clusters",
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Estimates:
     labels: list[str]
     identified: list[bool]
     values: Floats
     covariance: Floats
+    df: Floats
+    is_within_clusters: list[bool]
+    kind: str
+    clusters: int
+    df_resid: int
+    dropped_rows: Integers
+    plan: str
+    remarks: list[str]
 
     @property
     def notes(self) -> list[str]:
-        return [
-            _UNIDENTIFIED if not identified else _NEGATIVE if variance < 0 else ""
-            for identified, variance in zip(
-                self.identified, self.covariance.diagonal(), strict=True
-            )
-        ]
+        def note(at: int) -> str:
+            if not self.identified[at]:
+                return _UNIDENTIFIED
+            if self.covariance[at, at] < 0:
+                return _NEGATIVE
+            return _WITHIN if self.is_within_clusters[at] else ""
+
+        return [note(at) for at in range(len(self.labels))]
 
     def warnings(self) -> list[str]:
         found = []
@@ -44,27 +58,39 @@ class Estimates:
             labels = [a for a, note in zip(self.labels, self.notes, strict=True) if note == flag]
             more = f" and {len(labels) - 3:,} more" if len(labels) > 3 else ""
             if labels:
-                found.append(f"{', '.join(labels[:3])}{more}: {advice}")
+                found.append(f"{', '.join(labels[:3])}{more}: {advice.format(kind=self.kind)}")
         return found
 
-    def table(self) -> "pd.DataFrame":
+    def table(self, alpha: float) -> "pd.DataFrame":
         import pandas as pd
+        from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
         with np.errstate(invalid="ignore", divide="ignore"):
             errors = np.sqrt(self.covariance.diagonal())
             z = self.values / errors
-        pvalues = [math.erfc(abs(value) / math.sqrt(2)) for value in z]
-        columns = {"estimate": self.values, "stderr": errors, "z": z, "pvalue": pvalues}
-        return pd.DataFrame(columns | {"note": self.notes}, self.labels)
+        is_normal = np.isinf(self.df)
+        tails = np.where(is_normal, ndtr(-abs(z)), stdtr(self.df, -abs(z)))
+        half = -errors * np.where(is_normal, ndtri(alpha / 2), stdtrit(self.df, alpha / 2))
+        columns = {"estimate": self.values, "stderr": errors, "z": z, "pvalue": 2 * tails}
+        interval = {"df": self.df, "conf_low": self.values - half, "conf_high": self.values + half}
+        return self._marked(pd.DataFrame(columns | {"note": self.notes} | interval, self.labels))
 
     def covariance_table(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self.covariance, self.labels, self.labels)
+        return self._marked(pd.DataFrame(self.covariance, self.labels, self.labels))
 
-    def text(self) -> str:
-        table = self.table()
-        shown = dict.fromkeys(("estimate", "stderr"), "{:.5g}".format)
-        formats = shown | {"z": "{:.2f}".format, "pvalue": format_pvalue}
-        table = table if any(self.notes) else table.drop(columns="note")
-        return str(table.to_string(formatters=formats, na_rep="-"))
+    def _marked(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        table.attrs.update(kind=self.kind, clusters=self.clusters or None, plan=self.plan)
+        return table
+
+    def text(self, alpha: float) -> str:
+        table = self.table(alpha)
+        shown = ["estimate", "stderr", "z", "pvalue"]
+        if self.clusters:
+            table = table.rename(columns={"z": "t"})
+            shown = ["estimate", "stderr", "t", "df", "pvalue", "conf_low", "conf_high"]
+        formats = dict.fromkeys(("estimate", "stderr", "conf_low", "conf_high"), "{:.5g}".format)
+        formats |= {"z": "{:.2f}".format, "t": "{:.2f}".format, "df": "{:.1f}".format}
+        table = table[shown + ["note"] * any(self.notes)]
+        return str(table.to_string(formatters=formats | {"pvalue": format_pvalue}, na_rep="-"))

@@ -48,8 +48,9 @@ class FTestResult(Record):
     """That of the usual F test."""
     residual_variance: float
     explained_variance: float
-    """The variance of y that the tested terms explain: unbiased, but too low if `restricted`.
-    The sign-flip test counts only the part that shows across clusters."""
+    """The variance of y that the tested terms add to the fit of all the others. It is not the
+    variance of their effects, which can be many times larger: `Fit.decompose` gives that. It is too
+    low if `restricted`, and the sign-flip test counts only the part that shows across clusters."""
     dropped_rows: Integers
     """The positions of the caller's rows that were not used."""
     dropped_missing: int = 0
@@ -88,7 +89,7 @@ class FTestResult(Record):
     """False where three large factors leave `df_num` and `df_denom`, and so F, only bounded."""
 
     def power(self, explained_variance: float) -> float:
-        """The chance of rejecting if the tested terms explain this much variance."""
+        """The chance of rejecting if the tested terms add this much variance to the fit."""
         return planning.power(self, explained_variance)
 
     def detectable_effect(self, power: float = 0.8) -> float:

@@ -8,15 +8,17 @@ from .fbar import fbar
 from .report import format_pvalue
 
 
-def plot(result: Any, axes: Any) -> Any:
-    if axes is None:
-        try:
-            import matplotlib.pyplot as plt
-        except ImportError:
-            message = 'plots need matplotlib: pip install matplotlib, or pip install ".[plot]"'
-            raise ImportError(message) from None
-        axes = plt.figure(figsize=(7, 4), layout="constrained").add_subplot()
+def new_axes() -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        message = 'plots need matplotlib: pip install matplotlib, or pip install ".[plot]"'
+        raise ImportError(message) from None
+    return plt.figure(figsize=(7, 4), layout="constrained").add_subplot()
 
+
+def plot(result: Any, axes: Any) -> Any:
+    axes = new_axes() if axes is None else axes
     level = f"{100 * result.alpha:g}%"
     tail = min(result.alpha, 1 - result.alpha, 0.02) / 4
     classical = fbar(np.ones(result.df_num), result.df_denom)

@@ -15,6 +15,8 @@ def plain(value: Any) -> Any:
     """A value that `json` writes as valid JSON: infinity and NaN become None."""
     if isinstance(value, np.ndarray):
         return value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(own) for key, own in value.items()}
     if isinstance(value, tuple):
         return list(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

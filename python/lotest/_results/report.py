@@ -17,7 +17,7 @@ class Report:
     facts: list[tuple[str, str]]
     remarks: list[str]
     table: str = ""
-    """Laid out already, and shown in text only."""
+    """Laid out already."""
 
 
 def format_pvalue(pvalue: float) -> str:
@@ -26,14 +26,16 @@ def format_pvalue(pvalue: float) -> str:
     return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.2e}"
 
 
-def dropped_remarks(result: Mapping[str, Any]) -> Iterator[str]:
+def dropped_remarks(
+    result: Mapping[str, Any], rest: str = "with leverage one (such as singletons)"
+) -> Iterator[str]:
     causes = {
         "with missing values": result["dropped_missing"],
         "with weight zero": result["dropped_zero_weight"],
         "that the fitted model left out": result["dropped_by_fit"],
     }
     total = len(result["dropped_rows"])
-    causes["with leverage one (such as singletons)"] = total - sum(causes.values())
+    causes[rest] = total - sum(causes.values())
     if total:
         listed = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
         yield f"Dropped {plural(total, 'row')}: {listed}."
@@ -155,6 +157,9 @@ def describe(result: Mapping[str, Any]) -> Report:
 def describe_wald(result: Mapping[str, Any], title: str, valid_with: str) -> Report:
     """From the fields of a WaldResult."""
     facts = [*_counts(result), ("Covariance", result["covariance"])]
+    if result["clusters"]:
+        facts.append(("Clusters", f"{result['clusters']:,}"))
+        facts.append(("Denominator df", f"{result['df_clustered']:.1f}"))
     remarks = [f"This test is valid with {valid_with}."]
     if result["pvalue"] is not None:
         facts.append(("Statistic", f"{result['statistic']:.5g}"))
@@ -183,4 +188,5 @@ def as_html(report: Report) -> str:
         for label, value in report.facts
     )
     remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in report.remarks)
-    return f"<div><b>{html.escape(report.title)}</b><table>{rows}</table>{remarks}</div>"
+    table = f"<pre>{html.escape(report.table)}</pre>" if report.table else ""
+    return f"<div><b>{html.escape(report.title)}</b><table>{rows}</table>{table}{remarks}</div>"

@@ -7,14 +7,18 @@ from .._inputs.arrays import Integers
 from .record import Record
 from .report import Report, describe_wald
 
-Kind = Literal["F", "W1", "WK", "WL"]
-KINDS: tuple[str, ...] = get_args(Kind)
+Kind = Literal["F", "W1", "WK", "WL", "CR1", "CR2", "CR3"]
+KINDS: tuple[str, ...] = get_args(Kind)[:4]
+"""Those for independent rows."""
 
 TITLES = {
     "F": "Classical F test",
     "W1": "Wald test, with HC1 variances",
     "WK": "Wald test, with Cattaneo, Jansson and Newey's variances",
     "WL": "Wald test, with leave-one-out variances",
+    "CR1": "Wald test, with clustered (CR1) variances",
+    "CR2": "Wald test, with Bell and McCaffrey's clustered (CR2) variances",
+    "CR3": "Wald test, with cluster jackknife (CR3) variances",
 }
 VALID_WITH = {
     "SF": "any covariance within clusters, any number of restrictions",
@@ -23,6 +27,9 @@ VALID_WITH = {
     "W1": "unequal variances, few regressors, few restrictions",
     "WK": "unequal variances, many regressors, few restrictions",
     "WL": "unequal variances, many regressors, few restrictions",
+    "CR1": "many clusters of similar size, few restrictions",
+    "CR2": "clustered errors, few restrictions",
+    "CR3": "clustered errors, few restrictions",
 }
 
 
@@ -51,6 +58,10 @@ class WaldResult(Record):
     hypothesis: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    plan: str = ""
+    clusters: int | None = None
+    df_clustered: float | None = None
+    """For the clustered kinds, the statistic is referred to F(`df_num`, `df_clustered`)."""
 
     def _describe(self) -> Report:
         return describe_wald(self.__dict__, TITLES[self.kind], VALID_WITH[self.kind])

@@ -119,4 +119,31 @@ Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverse
                            : probed_blocks(side, clusters, inverses, probes);
 }
 
+void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
+                       const Inverses& inverses, Vector& blocks) {
+  const BlockLayout& layout = clusters.layout;
+  std::vector<std::pair<Chunk, Index>> units;  // a cluster, and one of its coordinates
+  for (const Index g : chosen) {
+    for (Index i = 0; i < layout.coordinates(g).size(); ++i)
+      units.push_back({{{g, g + 1}, layout.coordinates(g)}, i});
+  }
+  parallel_pieces({0, length(units)}, simd::kPanelWidth, [&](Range some) {
+    Matrix sums = Matrix::Zero(simd::kPanelWidth, inverses.null_width);
+    std::vector<Panel> panels;
+    for (Index lane = 0; lane < some.size(); ++lane) {
+      const auto& [chunk, i] = units[some.begin + lane];
+      panels.push_back(chunk.zeros());
+      panels.back()(lane, i) = 1;
+      clusters.add_null_sums(chunk, panels.back(), sums);
+    }
+    const Matrix fit = inverses.null_fit(sums);
+    for (Index lane = 0; lane < some.size(); ++lane) {
+      const auto& [chunk, i] = units[some.begin + lane];
+      clusters.add_images(chunk, fit, -1, panels[lane]);
+      layout.block(blocks, chunk.clusters.begin).col(i) = panels[lane].row(lane);
+    }
+  });
+  for (const Index g : chosen) symmetrise(layout.block(blocks, g));
+}
+
 }  // namespace lotest::detail

@@ -30,5 +30,8 @@ constexpr Index kWave = 4;
 /// the mean of blocks(Azz'A), and those of M0 are scaled to add up with its complement's to I.
 Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses,
                        const Probes& probes = {});
+/// Replaces the blocks of M0 for a few clusters by exact ones, from a solve for each coordinate.
+void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
+                       const Inverses& inverses, Vector& blocks);
 
 }  // namespace lotest::detail

@@ -83,6 +83,27 @@ Array Features::null_traces(const Partition& clusters) const {
   return traces;
 }
 
+void Features::describe(const Partition& clusters, Shape& shape) const {
+  const Indices shared = common(clusters);
+  shape.cluster_count = clusters.count();
+  shape.feature_count = count();
+  shape.row_entries = row_entries();
+  shape.common_features = length(shared);
+  shape.common_null_features =
+      std::lower_bound(shared.begin(), shared.end(), inverses_.null_width) - shared.begin();
+}
+
+void Features::describe_clusters(const Partition& clusters, Shape& shape) const {
+  if (!needs_cluster_shapes(shape)) return;
+  shape.clusters.resize(clusters.count());
+  for_each_cluster(clusters, [&](Index /*run*/, Index g, const ClusterRows& own) {
+    const auto dense = std::lower_bound(own.features.begin(), own.features.end(),
+                                        inverses_.null_width - inverses_.dense_width);
+    shape.clusters[g] = {shortened(clusters.places(g).size()), shortened(length(own.features)),
+                         shortened(dense - own.features.begin())};
+  });
+}
+
 void Features::for_each_cluster(
     const Partition& clusters,
     const std::function<void(Index, Index, const ClusterRows&)>& use) const {

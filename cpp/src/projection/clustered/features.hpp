@@ -1,5 +1,6 @@
 #pragma once
 
+#include "plan/plan.hpp"
 #include "projection/clustered/inverses.hpp"
 #include "projection/clustered/partition.hpp"
 #include "projection/projection.hpp"
@@ -35,6 +36,11 @@ class Features {
   Indices common(const Partition& clusters) const;
   /// The sum of each cluster's leverages in the null model, apart from the groups left out.
   Array null_traces(const Partition& clusters) const;
+
+  /// Sets the counts of clusters and features in a shape.
+  void describe(const Partition& clusters, Shape& shape) const;
+  /// Sets its clusters, if the plan needs them.
+  void describe_clusters(const Partition& clusters, Shape& shape) const;
 
   /// Calls use(run, cluster, its rows): in order within each of the runs, which go in parallel.
   void for_each_cluster(const Partition& clusters,

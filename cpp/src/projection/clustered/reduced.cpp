@@ -53,8 +53,13 @@ ReducedClusters::ReducedClusters(const Features& features, const Partition& clus
   features.for_each_cluster(clusters, [&](Index run, Index g, const ClusterRows& own) {
     const Range places = clusters.places(g);
     const Index width = length(own.features);
-    const Index spanning = std::count_if(own.features.begin(), own.features.end(),
-                                         [&](Index feature) { return !is_ignored[feature]; });
+    double ignored_squares = 0;
+    for (const auto& [row, place, value] : own.entries)
+      ignored_squares += is_ignored[own.features[place]] ? square(value) : 0;
+    const auto spans = [&](Index feature) {
+      return !is_ignored[feature] || ignored_squares > 0.01;
+    };
+    const Index spanning = std::count_if(own.features.begin(), own.features.end(), spans);
     runs[run].sizes.push_back(0);
     if (spanning == 0) return;
 
@@ -70,7 +75,7 @@ ReducedClusters::ReducedClusters(const Features& features, const Partition& clus
       a.row(row).tail(given.cols()) = given.row(clusters.row_at(places.begin + row));
     for (Index j = 0; j < width; ++j) {
       work(j, 0) = a.col(j).squaredNorm();
-      work(j, 1) = work(j, 0) > 1e-200 && !is_ignored[own.features[j]] ? 1 : 0;
+      work(j, 1) = work(j, 0) > 1e-200 && spans(own.features[j]) ? 1 : 0;
     }
     const Index size = factor_gram(a, work.col(0), work.col(1), work.rightCols(largest));
     runs[run].sizes.back() = shortened(size);

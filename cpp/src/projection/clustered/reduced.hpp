@@ -21,7 +21,8 @@ struct ReducedClusters {
   };
 
   ReducedClusters() = default;
-  /// Takes some vectors along. The `ignored` features add no coordinates.
+  /// Takes some vectors along. The `ignored` features add no coordinates to a cluster that has
+  /// under a hundredth of their squares.
   ReducedClusters(const Features& features, const Partition& clusters, const ConstMatrixRef& given,
                   const Indices& ignored = {});
 

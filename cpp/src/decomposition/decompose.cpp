@@ -1,0 +1,125 @@
+#include "decomposition/decompose.hpp"
+
+#include <limits>
+
+#include "decomposition/spread.hpp"
+#include "lotest/fbar.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+namespace {
+
+constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
+
+/// Sets the residuals, and returns the forms of the least-squares effects.
+Eigen::Vector3d fit_outcome(const TwoWay& model, Array& residuals) {
+  const Units& units = model.units;
+  const BatchFit fit(model, [&](Index i) { return Across::Constant(units.outcome[i]); }, false);
+  residuals.resize(units.count());
+  Eigen::Vector3d forms = Eigen::Vector3d::Zero();
+  BatchFit::Worker own;
+  model.for_each_worker({0, units.workers()}, [&](Index worker) {
+    fit.read(worker, own);
+    for (const auto& [i, given, fitted, alpha, psi] : own) {
+      residuals[i] = given[0] - fitted[0];
+      forms +=
+          model.weight(i) * Eigen::Vector3d(square(alpha[0]), square(psi[0]), alpha[0] * psi[0]);
+    }
+  });
+  return forms / model.total_weight;
+}
+
+double correlation(const Eigen::Vector3d& forms) {
+  return forms[kWorkers] > 0 && forms[kFirms] > 0
+             ? forms[kCovariance] / std::sqrt(forms[kWorkers] * forms[kFirms])
+             : kNoValue;
+}
+
+Eigen::Vector3d correlation_gradient(const Eigen::Vector3d& forms) {
+  const double value = correlation(forms);
+  return {-value / (2 * forms[kWorkers]), -value / (2 * forms[kFirms]),
+          1 / std::sqrt(forms[kWorkers] * forms[kFirms])};
+}
+
+void describe_sample(const Design& design, const LeaveOutSample& sample, Decomposition& result) {
+  const Units& units = sample.units;
+  for (Index row = 0, at = 0; row < design.given_rows(); ++row) {
+    const bool is_fitted = at < design.size() && design.rows()[at] == row;
+    if (!is_fitted || !sample.is_used[at]) result.dropped_rows.push_back(row);
+    at += is_fitted ? 1 : 0;
+  }
+  result.nobs = design.given_rows() - length(result.dropped_rows);
+  for (Index worker = 0; worker < units.workers(); ++worker) {
+    const Range own = units.of(worker);
+    result.movers += units.firm[own.begin] != units.firm[own.end - 1] ? 1 : 0;
+  }
+  result.leave_out = sample.by_match ? "match" : "row";
+  result.warnings = sample.warnings;
+}
+
+}  // namespace
+
+Decomposition decompose(const Regression& regression, const Components& request,
+                        const Options& options) {
+  const LeaveOutSample sample = leave_out_sample(regression, request, options.clusters);
+  release_free_memory();
+  const Units& units = sample.units;
+  const double memory = 16 * real(units.count()) + 300 * real(units.firms);
+  require_memory(memory, "the decomposition", "use a subsample");
+  const TwoWay model(units, options);
+  const Index probes = decomposition_probes(model.solver, units.firms, request.probes, options);
+  Array residuals;
+  const Eigen::Vector3d plug_in = fit_outcome(model, residuals);
+  const Leverages leverages = find_leverages(model, residuals, probes, options.seed);
+  const Eigen::Vector3d estimates =
+      plug_in - leverages.tested.matrix() * leverages.variances.matrix();
+  const Spread spread(model, residuals, leverages, options.seed);
+
+  const double z =
+      std::sqrt(FBar::snedecor(1, std::numeric_limits<double>::infinity()).isf(options.alpha));
+  const auto normal = [&](double biased, double estimate, const Eigen::Vector3d& gradient) {
+    const double probing = gradient.dot(leverages.probing * gradient);
+    const double error = std::sqrt(spread.variance(gradient) + probing);
+    return Component{
+        biased, estimate, error, estimate - z * error, estimate + z * error, std::sqrt(probing)};
+  };
+  Decomposition result;
+  const bool is_two_way = request.factors.size() == 2;
+  const int exponent = 2 * regression.outcome_exponent();
+  for (int form = 0; form < (is_two_way ? kForms : 1); ++form) {
+    Component own = normal(plug_in[form], estimates[form], Eigen::Vector3d::Unit(form));
+    if (const auto curved = spread.bottleneck_interval(form, own.estimate, options.alpha)) {
+      std::tie(own.conf_low, own.conf_high) = *curved;
+      own.has_bottleneck = true;
+    }
+    for (double* value : {&own.plug_in, &own.estimate, &own.standard_error, &own.conf_low,
+                          &own.conf_high, &own.probing_error})
+      *value = std::ldexp(*value, exponent);
+    result.components.push_back(own);
+  }
+  result.levels = {units.workers()};
+  if (is_two_way) {
+    result.components.push_back(
+        normal(correlation(plug_in), correlation(estimates), correlation_gradient(estimates)));
+    result.levels.push_back(units.firms);
+  }
+  if (sample.is_swapped) {
+    std::swap(result.components[0], result.components[1]);
+    std::swap(result.levels[0], result.levels[1]);
+  }
+  describe_sample(regression.design(), sample, result);
+  result.alpha = options.alpha;
+  result.outcome_variance = std::ldexp(sample.outcome_variance, exponent);
+  result.method = probes == 0 ? "exact" : "sampled";
+  result.plan = describe_blocks(model.solver, probes, memory);
+  const auto is_noisy = [](const Component& own) {
+    return 3 * own.probing_error > own.standard_error;
+  };
+  if (std::any_of(result.components.begin(), result.components.end(), is_noisy))
+    result.warnings.emplace_back(
+        "the probing error is over a third of a standard error; raise probes");
+  return result;
+}
+
+}  // namespace lotest::detail

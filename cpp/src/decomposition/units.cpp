@@ -1,0 +1,291 @@
+#include "decomposition/units.hpp"
+
+#include "decomposition/connected.hpp"
+#include "projection/checks.hpp"
+#include "projection/clustered/partition.hpp"
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+namespace {
+
+/// Each row's level. A reference level comes last.
+struct Levels {
+  ShortIndices codes;
+  Index count = 1;
+
+  Levels() = default;
+  Levels(const Design& design, Index factor)
+      : codes(design.codes(factor)), count(design.factors()[factor].size() + 1) {
+    for (std::int32_t& code : codes) code = own(code);
+  }
+  std::int32_t own(std::int32_t code) const { return code < 0 ? shortened(count - 1) : code; }
+};
+
+/// Whether each level of `fine` lies within one of `coarse`.
+bool refines(const Levels& fine, const Levels& coarse) {
+  ShortIndices home(fine.count, -1);
+  for (Index row = 0; row < length(fine.codes); ++row) {
+    std::int32_t& own = home[fine.codes[row]];
+    if (own >= 0 && own != coarse.codes[row]) return false;
+    own = coarse.codes[row];
+  }
+  return true;
+}
+
+/// The set is found as if no row had been pruned, as other programs find it, and then again among
+/// the rows in use.
+std::vector<bool> workers_in_set(const Design& design, const Indices& factors, Levels& worker,
+                                 Levels& firm) {
+  std::vector<bool> is_kept(worker.count, true);
+  const PrunedRows& pruned = design.pruned();
+  for (Index at = 0; at < length(pruned.rows); ++at) {
+    worker.codes.push_back(worker.own(pruned.codes[factors[0]][at]));
+    firm.codes.push_back(firm.own(pruned.codes[factors[1]][at]));
+  }
+  keep_leave_out_set(worker.codes, firm.codes, firm.count, is_kept);
+  const bool keeps_pruned = std::any_of(worker.codes.begin() + design.size(), worker.codes.end(),
+                                        [&](Index w) { return is_kept[w]; });
+  worker.codes.resize(design.size());
+  firm.codes.resize(design.size());
+  if (keeps_pruned) keep_leave_out_set(worker.codes, firm.codes, firm.count, is_kept);
+  return is_kept;
+}
+
+/// The other regressors: their fit, and the same for a random vector that X takes to zero.
+struct Controls {
+  Vector fit, freedom;
+  Index count = 0;
+  Levels classes;  ///< the finest factor that the workers refine, if any
+};
+
+/// A factor that one of those named refines, as firms do towns, stays in their effects.
+Controls controls_of(const Regression& regression, const Indices& factors,
+                     const std::vector<const Levels*>& named) {
+  const Design& design = regression.design();
+  Matrix beta = regression.coefficients_and_freedom();
+  Controls controls;
+  for (Index at = 0; at < length(design.factors()); ++at) {
+    if (std::find(factors.begin(), factors.end(), at) == factors.end()) {
+      Levels other(design, at);
+      const auto is_finer = [&](const Levels* own) { return refines(*own, other); };
+      const auto is_coarser = [&](const Levels* own) { return refines(other, *own); };
+      if (std::none_of(named.begin(), named.end(), is_finer)) {
+        if (std::none_of(named.begin(), named.end(), is_coarser)) continue;
+        refuse("another factor of the model refines one of these, so their effects cannot be told ",
+               "apart; decompose that factor, or leave it out of the model");
+      }
+      if (named.size() == 1 && other.count > controls.classes.count)
+        controls.classes = std::move(other);
+    }
+    beta.middleRows(design.factors()[at].begin, design.factors()[at].size()).setZero();
+  }
+  for (const auto& [column, image] :
+       {std::pair(0, &controls.fit), std::pair(1, &controls.freedom)}) {
+    *image = design.regressors().times(beta.col(column));
+    if (image->size() == 0) image->setZero(design.size());
+  }
+  controls.count = (beta.col(0).array() != 0).count();
+  return controls;
+}
+
+/// Numbers values as they first appear.
+class Numbering {
+ public:
+  explicit Numbering(Index size) : numbers_(size, -1) {}
+  std::int32_t operator()(Index value) {
+    if (numbers_[value] < 0) numbers_[value] = count_++;
+    return numbers_[value];
+  }
+  Index count() const { return count_; }
+
+ private:
+  ShortIndices numbers_;
+  std::int32_t count_ = 0;
+};
+
+/// The rows of the kept workers, by worker and then by key.
+ShortIndices sorted_rows(const Levels& worker, const ShortIndices& key,
+                         const std::vector<bool>& is_kept) {
+  ShortIndices ends(worker.count + 1);
+  const auto is_used = [&](Index row) { return is_kept[worker.codes[row]] && key[row] >= 0; };
+  for (Index row = 0; row < length(key); ++row) ends[worker.codes[row] + 1] += is_used(row) ? 1 : 0;
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  ShortIndices rows(ends.back());
+  for (Index row = 0; row < length(key); ++row) {
+    if (is_used(row)) rows[ends[worker.codes[row]]++] = shortened(row);
+  }
+  for (Index w = 0; w < worker.count; ++w) {
+    std::sort(rows.begin() + (w == 0 ? 0 : ends[w - 1]), rows.begin() + ends[w],
+              [&](Index a, Index b) { return std::pair(key[a], a) < std::pair(key[b], b); });
+  }
+  return rows;
+}
+
+/// Each row's cluster, or -1.
+ShortIndices cluster_codes(const Design& design, Clusters clusters) {
+  check_clusters(clusters, design.given_rows());
+  Indices labelled;
+  for (const Index row : design.rows()) {
+    if (clusters.labels[row] >= 0) labelled.push_back(row);
+  }
+  const Partition partition(labelled, clusters);
+  if (partition.count() < 2) refuse("the rows in use lie in one cluster; use smaller clusters");
+  ShortIndices codes;
+  Index at = 0;
+  for (const Index row : design.rows())
+    codes.push_back(clusters.labels[row] < 0 ? -1 : shortened(partition.cluster_of(at++)));
+  return codes;
+}
+
+/// Subtracts the weighted mean of each class from weighted values, on some rows. Returns the
+/// variance that is left.
+double centre_within(const ShortIndices& rows, const Levels& classes, const Vector& root_weights,
+                     Vector& values) {
+  const auto class_of = [&](Index row) { return classes.codes.empty() ? 0 : classes.codes[row]; };
+  Array sums = Array::Zero(classes.count);
+  Array weights = Array::Zero(classes.count);
+  for (const Index row : rows) {
+    sums[class_of(row)] += root_weights[row] * values[row];
+    weights[class_of(row)] += square(root_weights[row]);
+  }
+  double squares = 0;
+  for (const Index row : rows) {
+    values[row] -= root_weights[row] * sums[class_of(row)] / weights[class_of(row)];
+    squares += square(values[row]);
+  }
+  return squares / weights.sum();
+}
+
+/// `rows` are sorted by worker and key. With a key, rows that share it make one unit.
+Units collapse(const ShortIndices& rows, const Levels& worker, const Levels& firm,
+               const Levels& classes, const ShortIndices* key, const Vector& root_weights,
+               const Vector& outcome) {
+  Units units;
+  std::vector<double> roots, values, variances, degrees;
+  Numbering firm_number(firm.count);
+  Numbering class_number(classes.count);
+  for (Index first = 0, end = 0; first < length(rows); first = end) {
+    const Index own = rows[first];
+    const auto has_worker = [&](Index at) {
+      return at < length(rows) && worker.codes[rows[at]] == worker.codes[own];
+    };
+    double weight = 0;
+    double sum = 0;
+    do {
+      weight += square(root_weights[rows[end]]);
+      sum += root_weights[rows[end]] * outcome[rows[end]];
+      ++end;
+    } while (key != nullptr && has_worker(end) && (*key)[rows[end]] == (*key)[own]);
+    roots.push_back(std::sqrt(weight));
+    values.push_back(sum / roots.back());
+    units.firm.push_back(firm_number(firm.codes.empty() ? 0 : firm.codes[own]));
+    if (has_worker(end)) continue;
+
+    double within = 0;
+    for (Index at = first; at < end; ++at)
+      within += square(outcome[rows[at]] - root_weights[rows[at]] * sum / weight);
+    degrees.push_back(real(std::max<Index>(end - first - 1, 1)));
+    variances.push_back(within / degrees.back());
+    units.class_of.push_back(class_number(classes.codes.empty() ? 0 : classes.codes[own]));
+    units.starts.push_back(shortened(units.count()));
+  }
+  const auto array = [](const std::vector<double>& all) {
+    return Array::Map(all.data(), length(all));
+  };
+  units.root_weight = array(roots);
+  units.outcome = array(values);
+  units.stayer_variance = array(variances);
+  units.stayer_df = array(degrees);
+  units.firms = firm_number.count();
+  units.classes = class_number.count();
+  return units;
+}
+
+void check_request(const Design& design, const Components& request) {
+  const Indices& factors = request.factors;
+  const auto is_known = [&](Index at) { return at >= 0 && at < length(design.factors()); };
+  if (factors.empty() || factors.size() > 2 ||
+      !std::all_of(factors.begin(), factors.end(), is_known))
+    refuse("name one or two of the model's ", design.factors().size(), " factors, counted from 0");
+  if (factors.size() == 2 && factors[0] == factors[1]) refuse("name two different factors");
+  if (request.probes < 1 || request.probes > 1'000'000)
+    refuse("probes is ", request.probes, " but must lie between 1 and a million, as 128 does");
+}
+
+}  // namespace
+
+LeaveOutSample leave_out_sample(const Regression& regression, const Components& request,
+                                Clusters clusters) {
+  const Design& design = regression.design();
+  check_request(design, request);
+  LeaveOutSample sample;
+  Indices factors = request.factors;
+  const bool is_two_way = factors.size() == 2;
+  sample.is_swapped =
+      design.factors()[factors.front()].size() < design.factors()[factors.back()].size();
+  if (sample.is_swapped) std::swap(factors[0], factors[1]);
+  Levels worker(design, factors[0]);
+  Levels firm = is_two_way ? Levels(design, factors[1]) : Levels();
+  Controls controls = controls_of(regression, factors,
+                                  is_two_way ? std::vector<const Levels*>{&worker, &firm}
+                                             : std::vector<const Levels*>{&worker});
+
+  std::vector<bool> is_kept(worker.count, true);
+  ShortIndices own_key;
+  if (is_two_way) {
+    is_kept = workers_in_set(design, factors, worker, firm);
+  } else if (clusters.size > 0 && request.leave_out != LeaveOut::row) {
+    own_key = cluster_codes(design, clusters);
+  } else if (request.leave_out == LeaveOut::match) {
+    refuse(
+        "one factor has no matches to leave out; give clusters, such as classes, or leave out "
+        "rows");
+  } else {
+    own_key.resize(design.size());
+    std::iota(own_key.begin(), own_key.end(), 0);
+  }
+  const ShortIndices& key = is_two_way ? firm.codes : own_key;
+  ShortIndices rows = sorted_rows(worker, key, is_kept);
+  std::vector<bool> has_several(worker.count);
+  for (Index at = 1; at < length(rows); ++at) {
+    if (worker.codes[rows[at]] != worker.codes[rows[at - 1]]) continue;
+    if (key[rows[at]] != key[rows[at - 1]]) has_several[worker.codes[rows[at]]] = true;
+    if (key[rows[at]] == key[rows[at - 1]]) sample.by_match = request.leave_out != LeaveOut::row;
+  }
+  sample.by_match = sample.by_match || request.leave_out == LeaveOut::match;
+  // A teacher's only class cannot be told from the teacher.
+  if (!is_two_way) rows = sorted_rows(worker, key, has_several);
+  if (rows.empty()) {
+    refuse(is_two_way
+               ? "there are no movers, or too few: no two levels of the smaller factor stay "
+                 "connected when any one mover is left out; use a longer panel, or merge levels"
+               : "each level lies in one cluster, so its effect cannot be told from a shock "
+                 "that the cluster shares; use smaller clusters, or leave out rows");
+  }
+
+  const Vector& root_weights = design.root_weights();
+  Vector outcome = regression.outcome(true) - controls.fit;
+  sample.outcome_variance = centre_within(rows, controls.classes, root_weights, outcome);
+  sample.units = collapse(rows, worker, firm, controls.classes, sample.by_match ? &key : nullptr,
+                          root_weights, outcome);
+  if (sample.units.workers() <= sample.units.classes)
+    refuse(
+        "the factor has one level in use, or one in each level of another, so nothing to compare");
+  sample.is_used.resize(design.size());
+  for (const Index row : rows) sample.is_used[row] = true;
+
+  if (centre_within(rows, controls.classes, root_weights, controls.freedom) > 1e-8) {
+    sample.warnings.emplace_back(
+        "some other terms are collinear with these factors, so the data cannot say which of them "
+        "an effect belongs to; drop those terms, and their effects will count as the factors'");
+  }
+  if (20 * controls.count > sample.units.count() - sample.units.workers()) {
+    sample.warnings.push_back(message(
+        "the noise in the ", controls.count,
+        " coefficients of the other terms is not corrected for, ",
+        "and they are many for this sample, so the estimates may be biased; use fewer controls"));
+  }
+  return sample;
+}
+
+}  // namespace lotest::detail

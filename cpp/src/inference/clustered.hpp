@@ -1,0 +1,26 @@
+#pragma once
+
+#include "lotest/comparison.hpp"
+#include "projection/regression.hpp"
+
+namespace lotest::detail {
+
+/// The covariance of some estimates a'y, in the regression's own units.
+struct CovarianceEstimate {
+  Matrix matrix;
+  Vector df;  ///< for each estimate; for a joint test with CR2, one for them all
+  Covariance kind = Covariance::leave_out;
+  Index clusters = 0;
+  std::string plan;
+  std::vector<std::string> notes;
+  /// For CR2: for each estimate, the share of its noise that shows across clusters.
+  Vector visible;
+};
+
+/// `influence` has a column a for each estimate. Every row in use has its labels.
+CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
+                                        Covariance kind, bool is_joint, const Options& options);
+
+const char* name_of(Covariance kind);
+
+}  // namespace lotest::detail

@@ -1,0 +1,101 @@
+#include "inference/small_sample.hpp"
+
+#include "runtime/message.hpp"
+
+namespace lotest::detail {
+namespace {
+
+/// The positions of the pruned rows that have their labels, and are no singletons.
+Indices counted_rows(const PrunedRows& pruned, const std::vector<Clusters>& clusterings,
+                     const Indices& absorbed, std::vector<ShortIndices>& sizes) {
+  Indices counted;
+  const auto change = [&](Index at, int by) {
+    for (const Index factor : absorbed) sizes[factor][pruned.codes[factor][at] + 1] += by;
+  };
+  for (Index at = 0; at < length(pruned.rows); ++at) {
+    const auto has_label = [&](const Clusters& own) { return own.labels[pruned.rows[at]] >= 0; };
+    if (!std::all_of(clusterings.begin(), clusterings.end(), has_label)) continue;
+    counted.push_back(at);
+    change(at, 1);
+  }
+  for (std::size_t before = 0; before != counted.size();) {
+    before = counted.size();
+    Indices left;
+    for (const Index at : counted) {
+      const auto is_alone = [&](Index f) { return sizes[f][pruned.codes[f][at] + 1] == 1; };
+      if (std::any_of(absorbed.begin(), absorbed.end(), is_alone)) {
+        change(at, -1);
+      } else {
+        left.push_back(at);
+      }
+    }
+    counted = std::move(left);
+  }
+  return counted;
+}
+
+/// The rank of the columns that are not absorbed, given those that are.
+Index slope_count(const Design& design, const Indices& absorbed, Index pruned_rows) {
+  const Regressors& regressors = design.regressors();
+  const Index rank = design.size() - design.residual_maker().rank();
+  if (absorbed.empty()) return rank + pruned_rows;
+  std::vector<bool> is_absorbed(regressors.cols());
+  for (const Index at : absorbed)
+    std::fill_n(is_absorbed.begin() + design.factors()[at].begin, design.factors()[at].size(),
+                true);
+  Hypothesis slopes = Hypothesis::zero(regressors.dense_columns);
+  Index emptied = 0;  // columns that had only pruned rows
+  for (Index at = 0; at < regressors.sparse.cols(); ++at) {
+    if (is_absorbed[regressors.sparse_columns[at]]) continue;
+    slopes.zero_columns.push_back(regressors.sparse_columns[at]);
+    emptied += regressors.sparse.col(at).nonZeros() == 0 ? 1 : 0;
+  }
+  if (length(slopes.zero_columns) == regressors.dense.cols()) return design.span().shape().dense;
+  return design.rank_beyond(slopes) + std::min(emptied, pruned_rows);
+}
+
+}  // namespace
+
+SmallSample small_sample(const Design& design, const std::vector<Clusters>& clusterings) {
+  const PrunedRows& pruned = design.pruned();
+  const Indices& absorbed = design.absorbed_factors();
+  std::vector<ShortIndices> codes(design.factors().size());
+  std::vector<ShortIndices> sizes(codes.size());  // a reference level comes first
+  parallel_for(length(absorbed), [&](Index at) {
+    const Index factor = absorbed[at];
+    codes[factor] = design.codes(factor);
+    sizes[factor].resize(design.factors()[factor].size() + 1);
+    for (const Index code : codes[factor]) ++sizes[factor][code + 1];
+  });
+  Indices rows = design.rows();
+  for (const Index at : counted_rows(pruned, clusterings, absorbed, sizes)) {
+    rows.push_back(pruned.rows[at]);
+    for (const Index factor : absorbed) codes[factor].push_back(pruned.codes[factor][at]);
+  }
+
+  Index columns =
+      slope_count(design, absorbed, length(rows) - design.size()) + (absorbed.empty() ? 0 : 1);
+  for (const Index factor : absorbed) {
+    const auto holds_levels = [&](const Clusters& clusters) {
+      Indices home(sizes[factor].size(), -1);
+      for (Index at = 0; at < length(rows); ++at) {
+        Index& own = home[codes[factor][at] + 1];
+        if (own >= 0 && own != clusters.labels[rows[at]]) return false;
+        own = clusters.labels[rows[at]];
+      }
+      return true;
+    };
+    if (std::any_of(clusterings.begin(), clusterings.end(), holds_levels)) continue;
+    columns +=
+        length(sizes[factor]) - std::count(sizes[factor].begin(), sizes[factor].end(), 0) - 1;
+  }
+  const Index n = length(rows);
+  if (columns >= n)
+    refuse("CR1 counts ", columns, " coefficients for ", n, " rows; use kind=\"CR2\"");
+  Index count = n;
+  for (const Clusters& clusters : clusterings)
+    count = std::min(count, Partition(rows, clusters).count());
+  return {real(count) / real(count - 1) * real(n - 1) / real(n - columns), count};
+}
+
+}  // namespace lotest::detail

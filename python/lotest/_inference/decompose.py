@@ -1,0 +1,94 @@
+"""Runs the leave-out variance decomposition, and words it in a model's names."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal, get_args
+
+from .._hypotheses.statement import find_factor
+from .._inputs.specification import Specification
+from .._results.decomposition import Decomposition
+from .._runtime import checks
+from .._runtime.errors import InputError, warn
+from .._runtime.options import Settings
+from .._runtime.progress import reporting
+from .core import Fields, Regression
+from .dependence import clusters_from, is_nested
+from .dropped import dropped_fields
+from .naming import in_names
+
+LeaveOut = Literal["auto", "match", "row"]
+
+
+def decompose(
+    regression: Regression,
+    model: Specification,
+    factors: Sequence[str],
+    leave_out: str,
+    probes: int,
+    settings: Settings,
+) -> Decomposition:
+    checks.choice("leave_out", leave_out, get_args(LeaveOut))
+    terms, positions = zip(*(find_factor(name, model) for name in factors), strict=True)
+    names = [term.name for term in terms]
+    clusters = clusters_from(settings.cluster, model)
+    has_matches = len(names) == 1 and leave_out != "row" and clusters is not None
+    if has_matches and clusters is not None and clusters.second is not None:
+        raise InputError("decompose takes one-way clusters; choose one unit, or give cluster=False")
+    used = clusters if has_matches else None
+    try:
+        with reporting(settings) as shown:
+            probes = checks.count("probes", probes)
+            fields = regression.decompose(positions, leave_out, probes, shown, used)
+    except InputError as error:
+        raise InputError(f"decomposing {' and '.join(names)}: {error}") from None
+
+    rows = [f"var({name})" for name in names]
+    rows += [f"{kind}({', '.join(names)})" for kind in ("cov", "corr") if names[1:]]
+    fields["components"] = dict(zip(rows, fields["components"], strict=True))
+    fields["levels"] = dict(zip(names, fields["levels"], strict=True))
+    fields["dropped_levels"] = {
+        term.name: len(term.labels) + (not term.spans_constant) - fields["levels"][term.name]
+        for term in terms
+    }
+    fields |= dropped_fields(fields["dropped_rows"], model, used)
+    fields["notes"] = (*_notes(fields, model, positions, clusters is not None), *model.notes)
+    doubts = in_names(regression.rank_warnings, model)
+    fields["warnings"] = (*fields["warnings"], *_warnings(fields), *doubts)
+    warn(*fields["warnings"])
+    return Decomposition(**fields)
+
+
+def _notes(
+    fields: Fields, model: Specification, positions: Sequence[int], is_clustered: bool
+) -> Iterator[str]:
+    levels = fields["levels"]
+    if len(levels) == 1:
+        own = model.data.factors[positions[0]]
+        coarser = [
+            (f.levels, t.name) for t, f in model.factors if f is not own and is_nested(own, f)
+        ]
+        if coarser:
+            yield f"This is the variance within each {max(coarser)[1]}."
+    elif fields["leave_out"] == "match":
+        larger = max(
+            zip(positions, levels, strict=True), key=lambda p: model.data.factors[p[0]].levels
+        )[1]
+        yield (
+            "Errors may be correlated within a match, but are taken to be independent across "
+            "matches. A stayer has only one, so its rows are taken to be independent: if they "
+            f"share shocks, var({larger}) is too high."
+        )
+    if is_clustered and fields["leave_out"] == "row":
+        yield "The fit has clusters, but leaving out rows assumes that all rows are independent."
+
+
+def _warnings(fields: Fields) -> Iterator[str]:
+    components = fields["components"]
+    if weak := [name for name, own in components.items() if own["bottleneck"]]:
+        yield (
+            f"{', '.join(weak)}: one direction carries much of the noise, as with few levels or a "
+            "bottleneck that few movers cross, so the normal interval is doubtful. The interval "
+            "shown allows for that; go by it, and not by stderr or by a correlation's interval"
+        )
+    if math.isnan(list(components.values())[-1]["estimate"]):
+        yield "a variance is estimated at zero or below, so there is no correlation"

@@ -1,0 +1,102 @@
+"""The result of a leave-out variance decomposition."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from .._inputs.arrays import Integers
+from .._runtime.wording import plural
+from .plot import new_axes
+from .record import Record
+from .report import Report, closing_remarks, dropped_remarks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ["plug_in", "estimate", "stderr", "conf_low", "conf_high"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Decomposition(Record):
+    """The variance components of Kline, Saggio and Sølvsten (2020). Print it for a summary."""
+
+    __module__ = "lotest"
+
+    components: dict[str, dict[str, Any]]
+    """For each row of `table`: its columns, its `probing_error`, and whether a `bottleneck` in the
+    graph called for the interval that allows for one."""
+    alpha: float
+    outcome_variance: float
+    """On the rows used, after the other terms are taken out."""
+    nobs: int
+    levels: dict[str, int]
+    """For each factor, how many are used."""
+    dropped_levels: dict[str, int]
+    movers: int
+    dropped_rows: Integers
+    """The positions of the caller's rows that were not used."""
+    dropped_missing: int
+    dropped_zero_weight: int
+    dropped_by_fit: int
+    leave_out: str
+    """One of "match" and "row"."""
+    method: str
+    """Whether the leverages are "exact" or "sampled"."""
+    plan: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """The plug-in and leave-out estimates, with the latter's standard errors and intervals."""
+        import pandas as pd
+
+        return pd.DataFrame(self.components.values(), list(self.components), _COLUMNS, float)
+
+    @property
+    def probing_error(self) -> "pd.Series":
+        """How much each estimate varies with the seed. `stderr` includes it."""
+        import pandas as pd
+
+        return pd.Series({name: own["probing_error"] for name, own in self.components.items()})
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the variances and the covariance, with intervals, beside their plug-in values."""
+        axes, table = new_axes() if ax is None else ax, self.table.iloc[:3]
+        places = range(len(table))
+        level = f"{100 * (1 - self.alpha):g}% interval"
+        axes.hlines(places, table.conf_low, table.conf_high, color="C0", label=level)
+        axes.plot(table.estimate, places, "o", color="C0", label="leave-out")
+        axes.plot(table.plug_in, places, "x", color="0.4", label="plug-in")
+        axes.axvline(0, color="0.8", linewidth=1)
+        axes.set_yticks(places, table.index, parse_math=False)
+        axes.set_ylim(len(table) - 0.5, -0.5)
+        axes.legend(fontsize="small")
+        return axes
+
+    def _describe(self) -> Report:
+        facts = [
+            ("Observations", f"{self.nobs:,}"),
+            *((f"Levels of {name}", f"{count:,}") for name, count in self.levels.items()),
+            *([("Movers", f"{self.movers:,}")] if self.movers else []),
+            ("Left out", f"one {self.leave_out} at a time"),
+            ("Outcome's variance", f"{self.outcome_variance:.5g}"),
+            ("Intervals", f"{100 * (1 - self.alpha):g}%"),
+        ]
+        remarks = list(dropped_remarks(self.__dict__, "outside the leave-out connected set"))
+        if lost := [
+            f"{plural(n, 'level')} of {name}" for name, n in self.dropped_levels.items() if n
+        ]:
+            remarks.append(f"Dropped {' and '.join(lost)}.")
+        if self.method == "sampled":
+            share = (self.probing_error / self.table.stderr).max()
+            remarks.append(
+                f"The leverages come from random probes, whose error is at most {share:.0%} of a "
+                "standard error."
+            )
+        table = self.table.to_string(float_format="{:.5g}".format, na_rep="-")
+        remarks += closing_remarks(self.__dict__)
+        return Report("Leave-out variance decomposition", facts, remarks, table)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={own['estimate']:.5g}" for name, own in self.components.items())
+        return f"Decomposition({shown})"

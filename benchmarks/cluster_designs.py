@@ -52,15 +52,39 @@ def shared_shocks(rng, effect):
 
 
 def teachers(rng, effect, classes):
-    room = np.arange(384) // 6
+    rooms, room = 64, np.arange(384) // 6
     teacher = room // classes
     data = pd.DataFrame({"room": room, "teacher": teacher, "school": teacher // 4})
-    data["x"] = rng.normal(size=384)
-    errors = (0.5 * rng.normal(size=64)[room] + rng.normal(size=384)) * rng.lognormal(0, 0.3, 64)[
-        teacher
-    ]
-    data["score"] = data.x + errors + 0.45 * effect * rng.normal(size=64)[teacher]
+    data["x"] = rng.normal(size=len(room))
+    errors = 0.5 * rng.normal(size=rooms)[room] + rng.normal(size=len(room))
+    errors *= rng.lognormal(0, 0.3, rooms)[teacher]
+    data["score"] = data.x + errors + 0.45 * effect * rng.normal(size=rooms)[teacher]
     return on_frame("score ~ x | school + teacher", data, "teacher", "room")
+
+
+def two_classes(rng, effect, schools, spread):
+    """One row for each class, and four teachers in a school."""
+    teacher = np.arange(8 * schools) // 2
+    scales, effects = rng.lognormal(0, spread, 4 * schools), rng.normal(size=4 * schools)
+    score = (scales[teacher] * rng.normal(size=len(teacher))) + effect * 1.6 * effects[
+        teacher
+    ] / schools**0.25
+    data = pd.DataFrame({"score": score, "teacher": teacher, "school": teacher // 4})
+    return on_frame("score ~ 1 | school + teacher", data, "teacher", None)
+
+
+def treated_states(rng, effect, count, scale):
+    treated = 1.0 * (np.arange(30) < count)
+    y = (
+        rng.normal(size=30) * (1 + (scale - 1) * treated)
+        + 2.5 * effect * scale * treated / count**0.5
+    )
+    return partial(lotest.ftest, y, np.column_stack([np.ones(30), treated]), columns=[1]), None
+
+
+def large_panel(rng, effect):
+    design = Panel(400, 40, controls=1, mobility=0.3, firm_sd=0.15 * effect, serial_correlation=0.5)
+    return on_frame(design.formula, design.draw(rng), "firm", "worker")
 
 
 def many_controls(rng, effect, n, m, r):
@@ -128,8 +152,21 @@ DESIGNS = {
     "panel, job shocks; by job": partial(panel, job_sd=1, cluster="worker^firm"),
     "panel, job shocks, testing workers; by job": workers_by_job,
     "panel, log-normal job and row shocks; by worker": skewed_panel,
+    "panel of 400 workers, AR(1) of 0.5; by worker": large_panel,
     "teachers with four classes; by class": partial(teachers, classes=4),
     "teachers with two classes; by class": partial(teachers, classes=2),
+    **{
+        f"two classes, {schools} schools, log-scales with sd {spread}; by class": partial(
+            two_classes, schools=schools, spread=spread
+        )
+        for schools, spread in ((30, 0.5), (60, 0.7), (200, 0.5))
+    },
+    **{
+        f"{count} of 30 states treated, with {words} errors; by state": partial(
+            treated_states, count=count, scale=scale
+        )
+        for count, scale, words in ((3, 1, "equal"), (3, 3, "tripled"), (6, 3, "tripled"))
+    },
     "n = 240, m = 120, r = 40; clusters of four": partial(many_controls, n=240, m=120, r=40),
     "n = 160, m = 128, r = 96; clusters of four": partial(many_controls, n=160, m=128, r=96),
     "n = 160, m = 128, r = 3; clusters of four": partial(many_controls, n=160, m=128, r=3),

@@ -1,5 +1,6 @@
 """Prints the sign-flip test's tables in docs/validation.md and docs/performance.md."""
 
+import re
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -12,6 +13,8 @@ from cluster_designs import DESIGNS, unequal_clusters
 from lotest.simulate import Continuous, Panel
 from measure import THREADS, best_of, header, in_new_process, main, peak_bytes, row, seconds
 from speed import gemm
+
+STUDENTIZED = "classes|states|unequal"
 
 
 def rejections(name, effect, seed):
@@ -39,6 +42,35 @@ def size(null_draws=2000, power_draws=500):
                     refused = np.isnan(verdicts).sum()
                     rate = f"{100 * np.nanmean(verdicts):.{1 - effect}f}"
                     cells.append(rate + (f" ({refused} refused)" if refused else ""))
+            row(name, *cells)
+
+
+def warned(name, effect, seed):
+    """Whether it rejects, and warns; the effective clusters; whether it rejects if studentized."""
+    test, cluster = DESIGNS[name](np.random.default_rng([effect, seed]), effect)
+    test = partial(test, critical="signflip", cluster=cluster, rng=seed, threads=1, progress=False)
+    result = test()
+    studentized = test(studentize=True).reject if re.search(STUDENTIZED, name) else np.nan
+    warns = any("few clusters" in warning for warning in result.warnings)
+    return result.reject, warns, result.effective_clusters, studentized
+
+
+def few_clusters(null_draws=2000, power_draws=500):
+    titles = ("Size", "Size without a warning", "Warns", "Median effective clusters")
+    header("Design; clusters", *titles, "Size, studentized", "Power, plain and studentized")
+    with ProcessPoolExecutor(THREADS) as pool:
+
+        def simulate(name, effect, draws):
+            work = partial(warned, name, effect)
+            return np.array(list(pool.map(work, range(draws), chunksize=50)), float).T
+
+        for name in DESIGNS:
+            rejects, warns, effective, studentized = simulate(name, 0, null_draws)
+            cells = [f"{100 * own.mean():.1f}" for own in (rejects, rejects * (1 - warns), warns)]
+            cells += [f"{np.median(effective):.1f}", "", ""]
+            if re.search(STUDENTIZED, name):
+                powers = 100 * simulate(name, 1, power_draws).mean(axis=1)
+                cells[-2:] = f"{100 * studentized.mean():.1f}", f"{powers[0]:.0f}, {powers[3]:.0f}"
             row(name, *cells)
 
 
@@ -96,4 +128,4 @@ def largest_dense():
 
 
 if __name__ == "__main__":
-    main(__doc__, [size, wild_bootstrap, speed, largest_dense])
+    main(__doc__, [size, few_clusters, wild_bootstrap, speed, largest_dense])

@@ -23,28 +23,40 @@ def simulate(work, draws):
         return np.array(list(pool.map(work, range(draws), chunksize=10)))
 
 
-def covers(count, treated, seed):
+def covers(count, treated, scale, seed):
     errors, X, cluster = unequal_clusters(np.random.default_rng([count, seed]), count, 1000, 3)
     data = pd.DataFrame(X, columns=["x", "a", "b"]).assign(g=cluster, y=errors)
     if treated:
         data["x"] = 1 * (data.g % (count // treated) == 1)
+        data["y"] *= 1 + (scale - 1) * data.x
     fit = lotest.ols("y ~ x + a + b", data, cluster="g", threads=1)
     tables = [fit.coefficients("x", kind=kind).iloc[0] for kind in KINDS]
-    return [*(own.conf_low <= 0 <= own.conf_high for own in tables), tables[1].df]
+    return [
+        *(own.conf_low <= 0 <= own.conf_high for own in tables),
+        bool(tables[1].note),
+        tables[1].df,
+    ]
 
 
 def coverage(draws=2000):
-    header("Clusters", "Regressor", *KINDS, "Median df of CR2")
-    for count in (10, 30, 200):
-        for treated in (0, 3 if count > 10 else 2):
-            found = simulate(partial(covers, count, treated), draws)
-            name = (
-                f"a dummy for {len(range(1, count, count // treated))} clusters"
-                if treated
-                else "continuous"
-            )
-            rates = (f"{100 * rate:.1f}" for rate in found[:, :3].mean(0))
-            row(str(count), name, *rates, f"{np.median(found[:, 3]):.1f}")
+    header("Clusters", "Regressor", *KINDS, "CR2 warns", "Its median df")
+    cells = [(count, 0, 1) for count in (10, 30, 200)]
+    for count, treated, scale in [
+        *cells,
+        (30, 3, 1),
+        (30, 3, 3),
+        (30, 6, 3),
+        (30, 15, 3),
+        (200, 20, 3),
+    ]:
+        found = simulate(partial(covers, count, treated, scale), draws)
+        name = (
+            f"{treated} treated" + ", with tripled errors" * (scale > 1)
+            if treated
+            else "continuous"
+        )
+        rates = (f"{100 * rate:.1f}" for rate in found[:, :4].mean(0))
+        row(str(count), name, *rates, f"{np.median(found[:, 4]):.1f}")
 
 
 def errors_speed():
@@ -126,8 +138,10 @@ def intervals(draws=1000, peer_draws=100):
             cells = [f"{graph(name)[3][at]:.4f}"]
             cells += [f"{errors.mean():+.4f} ± {errors.std() / np.sqrt(len(errors)):.4f}"]
             for _, low, high in (ours[:, at].T, theirs[:, at].T):  # no interval counts as a miss
-                rate, width = np.mean((low <= 0) & (high >= 0)), np.nanmedian(high - low)
-                cells += [f"{100 * rate:.1f}", f"{width:.3f}"] if rate else ["", ""]
+                rate = np.mean((low <= 0) & (high >= 0))
+                cells += (
+                    [f"{100 * rate:.1f}", f"{np.nanmedian(high - low):.3f}"] if rate else ["", ""]
+                )
             row(name, component, *cells)
 
 

@@ -37,17 +37,30 @@ def oracle(y, X, R, q, cluster, weights=None):
     C = B - (regressors @ np.linalg.lstsq(regressors, B.ravel(), rcond=1e-9)[0]).reshape(B.shape)
 
     labels = list(dict.fromkeys(cluster))
-    V = np.zeros((len(y), len(labels)))
-    for g, label in enumerate(labels):
-        own = cluster == label
-        values, vectors = np.linalg.eigh(M0[np.ix_(own, own)])
+    restoring = np.zeros_like(M0)
+    for label in labels:
+        own = np.ix_(cluster == label, cluster == label)
+        values, vectors = np.linalg.eigh(M0[own])
         kept = vectors[:, values > 1e-8]
-        V[own, g] = kept @ (kept.T @ e[own] / np.sqrt(values[values > 1e-8]))
-    K, T, rank = V.T @ C @ V, e @ C @ e, round(np.trace(B))
+        restoring[own] = kept / np.sqrt(values[values > 1e-8]) @ kept.T
 
-    def pvalue_all_signs():
+    def by_cluster(residuals):
+        return (cluster[:, None] == labels) * (restoring @ residuals)[:, None]
+
+    V = by_cluster(e)
+    K, T, rank = V.T @ C @ V, e @ C @ e, round(np.trace(B))
+    shares = (K**2).sum(axis=0) / max((K**2).sum(), 1e-300)
+
+    def all_flips(studentize=False):
         signs = np.array(list(product((1, -1), repeat=len(labels))))
         flips = np.einsum("fg,gh,fh->f", signs, K, signs)
+        if studentize:
+            rebuilt = (by_cluster(M0 @ V @ pattern) for pattern in signs)
+            flips *= [np.linalg.norm(K) / np.linalg.norm(own.T @ C @ own) for own in rebuilt]
+        return flips
+
+    def pvalue_all_signs(studentize=False):
+        flips = all_flips(studentize)
         return np.mean(flips >= min(T, flips.max()) - 1e-10 * np.abs(K).sum())
 
     return SimpleNamespace(
@@ -57,6 +70,9 @@ def oracle(y, X, R, q, cluster, weights=None):
         null_mean=e @ B @ e - T,
         null_variance=2 * (K**2).sum(),
         information_share=(C**2).sum() / max(rank, 1),
+        shares=dict(zip(labels, shares, strict=True)),
+        effective_clusters=1 / max(shares @ shares, 1e-300),
+        all_flips=all_flips,
         pvalue_all_signs=pvalue_all_signs,
     )
 

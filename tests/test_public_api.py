@@ -88,7 +88,7 @@ def test_names_signatures_flags_and_keys_are_pinned(capsys, monkeypatch, tmp_pat
 def test_pickled_sign_flip_results_still_open():
     stored = pickle.loads((TESTS / "cases/results-0.2.pickle").read_bytes())
     fresh = lotest.ols("y ~ x1 | firm", panel()).ftest("firm", cluster="worker", flips=99)
-    assert stored.summary() == fresh.summary()
+    assert stored.summary() == dataclasses.replace(fresh, effective_clusters=None).summary()
     assert stored.flip_statistics == pytest.approx(fresh.flip_statistics, rel=1e-9)
 
 

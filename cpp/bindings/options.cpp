@@ -74,6 +74,7 @@ void bind_options(py::module_& module) {
       .def_readwrite("method", &Options::method)
       .def_readwrite("rtol", &Options::rtol)
       .def_readwrite("seed", &Options::seed)
+      .def_readwrite("studentize", &Options::studentize)
       .def_readwrite("flips", &Options::flips)
       .def(
           "set_clusters",

@@ -22,6 +22,7 @@ py::dict to_dict(const FTestResult& r) {
       **fields, "clusters"_a = r.clusters, "flips"_a = r.flips,
       "information_share"_a = r.information_share, "centring"_a = r.centring,
       "centring_bias"_a = r.centring == "probed" ? std::optional(r.centring_bias) : std::nullopt,
+      "effective_clusters"_a = r.effective_clusters, "studentized"_a = r.studentized,
       "flip_statistics"_a = to_array(r.flip_statistics));
 }
 
@@ -32,7 +33,8 @@ py::dict to_dict(const WaldResult& r) {
                   "dropped_rows"_a = to_array(r.dropped_rows),
                   "dropped_restrictions"_a = r.dropped_restrictions, "covariance"_a = r.covariance);
   if (r.clusters == 0) return fields;
-  return py::dict(**fields, "clusters"_a = r.clusters, "df_clustered"_a = r.df_clustered);
+  return py::dict(**fields, "clusters"_a = r.clusters, "df_clustered"_a = r.df_clustered,
+                  "warnings"_a = py::tuple(py::cast(r.warnings)));
 }
 
 py::dict to_dict(const Contrasts& r) {
@@ -42,7 +44,7 @@ py::dict to_dict(const Contrasts& r) {
                   "df"_a = to_array(r.df), "is_within_clusters"_a = r.is_within_clusters,
                   "kind"_a = r.kind, "clusters"_a = r.clusters, "df_resid"_a = r.df_resid,
                   "dropped_rows"_a = to_array(r.dropped_rows), "plan"_a = r.plan,
-                  "remarks"_a = r.notes);
+                  "remarks"_a = r.notes, "few_clusters"_a = r.few_clusters);
 }
 
 py::dict to_dict(const Decomposition& r) {

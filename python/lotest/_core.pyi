@@ -70,6 +70,7 @@ class Options:
     rtol: float
     seed: int
     flips: int
+    studentize: bool
     threads: int
     progress: Callable[[str, float], object] | None
     def set_clusters(self, labels: _Integers, second: _Integers | None) -> None: ...

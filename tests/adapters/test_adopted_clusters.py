@@ -65,8 +65,7 @@ def test_what_the_clusters_cannot_serve_runs_as_it_does_without_them(fitted):
             result = fit.ftest(hypothesis, **options)
         assert result.pvalue == pytest.approx(OWN.ftest(hypothesis).pvalue, rel=1e-8)
     assert "clusters are not used" in result.summary()
-    with pytest.warns(LotestWarning, match=CAUTION):
-        fit.vcov("x1")
+    assert fit.vcov("x1").values == pytest.approx(OWN.vcov("x1", cluster="team").values, rel=1e-8)
     with pytest.raises(lotest.InputError, match="nested"):
         fit.ftest("worker", critical="signflip")
 

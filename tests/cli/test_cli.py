@@ -89,7 +89,7 @@ def test_version(run):
 @pytest.mark.parametrize(
     ("command", "status", "message"),
     [
-        ("", 2, "test,anova,demo"),
+        ("", 2, "test,anova,decompose"),
         (TEST, 2, "--hypothesis"),
         (f"{TEST} --hypothesis x --alph 0.1", 2, "--alph"),
         (f"{TEST} --regex '('", 2, "regular expression"),

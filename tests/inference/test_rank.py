@@ -115,4 +115,5 @@ def test_exact_collinearity_raises_no_doubt(rows):
     result = lotest.ftest(
         rng.normal(size=rows), X, columns=range(1, 5), cluster=np.arange(rows) % 25
     )
-    assert (result.df_denom, result.warnings) == (rows - 6, ())
+    assert result.df_denom == rows - 6
+    assert all("few clusters" in warning for warning in result.warnings)

@@ -21,7 +21,7 @@ MOMENTS = ("null_mean", "null_variance", "information_share")
 
 
 def assert_matches(result, expected):
-    names = (*MOMENTS, "nobs", "df_num", "clusters")
+    names = (*MOMENTS, "nobs", "df_num", "clusters", "effective_clusters")
     assert_fields(result, {name: getattr(expected, name) for name in names}, 1e-7)
     if result.flips == 2**result.clusters:
         assert result.pvalue == expected.pvalue_all_signs()

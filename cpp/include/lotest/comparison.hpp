@@ -42,6 +42,7 @@ struct WaldResult {
   Index clusters = 0;
   double df_clustered = 0;
   std::string plan;
+  std::vector<std::string> warnings;
 };
 
 /// Estimates of k contrasts of the coefficients, with their covariance. A variance can be
@@ -53,6 +54,8 @@ struct Contrasts {
   std::vector<double> df;  ///< of each one's t statistic; infinite for the leave-out covariance
   /// For CR2: most of the estimate's noise lies within single clusters, where no residual shows it.
   std::vector<bool> is_within_clusters;
+  /// For each contrast, a warning if few clusters carry it; else empty.
+  std::vector<std::string> few_clusters;
   std::string kind;  ///< that was used: "leave-out", "CR1", "CR2" or "CR3"
   Index clusters = 0;
   Index df_resid = 0;

@@ -64,6 +64,7 @@ struct Options {
   Clusters clusters;  ///< empty: rows are independent
   Index flips = 999;  ///< of the sign-flip test, which takes every pattern if there are no more
   Clusters second_clusters;  ///< for two-way clustering, which only CR1 takes
+  bool studentize = false;   ///< divide the statistic and each flip by its own standard deviation
 };
 
 }  // namespace lotest

@@ -58,6 +58,10 @@ struct FTestResult {
   std::string plan;  ///< how the result was computed, in words
   /// False where three large factors leave the ranks only bounded. The p-value does not use them.
   bool exact_ranks = true;
+
+  /// For the sign-flip test: how many equally heavy clusters would carry the flips' variance.
+  double effective_clusters = 0;
+  bool studentized = false;
 };
 
 }  // namespace lotest

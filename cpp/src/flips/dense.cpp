@@ -62,9 +62,17 @@ class DenseRoute {
     const Vector centring =
         solve_centring([&](const Vector& blocks) { return compress(blocks); }, tested_blocks);
     subtract_centring(centring, form);
-    return {std::make_unique<ExplicitForm>(input_.signs, std::move(form)), Centring::kExact,
-            residuals_.dot(blocks_times(layout_, centring, residuals_).col(0)),
-            1 - centring.dot(tested_blocks) / real(input_.nested.tested.rank())};
+    FlipProblem problem;
+    problem.form = std::make_unique<ExplicitForm>(input_.signs, std::move(form));
+    problem.centre = residuals_.dot(blocks_times(layout_, centring, residuals_).col(0));
+    problem.information_share = 1 - centring.dot(tested_blocks) / real(input_.nested.tested.rank());
+    for (Index g = 0; g < layout_.count(); ++g) {
+      const auto l = layout_.rows(eigenvalues_, g).array();
+      problem.null_leverage +=
+          (layout_.block(tested_blocks, g).diagonal().array() * l * (1 - l)).sum();
+    }
+    problem.null_leverage /= real(input_.nested.tested.rank());
+    return problem;
   }
 
  private:
@@ -106,12 +114,14 @@ class DenseRoute {
     maker_ = large_zeros(n, n);
     whitener_.resize(layout_.entry_count());
     residuals_ = input_.residuals(order_);
+    eigenvalues_.resize(n);
     restored_.resize(n);
     whitened_restored_.resize(n);
     for_each_cluster(
         input_.nested.null_maker, "the null model", [&](Index g, const ConstMatrixRef& columns) {
           Eigensystem system;
           system.compute(layout_.rows(columns, g));
+          layout_.rows(eigenvalues_, g) = system.values;
           const Array roots = system.values.array().max(cutoff).sqrt();
           const Vector scales = (system.values.array() > cutoff).select(roots.inverse(), 0);
           const Matrix basis = system.vectors * scales.asDiagonal();
@@ -180,6 +190,7 @@ class DenseRoute {
   Indices order_;
   BlockLayout layout_;
   Vector whitener_;           // the blocks of O', where O is the whitening basis
+  Vector eigenvalues_;        // of the blocks of M0
   Matrix maker_;              // O' M0 O
   Vector residuals_;          // O' e
   Vector restored_;           // v

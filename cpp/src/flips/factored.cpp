@@ -3,7 +3,9 @@
 #include "flips/centring.hpp"
 #include "flips/explicit_form.hpp"
 #include "flips/probed_centring.hpp"
+#include "flips/studentized_form.hpp"
 #include "projection/clustered/compression.hpp"
+#include "runtime/memory.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -45,11 +47,15 @@ void centre(const FlipInput& input, const Plan& plan, FactoredForm& form, FlipPr
   // The centring's own probes would bias the share.
   if (!is_exact) tested = tested_blocks(2 * simd::kPanelWidth, kShare);
   double trace = 0;
+  double kept = 0;
   for (Index g = 0; g < layout.count(); ++g) {
     const auto own = layout.rows(form.clusters.vectors, g).col(0);
     problem.centre += own.dot(layout.block(form.centring, g).lazyProduct(own));
     trace += layout.block(tested, g).trace();
+    kept +=
+        layout.block(tested, g).diagonal().dot(layout.rows(form.clusters.eigenvalues, g).matrix());
   }
+  problem.null_leverage = 1 - kept / trace;
   problem.information_share = 1 - form.centring.dot(tested) / trace;
 }
 
@@ -72,10 +78,16 @@ FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan
     for (const double l : clusters.eigenvalues) {
       if (l > 0) input.shape.least_eigenvalue = std::min(input.shape.least_eigenvalue, l);
     }
+    input.shape.coordinates = clusters.layout.dimension();
     plan = make_plan(input.shape, options);
     if (plan.route == Route::kDenseFlips) return problem;
     form->restored = clusters.rescaled(0, -0.5, form->loadings);
     centre(input, plan, *form, problem);
+    if (options.studentize) {
+      require_memory(plan.doubles, "studentizing", "leave studentize out");
+      problem.form = std::make_unique<StudentizedForm>(std::move(form));
+      return problem;
+    }
     clusters.other_rows = {};
   }
   form->inverses.error = allowed_error(input, problem.information_share);

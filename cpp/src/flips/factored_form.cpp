@@ -60,7 +60,7 @@ std::vector<double> FactoredForm::run(Index task) const {
 }
 
 // With y = L M0 u, entry g is v_g' (Bu - y + F H F'y)_g.
-Matrix FactoredForm::times(const Matrix& weights) const {
+Matrix FactoredForm::times(const ConstMatrixRef& weights) const {
   const BlockLayout& layout = clusters.layout;
   Matrix sums = loadings.weighted_sums(weights);
   const Matrix null_fit = inverses.null_fit(sums);

@@ -16,8 +16,7 @@ class FactoredForm final : public FlipJob {
   /// The form under a batch of signs. It calls see(chunk, M0 u) on the way, if that is given.
   Vector values(const std::vector<std::uint16_t>& bits,
                 const std::function<void(const Chunk&, const Panel&)>& see = {}) const;
-  /// K times each vector of a panel, which has a column for each cluster.
-  Matrix times(const Matrix& weights) const;
+  Matrix times(const ConstMatrixRef& weights) const override;
   Matrix whole() const;
 
   Index flips_in_task() const override { return Signs::kBatch; }

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "flips/signs.hpp"
+#include "linalg/product.hpp"
 #include "plan/plan.hpp"
 #include "runtime/job.hpp"
 
@@ -17,6 +18,8 @@ class FlipJob : public Job {
   virtual Index flips_in_task() const = 0;
   /// K, where the job holds it.
   virtual const Matrix* matrix() const { return nullptr; }
+  /// K times each vector of a panel, which has a column for each cluster.
+  virtual Matrix times(const ConstMatrixRef& weights) const { return product(weights, *matrix()); }
 
  private:
   Signs signs_;
@@ -29,6 +32,12 @@ struct FlipProblem {
   double centre = 0;  ///< e' L e. Unless it is exact, the mean of the flips is still to be added.
   double information_share = 0;
   double bias = 0;  ///< a bound on what a probed centring still moves the statistic
+  /// sum tr(B_gg (I - M0)_gg) / r: the null model's leverage in the tested directions. At zero the
+  /// test is exact for symmetric errors.
+  double null_leverage = 0;
+  double effective_clusters = 0;
+  std::string heaviest;  ///< the clusters that carry most, in words
+  bool is_studentized = false, can_studentize = false;
 };
 
 }  // namespace lotest::detail

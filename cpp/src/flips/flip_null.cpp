@@ -12,13 +12,17 @@ constexpr double kLittleInformation = 0.1;
 // In standard deviations of the flips. They take a size of 5% to 6% and to 13%.
 constexpr double kNoticeableBias = 0.1;
 constexpr double kMaxBias = 0.5;
+// From the simulations of docs/validation.md. A test that is nearly exact needs fewer effective
+// clusters than one whose null model has leverage. Studentizing helps only between the two.
+constexpr double kVeryFewEffective = 4.5;
+constexpr double kFewEffective = 20;
+constexpr double kNullLeverage = 0.04;
 
 }  // namespace
 
 FlipNull::FlipNull(const FlipProblem& problem, double numerator, const Executor& executor)
-    : signs_(problem.form->signs()),
-      centring_(problem.centring),
-      information_share_(problem.information_share),
+    : problem_(problem),
+      signs_(problem.form->signs()),
       centre_(problem.centre),
       bias_(problem.bias) {
   const FlipJob& form = *problem.form;
@@ -28,7 +32,7 @@ FlipNull::FlipNull(const FlipProblem& problem, double numerator, const Executor&
   std::sort(flips_.begin(), flips_.end());
 
   Eigen::Map<Array> flips(flips_.data(), length(flips_));
-  if (centring_ != Centring::kExact) {
+  if (problem_.centring != Centring::kExact) {
     centre_ += flips.mean();
     flips -= flips.mean();
   }
@@ -95,20 +99,36 @@ void FlipNull::annotate(FTestResult& result, const OutcomeUnits& /*units*/,
   result.method = variance_stderr_ > 0 ? "sampled" : "exact";
   result.clusters = signs_.clusters();
   result.flips = signs_.count();
-  result.information_share = information_share_;
-  result.centring = centring_ == Centring::kExact      ? "exact"
-                    : centring_ == Centring::kSketched ? "sketched"
-                    : centring_ == Centring::kProbed   ? "probed"
-                                                       : "none";
+  result.information_share = problem_.information_share;
+  result.centring = problem_.centring == Centring::kExact      ? "exact"
+                    : problem_.centring == Centring::kSketched ? "sketched"
+                    : problem_.centring == Centring::kProbed   ? "probed"
+                                                               : "none";
   result.centring_bias = bias_;
+  result.effective_clusters = problem_.effective_clusters;
+  result.studentized = problem_.is_studentized;
   for (const double flip : flips_) result.flip_statistics.push_back((centre_ + flip) / denominator);
   add_warnings(result);
 }
 
+std::string FlipNull::few_clusters_warning() const {
+  const bool helps = problem_.can_studentize && !problem_.is_studentized &&
+                     problem_.effective_clusters >= kVeryFewEffective;
+  return message("few clusters carry the test, in effect ",
+                 std::round(10 * problem_.effective_clusters) / 10, " of ", signs_.clusters(),
+                 ", so the p-value may be well off either way. The heaviest: ", problem_.heaviest,
+                 ". Check whether the verdict holds without each of them",
+                 helps ? ", and try studentize=True, which keeps the level better here"
+                       : ", and trust only a p-value far from alpha");
+}
+
 void FlipNull::add_warnings(FTestResult& result) const {
-  if (information_share_ < kLittleInformation) {
+  if (problem_.effective_clusters <
+      (problem_.null_leverage > kNullLeverage ? kFewEffective : kVeryFewEffective))
+    result.warnings.push_back(few_clusters_warning());
+  if (problem_.information_share < kLittleInformation) {
     result.warnings.push_back(message(
-        "only ", std::round(1000 * information_share_) / 10,
+        "only ", std::round(1000 * problem_.information_share) / 10,
         "% of the hypothesis shows across the clusters, so the test has little power and a large ",
         "p-value says little; use smaller clusters, if errors are independent across them"));
   }

@@ -24,10 +24,10 @@ class FlipNull final : public NullDistribution {
   Index reaching(double value) const;
   double pvalue_of(Index reached) const;
   void add_warnings(FTestResult& result) const;
+  std::string few_clusters_warning() const;
 
-  Signs signs_;
-  Centring centring_;
-  double information_share_;
+  const FlipProblem& problem_;
+  const Signs& signs_;
   double centre_;
   double bias_;                // in standard deviations, once the flips have run
   std::vector<double> flips_;  // centred, in increasing order

@@ -4,11 +4,14 @@
 #include "linalg/product.hpp"
 #include "plan/plan.hpp"
 #include "projection/clustered/diagonal_blocks.hpp"
+#include "projection/clustered/heaviest.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
 namespace lotest::detail {
 namespace {
+
+constexpr double kFewDegrees = 6;  // from the simulations of docs/standard-errors.md
 
 /// a_g' x_g: a row for each cluster, and a column for each a.
 Matrix scores_of(const Partition& clusters, const ConstMatrixRef& influence,
@@ -227,16 +230,20 @@ void set_degrees_of_freedom(Adjusted& adjusted, Matrix& vectors, bool is_joint,
   }
 }
 
-}  // namespace
+/// Each cluster's share of an estimate's variance under independent errors, or of their sum.
+Matrix variance_shares(const Partition& clusters, const Matrix& influence, bool is_joint) {
+  Matrix shares(clusters.count(), influence.cols());
+  parallel_for(influence.cols(), [&](Index j) {
+    shares.col(j) = scores_of(clusters, influence.col(j), influence.col(j));
+  });
+  if (is_joint) shares = Matrix(shares.rowwise().sum());
+  return shares * shares.colwise().sum().cwiseInverse().asDiagonal();
+}
 
-CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
-                                        Covariance kind, bool is_joint, const Options& options) {
+CovarianceEstimate estimate_covariance(const Regression& regression, const Partition& clusters,
+                                       Matrix influence, Covariance kind, bool is_joint,
+                                       const Options& options) {
   const Design& design = regression.design();
-  const Partition clusters(design.rows(), options.clusters);
-  if (clusters.count() < 2) {
-    refuse("all rows in use lie in one cluster, so there is no clustered covariance; cluster by a ",
-           "unit of which there are many");
-  }
   CovarianceEstimate found;
   if (options.second_clusters.size > 0 && kind != Covariance::automatic && kind != Covariance::CR1)
     refuse("two-way clustering has only kind=\"CR1\"; ask for that, or choose one clustering");
@@ -277,6 +284,36 @@ CovarianceEstimate clustered_covariance(const Regression& regression, Matrix inf
     found.df.setConstant(count, real(found.clusters - 1));
   } else {
     set_degrees_of_freedom(adjusted, vectors, is_joint, found);
+  }
+  return found;
+}
+
+}  // namespace
+
+CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
+                                        Covariance kind, bool is_joint, const Options& options) {
+  const Design& design = regression.design();
+  const Partition clusters(design.rows(), options.clusters);
+  if (clusters.count() < 2) {
+    refuse("all rows in use lie in one cluster, so there is no clustered covariance; cluster by a ",
+           "unit of which there are many");
+  }
+  const Matrix shares = variance_shares(clusters, influence, is_joint);
+  CovarianceEstimate found =
+      estimate_covariance(regression, clusters, std::move(influence), kind, is_joint, options);
+  found.few_clusters.resize(shares.cols());
+  for (Index j = 0; j < shares.cols(); ++j) {
+    // The other kinds have no such degrees of freedom, but one less than the effective count is
+    // near.
+    const bool is_adjusted = found.kind == Covariance::CR2;
+    const double df = is_adjusted ? found.df[j] : 1 / shares.col(j).squaredNorm() - 1;
+    if (!(df < kFewDegrees && shares.col(j).allFinite())) continue;
+    found.few_clusters[j] = message(
+        "few clusters carry the standard error, with ", std::round(10 * df) / 10,
+        " effective degrees of freedom, so the p-value may be well off either way. The heaviest: ",
+        name_heaviest(shares.col(j), clusters, design.rows(), options.clusters),
+        ". Check whether the verdict holds without each of them",
+        is_adjusted ? "" : ", and prefer kind=\"CR2\"");
   }
   return found;
 }

@@ -79,6 +79,8 @@ Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covaria
   contrasts.clusters = found.clusters;
   contrasts.plan = found.plan;
   contrasts.notes = found.notes;
+  contrasts.few_clusters = std::move(found.few_clusters);
+  contrasts.few_clusters.resize(count);
   contrasts.estimates.assign(estimates.begin(), estimates.end());
   contrasts.covariance.assign(covariance.data(), covariance.data() + covariance.size());
   return contrasts;

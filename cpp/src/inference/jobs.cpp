@@ -4,6 +4,7 @@
 
 #include "flips/explicit_form.hpp"
 #include "flips/factored_form.hpp"
+#include "flips/studentized_form.hpp"
 #include "lotest/build_info.hpp"
 #include "runtime/message.hpp"
 #include "variance/exact/tile_job.hpp"
@@ -57,6 +58,8 @@ std::unique_ptr<Job> load_job(std::string_view bytes) {
       return std::make_unique<ExplicitForm>(in);
     case Job::kFactoredFlips:
       return std::make_unique<FactoredForm>(in);
+    case Job::kStudentizedFlips:
+      return std::make_unique<StudentizedForm>(in);
     default:
       throw std::runtime_error("a job of an unknown kind arrived");
   }

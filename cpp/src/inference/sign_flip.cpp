@@ -1,9 +1,11 @@
 #include "inference/sign_flip.hpp"
 
+#include "flips/concentration.hpp"
 #include "flips/dense.hpp"
 #include "flips/factored.hpp"
 #include "flips/flip_null.hpp"
 #include "inference/decision.hpp"
+#include "projection/clustered/heaviest.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
@@ -24,6 +26,8 @@ FlipProblem flip_problem(FlipInput& input, const Options& options, Plan& plan) {
     problem = dense_flip_problem(input, plan);
   }
   problem.centring = plan.centring;
+  problem.is_studentized = options.studentize;
+  problem.can_studentize = plan.can_studentize;
   // A probed centring leaves noise that would pass for this much.
   const double least = plan.centring == Centring::kProbed ? 0.01 : 1e-9;
   if (plan.centring != Centring::kSketched && !(problem.information_share >= least)) {
@@ -60,6 +64,11 @@ FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
     test.departure.resize(0);
     problem = flip_problem(input, options, plan);
     statistic.plan = plan;
+    const Concentration found = concentration_of(*problem.form, options.seed);
+    problem.effective_clusters = found.effective_clusters;
+    if (found.effective_clusters > 0)
+      problem.heaviest = name_heaviest(found.shares, input.clusters,
+                                       test.regression.design().rows(), options.clusters);
     return true;
   };
   if (!prepare(fitted.regression())) prepare(fitted.with_leverages());

@@ -58,7 +58,7 @@ Plan plan_leave_out(const Shape& shape, const Options& options) {
 struct Costs {
   double dense = 0, exact = 0, probed = 0;
   double dense_memory = 0, exact_memory = 0, probed_memory = 0;
-  double loadings = 0, reducing = 0;
+  double loadings = 0, reducing = 0, coordinates = 0;
   Index largest = 0;  ///< the most coordinates in a cluster
 };
 
@@ -93,6 +93,7 @@ Costs costs_of(const Shape& shape, const Options& options) {
     costs.exact_memory += size * (8 * size + 3 * width + 2 * dense) + square(sparse) / 2;
     costs.probed_memory += size * (4 * size + 3 * width);
     costs.loadings += width;
+    costs.coordinates += size;
     costs.reducing += reducing;
     costs.largest = std::max(costs.largest, static_cast<Index>(size));
   }
@@ -112,6 +113,33 @@ bool may_ignore_common_features(const Shape& shape) {
          2 * shape.common_features * shape.common_features <= shape.restrictions &&
          is_negligible(2 * real(shape.common_null_features) *
                        std::min(1.0, r / real(shape.cluster_count)) / std::sqrt(2 * r));
+}
+
+/// Studentizing holds C in the clusters' coordinates, and each flip passes over it in small steps.
+bool can_studentize(const Shape& shape, const Costs& costs, double coordinates,
+                    const Options& options) {
+  return options.method != Method::sampled &&
+         (is_direct(shape) || shape.model.sparse <= kMaxExactColumns) &&
+         coordinates <= kMaxDenseRows &&
+         costs.exact + 10 * real(options.flips) * square(coordinates) < kMaxCost / 4;
+}
+
+/// The coordinates are counted only once the clusters are reduced, and the plan is then made again.
+Plan plan_studentized(const Shape& shape, const Options& options) {
+  const Costs costs = costs_of(shape, options);
+  const double coordinates = real(shape.coordinates);
+  if (!can_studentize(shape, costs, coordinates, options)) {
+    refuse(options.method == Method::sampled
+               ? "studentize needs the exact centring; leave method at \"auto\""
+               : "studentize would take too long here: it serves up to about 12,000 rows, or more "
+                 "in large clusters; leave it out, or use fewer flips or a subsample");
+  }
+  Plan plan;
+  plan.route = Route::kStudentizedFlips;
+  plan.cutoff = kReducedCutoff;
+  plan.doubles = costs.exact_memory + square(coordinates) +
+                 (coordinates > 0 ? square(real(shape.cluster_count)) : 0);
+  return plan;
 }
 
 Plan plan_flips(const Shape& shape, const Options& options) {
@@ -136,6 +164,8 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   }
 
   const Costs costs = costs_of(shape, options);
+  plan.can_studentize = can_studentize(
+      shape, costs, shape.coordinates > 0 ? real(shape.coordinates) : costs.coordinates, options);
   const bool may_be_dense = is_direct(shape) && shape.rows <= kMaxDenseRows &&
                             options.method != Method::sampled && shape.forced == Route::kAutomatic;
   if (may_be_dense || shape.forced == Route::kDenseFlips) {
@@ -195,7 +225,8 @@ std::string describe_memory(double doubles) {
 std::string describe_method(const Plan& plan) {
   const std::string flips = plan.route == Route::kDenseFlips    ? "; flips: on n x n matrices"
                             : plan.route == Route::kFormedFlips ? "; flips: on a matrix of clusters"
-                                                                : "; flips: by solves";
+                            : plan.route == Route::kStudentizedFlips ? "; flips: studentized"
+                                                                     : "; flips: by solves";
   if (plan.route == Route::kClosedForm) return "exact; variance: in closed form";
   if (plan.route == Route::kExactSum) return "exact; variance: the exact sum over triples";
   if (plan.route == Route::kSampledSum) return "exact; variance: sampled";
@@ -209,12 +240,14 @@ std::string describe_method(const Plan& plan) {
 }  // namespace
 
 Plan make_plan(const Shape& shape, const Options& options) {
+  if (options.studentize) return plan_studentized(shape, options);
   return uses_flips(options) ? plan_flips(shape, options) : plan_leave_out(shape, options);
 }
 
 bool may_skip_centring(const Shape& shape, const Options& options) {
-  return options.method == Method::automatic && shape.forced == Route::kAutomatic &&
-         shape.restrictions >= kManyRestrictions && shape.null.solver == Solver::kDirect &&
+  return options.method == Method::automatic && !options.studentize &&
+         shape.forced == Route::kAutomatic && shape.restrictions >= kManyRestrictions &&
+         shape.null.solver == Solver::kDirect &&
          (!is_direct(shape) || shape.rows > kMaxRowsToCentre) && needs_cluster_shapes(shape);
 }
 

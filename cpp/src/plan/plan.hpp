@@ -21,9 +21,10 @@ enum class Route {
   kClosedForm,
   kExactSum,
   kSampledSum,
-  kDenseFlips,     ///< on n x n matrices
-  kFormedFlips,    ///< on reduced clusters, from which K is formed
-  kImplicitFlips,  ///< the same, with solves for each flip in place of K
+  kDenseFlips,        ///< on n x n matrices
+  kFormedFlips,       ///< on reduced clusters, from which K is formed
+  kImplicitFlips,     ///< the same, with solves for each flip in place of K
+  kStudentizedFlips,  ///< on reduced clusters, with a K for each flip
 };
 
 enum class Centring {
@@ -56,6 +57,7 @@ struct Shape {
   Index common_features = 0, common_null_features = 0;
   std::vector<ClusterShape> clusters;  ///< if needs_cluster_shapes()
   double least_eigenvalue = 1;         ///< of the blocks of M0, once that is known
+  Index coordinates = 0;               ///< of the reduced clusters, likewise
   Route forced = Route::kAutomatic;    ///< tests name a route, to check it against another
 };
 
@@ -74,6 +76,7 @@ struct Plan {
   Index null_probes = 0;    ///< for the blocks of M0; zero where they are exact
   Index tested_probes = 0;  ///< for those of B, or for each step of the probed centring
   bool centres_common_features = true;
+  bool can_studentize = false;
   double cutoff = 0;  ///< a smaller eigenvalue of a block of M0 counts as zero
 };
 

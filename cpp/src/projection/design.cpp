@@ -14,7 +14,7 @@
 namespace lotest::detail {
 namespace {
 
-constexpr Index kManyRestrictions = 100;
+constexpr Index kWideBasis = 100;
 
 void require_rows(Index left, Index given) {
   if (left > 0) return;
@@ -251,7 +251,7 @@ Nested Design::nest(const Hypothesis& hypothesis, bool from_null_terms) const {
     nested.null_shape.dense -= nested.tested.rank();
     if (!residual_maker().has_identity() &&
         2 * (size() - nested.null_maker.rank()) < nested.tested.rank() &&
-        nested.tested.rank() > kManyRestrictions)
+        nested.tested.rank() > kWideBasis)
       nested.as_difference = span_->residual_maker_of(kept) - residual_maker();
   } else {
     set_null(null_span_of(null.basis)->span, from_null_terms, nested);

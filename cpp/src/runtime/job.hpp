@@ -8,7 +8,7 @@ namespace lotest::detail {
 /// Numbered tasks on shared data, each of which gives the same numbers wherever it runs.
 class Job {
  public:
-  enum Kind : int { kTiles, kSamples, kExplicitFlips, kFactoredFlips };
+  enum Kind : int { kTiles, kSamples, kExplicitFlips, kFactoredFlips, kStudentizedFlips };
 
   Job() = default;
   Job(const Job&) = delete;

@@ -43,6 +43,8 @@ void check_options(const Options& options) {
   if (options.second_clusters.size != 0 && !has_clusters(options))
     refuse("second_clusters is given without clusters");
   if (options.flips < 1) refuse("flips is ", options.flips, " but must be positive, as 999 is");
+  if (options.studentize && !uses_flips(options))
+    refuse("studentize belongs to the sign-flip test; give clusters, or leave it out");
   if (const char* name = leave_out_option(options); name != nullptr && uses_flips(options)) {
     refuse(name, " belongs to the leave-out test, which assumes independent rows; leave it out, ",
            "or ask for neither clusters nor sign flips");

@@ -15,7 +15,7 @@ from .._runtime.progress import reporting
 from .core import Regression
 from .dependence import clusters_from
 from .dropped import unlabelled_count
-from .naming import in_names
+from .naming import in_labels, in_names
 
 
 def covariance_clusters(model: Specification, settings: Settings) -> Clusters | None:
@@ -42,7 +42,9 @@ def estimate(
         choice("kind", kind, get_args(CovarianceKind))
     labels, R = contrast_matrix(which, model)
     with reporting(settings) as settings:
-        found = Estimates(labels=labels, **regression.contrasts(R, kind, settings, clusters))
+        fields = regression.contrasts(R, kind, settings, clusters)
+    fields["few_clusters"] = in_labels(fields["few_clusters"], clusters)
+    found = Estimates(labels=labels, **fields)
     if not np.isfinite(found.covariance[np.ix_(found.identified, found.identified)]).all():
         raise InputError("the covariance is too large to be a float; rescale y or the regressors")
     return found

@@ -24,6 +24,7 @@ _PASSED_AS_THEY_ARE = (
     "rtol",
     "seed",
     "flips",
+    "studentize",
 )
 
 

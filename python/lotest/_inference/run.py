@@ -8,6 +8,7 @@ from .._results.ftest import FTestResult
 from .._runtime.errors import InputError, warn
 from .._runtime.options import Settings
 from .core import Fields, Regression
+from .naming import in_labels
 
 
 def flips_signs(settings: Settings, clusters: Clusters | None) -> bool:
@@ -40,6 +41,7 @@ def run_ftest(
             fields = regression.ftest(restrictions, settings, clusters, workers)
     fields["notes"] = regression.rank_notes
     if fields["critical"] == "signflip":
+        fields["warnings"] = in_labels(fields["warnings"], clusters)
         is_complete = fields["flips"] == 2 ** min(fields["clusters"], 63)
         fields["quantile"] = "exact" if is_complete else "simulate"
         fields["cluster_name"] = None if clusters is None else clusters.name

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from .._inputs.arrays import Clusters, Restrictions
 from .._runtime.options import Settings
 from .core import Fields, Regression
+from .naming import in_labels
 
 _FAULTS = {
     "singular": "is singular or cannot be formed, so there is no statistic",
@@ -23,10 +24,10 @@ def run_wald(
     results = regression.wald(restrictions, kinds, settings, clusters)
     for kind, result in zip(kinds, results, strict=True):
         fault = _FAULTS.get(result["covariance"])
-        warnings: tuple[str, ...] = ()
+        warnings = in_labels(result.get("warnings", ()), clusters)
         if fault:
             instead = "ftest" if clusters else "the leave-out test"
-            warnings = (f"the covariance estimate {fault}; use {instead}",)
+            warnings += (f"the covariance estimate {fault}; use {instead}",)
         warnings += regression.rank_warnings
         result.update(kind=kind, warnings=warnings, notes=regression.rank_notes)
     return results

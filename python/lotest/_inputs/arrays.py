@@ -52,6 +52,8 @@ class Clusters:
     """From another library's fit, and not asked for."""
     second: Integers | None = None
     """The codes of a second clustering, for two-way standard errors."""
+    labels: tuple[Any, ...] = ()
+    """The caller's own, for messages: an array for each column that is crossed."""
 
 
 @dataclass(frozen=True)

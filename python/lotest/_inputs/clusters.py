@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,19 +25,19 @@ def resolve(cluster: Any, model: Specification) -> Clusters:
     if not isinstance(cluster, str):
         check_aligned("cluster", cluster, "the data", model.index)
         labelled = from_labels(cluster, model.given_rows)
-        return Clusters(_on_model_rows(labelled.codes, model), labelled.name)
+        labels = (_on_model_rows(labelled.labels[0], model),)
+        return Clusters(_on_model_rows(labelled.codes, model), labelled.name, labels=labels)
     first, *second = (_crossed(names, model) for names in cluster_columns(cluster, known))
     name = " + ".join(each.name for each in (first, *second))
-    return Clusters(first.codes, name, second=second[0].codes if second else None)
+    return replace(first, name=name, second=second[0].codes if second else None)
 
 
 def _crossed(names: Sequence[str], model: Specification) -> Clusters:
-    codes = _named_codes(names[0], model)
-    for name in names[1:]:
-        other = _named_codes(name, model)
+    (codes, *others), labels = zip(*(_named(name, model) for name in names), strict=True)
+    for other in others:
         crossed = _codes(pd.Series(codes), True) * len(codes) + _codes(pd.Series(other), True)
         codes = np.where((codes < 0) | (other < 0), -1, crossed)
-    return Clusters(codes, "^".join(names))
+    return Clusters(codes, "^".join(names), labels=labels)
 
 
 def cluster_columns(text: str, known: Sequence[str]) -> list[list[str]]:
@@ -87,7 +88,7 @@ def from_labels(labels: Any, size: int) -> Clusters:
             f"cluster cannot serve as labels ({error}); give one value a row"
         ) from None
     name = getattr(labels, "name", None)
-    return Clusters(codes, name if isinstance(name, str) else "")
+    return Clusters(codes, name if isinstance(name, str) else "", labels=(series.array,))
 
 
 def _codes(series: pd.Series, renumber: bool = False) -> Integers:
@@ -96,8 +97,8 @@ def _codes(series: pd.Series, renumber: bool = False) -> Integers:
     return np.ascontiguousarray(pd.factorize(series)[0], np.intp)
 
 
-def _on_model_rows(codes: Integers, model: Specification) -> Integers:
-    return codes if len(codes) == len(model.rows) else codes[model.rows]
+def _on_model_rows(values: Any, model: Specification) -> Any:
+    return values if len(values) == len(model.rows) else values[model.rows]
 
 
 def _known_names(model: Specification) -> list[str]:
@@ -105,11 +106,13 @@ def _known_names(model: Specification) -> list[str]:
     return list(dict.fromkeys([*(model.table.known if model.table else ()), *names]))
 
 
-def _named_codes(name: str, model: Specification) -> Integers:
+def _named(name: str, model: Specification) -> tuple[Integers, Any]:
+    """The codes and the labels, on the model's rows."""
     if model.table is None or name not in model.table.known:
-        return next(f.codes for term, f in model.factors if term.name == name).astype(np.intp)
+        term, factor = next(pair for pair in model.factors if pair[0].name == name)
+        return factor.codes.astype(np.intp), np.array([*term.labels, "base"], object)[factor.codes]
     series = model.table.column(name)
     try:
-        return _on_model_rows(_codes(series), model)
+        return _on_model_rows(_codes(series), model), _on_model_rows(series.array, model)
     except TypeError as error:
         raise InputError(f"cluster: column {name!r} cannot serve as labels: {error}") from None

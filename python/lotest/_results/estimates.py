@@ -16,6 +16,7 @@ CovarianceKind = Literal["CR1", "CR2", "CR3"]
 _NEGATIVE = "negative variance"
 _UNIDENTIFIED = "not identified"
 _WITHIN = "within clusters"
+_FEW = "few clusters"
 _ADVICE = {
     _NEGATIVE: "a negative {kind} variance, and so no standard error; that estimate is noisy where "
     "few rows bear on it, so test it with ftest instead",
@@ -34,6 +35,8 @@ class Estimates:
     covariance: Floats
     df: Floats
     is_within_clusters: list[bool]
+    few_clusters: tuple[str, ...]
+    """For each, a warning or nothing."""
     kind: str
     clusters: int
     df_resid: int
@@ -48,7 +51,7 @@ class Estimates:
                 return _UNIDENTIFIED
             if self.covariance[at, at] < 0:
                 return _NEGATIVE
-            return _WITHIN if self.is_within_clusters[at] else ""
+            return _WITHIN if self.is_within_clusters[at] else _FEW * bool(self.few_clusters[at])
 
         return [note(at) for at in range(len(self.labels))]
 
@@ -59,6 +62,12 @@ class Estimates:
             more = f" and {len(labels) - 3:,} more" if len(labels) > 3 else ""
             if labels:
                 found.append(f"{', '.join(labels[:3])}{more}: {advice.format(kind=self.kind)}")
+        few = [at for at, note in enumerate(self.notes) if note == _FEW]
+        found += [f"{self.labels[at]}: {self.few_clusters[at]}" for at in few[:3]]
+        if few[3:]:
+            found.append(
+                f"few clusters carry {len(few) - 3:,} more estimates, which the note column marks"
+            )
         return found
 
     def table(self, alpha: float) -> "pd.DataFrame":

@@ -87,6 +87,9 @@ class FTestResult(Record):
     """How either test was computed: the solver, the blocks, the route and its memory."""
     exact_ranks: bool = True
     """False where three large factors leave `df_num` and `df_denom`, and so F, only bounded."""
+    effective_clusters: float | None = None
+    """How many equally heavy clusters would carry the flips' variance."""
+    studentized: bool = False
 
     def power(self, explained_variance: float) -> float:
         """The chance of rejecting if the tested terms add this much variance to the fit."""

@@ -99,8 +99,11 @@ def _flip_remarks(result: Mapping[str, Any]) -> Iterator[str]:
 def _flip_facts(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     name = "single rows" if result["cluster_name"] is None else result["cluster_name"]
     how = "every pattern" if result["quantile"] == "exact" else "random"
+    how += ", studentized" * result["studentized"]
+    effective = result["effective_clusters"]  # results stored by 0.2 lack it
     return [
         ("Clusters", f"{result['clusters']:,}" + (f" ({name})" if name else "")),
+        *([("Effective clusters", f"{effective:,.{int(effective < 100)}f}")] if effective else []),
         ("Flips", f"{result['flips']:,} ({how})"),
         ("Information share", f"{result['information_share']:.2f}"),
     ]

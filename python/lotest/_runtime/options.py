@@ -69,6 +69,13 @@ class Settings:
         "The number of random sign patterns. If there are no more, each is taken once.",
         Flag("the number of sign flips", "N"),
     )
+    studentize: bool = option(
+        False,
+        checks.flag,
+        "Divide the statistic and each sign flip by its own standard deviation. That keeps the "
+        "level better where each tested effect has few clusters.",
+        Flag("studentize the sign flips"),
+    )
     demean: Demean = option(
         "auto",
         checks.auto_or_flag,
@@ -189,7 +196,7 @@ class Settings:
     def for_leave_out(self) -> "Settings":
         """For the leave-out test, likewise."""
         critical = "auto" if self.critical == "signflip" else self.critical
-        return replace(self, cluster=False, critical=critical)
+        return replace(self, cluster=False, critical=critical, studentize=False)
 
     @property
     def seed(self) -> int:

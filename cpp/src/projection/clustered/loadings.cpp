@@ -51,7 +51,7 @@ Matrix Loadings::signed_sums(const std::vector<std::uint16_t>& signs) const {
   return panel;
 }
 
-Matrix Loadings::weighted_sums(const Matrix& weights) const {
+Matrix Loadings::weighted_sums(const ConstMatrixRef& weights) const {
   Matrix panel = large_zeros(simd::kPanelWidth, width_);
   simd::kernels().add_weighted_lines(lines_.view(), weights.data(), panel.data());
   panel(Eigen::indexing::all, common_) = product(weights, table_.transpose());

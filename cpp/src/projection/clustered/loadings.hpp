@@ -17,7 +17,7 @@ class Loadings {
   /// A panel of their sums, under each of a batch of signs.
   Matrix signed_sums(const std::vector<std::uint16_t>& signs) const;
   /// The same under any weights, which have a column for each cluster.
-  Matrix weighted_sums(const Matrix& weights) const;
+  Matrix weighted_sums(const ConstMatrixRef& weights) const;
   /// The transpose of that: out += each cluster's inner products with a panel.
   void add_images(const Matrix& panel, Matrix& out) const;
 

@@ -158,6 +158,14 @@ Matrix ReducedClusters::signed_sums(const std::vector<std::uint16_t>& signs, Ind
   return sums;
 }
 
+Matrix ReducedClusters::unit_sums(Range coordinates, Index width) const {
+  Matrix sums = Matrix::Zero(simd::kPanelWidth, width);
+  const Panel units = Panel::Identity(simd::kPanelWidth, coordinates.size());
+  for (const SparseLines* rows : {&null_rows, &other_rows})
+    simd::kernels().add_weighted_lines(rows->view(coordinates), units.data(), sums.data());
+  return sums;
+}
+
 void ReducedClusters::add_images(const Chunk& chunk, const Matrix& fit, double scale,
                                  Panel& out) const {
   const auto add = simd::kernels().add_line_images;

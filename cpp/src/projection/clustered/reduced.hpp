@@ -34,6 +34,8 @@ struct ReducedClusters {
 
   /// F'z for a batch of random signs z, with a bit set for each minus.
   Matrix signed_sums(const std::vector<std::uint16_t>& signs, Index width) const;
+  /// The same for the unit vectors of a batch of coordinates.
+  Matrix unit_sums(Range coordinates, Index width) const;
   /// out += scale * F * fit on a chunk, for a fit on the null model's features or on all.
   void add_images(const Chunk& chunk, const Matrix& fit, double scale, Panel& out) const;
   /// sums += F' * in on a chunk, for the null model's features.

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+
+#include "projection/clustered/partition.hpp"
+
+namespace lotest::detail {
+
+/// The three clusters with the largest shares, by the caller's labels: "cluster 7 (41%), ...".
+/// Without labels they are single rows. `rows` are those that were partitioned.
+std::string name_heaviest(const Array& shares, const Partition& clusters, const Indices& rows,
+                          Clusters labels);
+
+}  // namespace lotest::detail

@@ -152,21 +152,8 @@ DESIGNS = {
     "panel, job shocks; by job": partial(panel, job_sd=1, cluster="worker^firm"),
     "panel, job shocks, testing workers; by job": workers_by_job,
     "panel, log-normal job and row shocks; by worker": skewed_panel,
-    "panel of 400 workers, AR(1) of 0.5; by worker": large_panel,
     "teachers with four classes; by class": partial(teachers, classes=4),
     "teachers with two classes; by class": partial(teachers, classes=2),
-    **{
-        f"two classes, {schools} schools, log-scales with sd {spread}; by class": partial(
-            two_classes, schools=schools, spread=spread
-        )
-        for schools, spread in ((30, 0.5), (60, 0.7), (200, 0.5))
-    },
-    **{
-        f"{count} of 30 states treated, with {words} errors; by state": partial(
-            treated_states, count=count, scale=scale
-        )
-        for count, scale, words in ((3, 1, "equal"), (3, 3, "tripled"), (6, 3, "tripled"))
-    },
     "n = 240, m = 120, r = 40; clusters of four": partial(many_controls, n=240, m=120, r=40),
     "n = 160, m = 128, r = 96; clusters of four": partial(many_controls, n=160, m=128, r=96),
     "n = 160, m = 128, r = 3; clusters of four": partial(many_controls, n=160, m=128, r=3),
@@ -179,4 +166,20 @@ DESIGNS = {
     "Males wages, made-up firms; by worker": partial(real_wages, source="Males"),
     "PSID wages, made-up firms; by worker": partial(real_wages, source="PSID"),
     "panel, firm-year shocks (not covered); by worker": shared_shocks,
+}
+# For the warning about few clusters.
+MORE_DESIGNS = {
+    "panel of 400 workers, AR(1) of 0.5; by worker": large_panel,
+    **{
+        f"two classes, {schools} schools, log-scales with sd {spread}; by class": partial(
+            two_classes, schools=schools, spread=spread
+        )
+        for schools, spread in ((30, 0.5), (60, 0.7), (200, 0.5))
+    },
+    **{
+        f"{count} of 30 states treated, with {words} errors; by state": partial(
+            treated_states, count=count, scale=scale
+        )
+        for count, scale, words in ((3, 1, "equal"), (3, 3, "tripled"), (6, 3, "tripled"))
+    },
 }

@@ -9,12 +9,13 @@ import pandas as pd
 import pyfixest
 
 import lotest
-from cluster_designs import DESIGNS, unequal_clusters
+from cluster_designs import DESIGNS, MORE_DESIGNS, unequal_clusters
 from lotest.simulate import Continuous, Panel
 from measure import THREADS, best_of, header, in_new_process, main, peak_bytes, row, seconds
 from speed import gemm
 
-STUDENTIZED = "classes|states|unequal"
+ALL_DESIGNS = DESIGNS | MORE_DESIGNS
+STUDENTIZED = "with .* classes|, [36]0 schools|states|unequal"
 
 
 def rejections(name, effect, seed):
@@ -47,7 +48,7 @@ def size(null_draws=2000, power_draws=500):
 
 def warned(name, effect, seed):
     """Whether it rejects, and warns; the effective clusters; whether it rejects if studentized."""
-    test, cluster = DESIGNS[name](np.random.default_rng([effect, seed]), effect)
+    test, cluster = ALL_DESIGNS[name](np.random.default_rng([effect, seed]), effect)
     test = partial(test, critical="signflip", cluster=cluster, rng=seed, threads=1, progress=False)
     result = test()
     studentized = test(studentize=True).reject if re.search(STUDENTIZED, name) else np.nan
@@ -64,7 +65,7 @@ def few_clusters(null_draws=2000, power_draws=500):
             work = partial(warned, name, effect)
             return np.array(list(pool.map(work, range(draws), chunksize=50)), float).T
 
-        for name in DESIGNS:
+        for name in ALL_DESIGNS:
             rejects, warns, effective, studentized = simulate(name, 0, null_draws)
             cells = [f"{100 * own.mean():.1f}" for own in (rejects, rejects * (1 - warns), warns)]
             cells += [f"{np.median(effective):.1f}", "", ""]

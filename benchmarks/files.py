@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -30,10 +31,18 @@ def ours(path):
     # Imported here, so that they do not count towards the memory of pandas.
     from lotest._cli.files import read_table
     from lotest._cli.layout import ReadOptions
-    from lotest._cli.uses import column_uses
+    from lotest._cli.table import needed_columns
 
-    choose = partial(column_uses, FORMULA, None, None)
-    return measured(lambda: read_table(path, choose, ReadOptions()))
+    def read():
+        with ExitStack() as stack:
+            choose = partial(needed_columns, [FORMULA], None, None)
+            table = read_table(path, choose, ReadOptions(), stack)
+            return [
+                table.own(n, "labels" if n in FORMULA.partition("|")[2] else "term")
+                for n in table.names
+            ]
+
+    return measured(read)
 
 
 def theirs(path, options):

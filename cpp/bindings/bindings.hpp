@@ -23,6 +23,16 @@ py::array_t<Value> to_array(const std::vector<Value>& values) {
   return py::array_t<Value>(static_cast<Index>(values.size()), values.data());
 }
 
+void run_without_gil(const std::function<void()>& work);
+void run_with_gil(const std::function<void()>& work);
+
+template <class Work>
+auto without_gil(const Work& work) {
+  std::optional<decltype(work())> result;
+  run_without_gil([&] { result.emplace(work()); });
+  return *std::move(result);
+}
+
 /// Options whose hook lets Ctrl-C through, and reports to a Python function if there is one.
 struct PythonOptions : Options {
   PythonOptions();

@@ -9,9 +9,7 @@ py::array_t<double> at_each(const FBar& distribution, const Floats& array) {
   py::array_t<double> values(points.size);
   for (Index i = 0; i < points.size; ++i) {
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    double& value = values.mutable_at(i);
-    const py::gil_scoped_release release;
-    value = (distribution.*kFunction)(points[i]);
+    values.mutable_at(i) = without_gil([&] { return (distribution.*kFunction)(points[i]); });
   }
   return values;
 }

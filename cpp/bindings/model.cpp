@@ -7,22 +7,19 @@ namespace {
 
 using Given = const PythonOptions&;
 
-template <class Work>
-auto without_gil(const Work& work) {
-  const py::gil_scoped_release release;
-  return work();
-}
-
 /// Hands a job to `workers.send` once, and its tasks to `workers.run`. For None, an empty one.
 detail::Executor to_executor(py::handle workers) {
   if (workers.is_none()) return {};
   return [workers, sent = false](const detail::Job& job, const detail::Indices& tasks,
                                  const char* stage) mutable {
     const std::string bytes = sent ? "" : detail::save_job(job);
-    const py::gil_scoped_acquire acquire;
-    if (!sent) workers.attr("send")(py::bytes(bytes));
-    sent = true;
-    return workers.attr("run")(tasks, stage).cast<detail::TaskResults>();
+    detail::TaskResults results;
+    run_with_gil([&] {
+      if (!sent) workers.attr("send")(py::bytes(bytes));
+      sent = true;
+      results = workers.attr("run")(tasks, stage).cast<detail::TaskResults>();
+    });
+    return results;
   };
 }
 
@@ -91,8 +88,10 @@ Floats residuals(const Model& model, Given options) {
 detail::TaskResults run_tasks(const detail::Job& job, const detail::Indices& tasks) {
   Options options;
   options.threads = 1;
-  const detail::Run run(options);
-  return detail::run_here(job, tasks, "");
+  return without_gil([&] {
+    const detail::Run run(options);
+    return detail::run_here(job, tasks, "");
+  });
 }
 
 }  // namespace
@@ -132,7 +131,7 @@ void bind_model(py::module_& module) {
              return without_gil([&] { return detail::load_job(saved); });
            }),
            "saved"_a)
-      .def("run", &run_tasks, "tasks"_a, py::call_guard<py::gil_scoped_release>());
+      .def("run", &run_tasks, "tasks"_a);
 }
 
 }  // namespace lotest::bindings

@@ -7,9 +7,10 @@ namespace lotest::bindings {
 
 PythonOptions::PythonOptions() {
   progress = [this](std::string_view stage, double done) {
-    const py::gil_scoped_acquire acquire;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!report.is_none()) report(stage, done);
+    run_with_gil([&] {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      if (!report.is_none()) report(stage, done);
+    });
     return true;
   };
 }

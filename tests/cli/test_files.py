@@ -4,6 +4,7 @@ import gzip
 import os
 import re
 import warnings
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from zipfile import ZipFile
@@ -16,7 +17,8 @@ import pytest
 from lotest import InputError, LotestWarning
 from lotest._cli import bulk, delimited, files
 from lotest._cli.layout import ReadOptions, collect
-from lotest._cli.uses import Use
+from lotest._inputs.ids import doubts_about
+from lotest._runtime.errors import warn
 
 pytestmark = pytest.mark.filterwarnings("ignore:the header is row")
 
@@ -28,17 +30,25 @@ SPOILT = [
     ["(5)", "6-"],
     ["1", "(1,030.84)"],
     ["USD 5", "USD 6"],
-    ["1/2/2020", "1/3/2020"],
-    ["1-Jan-20", "2-Jan-20"],
 ]
 EXPECTED = {"y": [1.5, None, 0.25], "x": [2, -3, 4], "id": ["é", "b", "é"]}
 
 
+FACES = {"y": "values", "x": "term", "id": "labels"}
+
+
 def choose(names):
-    needed = {"y": Use(False, "number"), "x": Use(False), "id": Use(True)}
-    if not set(needed) <= set(names):
+    if not set(FACES) <= set(names):
         raise InputError(f"not among {names}")
-    return needed
+    return list(FACES)
+
+
+def read_frame(path, **options):
+    with ExitStack() as stack:
+        found = files.read_table(path, choose, ReadOptions(**options), stack)
+        frame = pd.DataFrame({name: found.own(name, face) for name, face in FACES.items()})
+    warn(*doubts_about("id", frame["id"]))
+    return frame
 
 
 @pytest.fixture
@@ -48,7 +58,7 @@ def read(tmp_path):
         if isinstance(content, str | bytes):
             path = tmp_path / "data.csv"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        frame = files.read_table(path, choose, ReadOptions(**options))
+        frame = read_frame(path, **options)
         return {name: [None if pd.isna(v) else v for v in frame[name]] for name in frame}
 
     return run
@@ -120,11 +130,11 @@ def test_doubt_is_an_error_that_a_flag_settles(read, content, message, options, 
         ("Title\ny,z,id\n1,2,3\n", "not among ['y', 'z', 'id']"),
         (table(["1,5", "2.5"]), "one decimal mark"),
         (table(["$5", "$6"]), "plain numbers"),
-        (table(["2020-01-01", "2021-01-01"]), "date"),
+        (table(["1/2/2020", "1/3/2020"]), "among dates that may put"),
         (CLEAN.encode() + "1,2,é,a".encode("cp1252"), "line 5 is not UTF-8"),
         *((table(cells), "save plain numbers") for cells in SPOILT),
         (b"\x1f\x8b cut short", "cannot be read as gzip"),
-        (b"PAR1 cut short", "cannot be read as Parquet"),
+        (b"PAR1\x15 cut short", "cannot be read as Parquet"),
         (b"PK\x03\x04 cut short", "cannot be read as xlsx"),
     ],
 )
@@ -207,7 +217,7 @@ def test_parquet_keeps_ids_and_index_columns(read, tmp_path):
     assert read(path) == columns
 
 
-@pytest.mark.parametrize("start", [b"PK\x03\x04", b"$FL2"])
+@pytest.mark.parametrize("start", [b"PK\x03\x04", b"$FL2@(#)"])
 def test_a_missing_library_is_named(read, monkeypatch, start):
     monkeypatch.setattr(files, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=re.escape('pip install ".[files]"')):
@@ -339,5 +349,5 @@ def test_a_late_marker_is_found_among_a_million_text_ids(tmp_path):
     rows = "".join(f"1,2,F{row}\n" for row in range(1_000_000))
     path.write_text(f"y,x,id\n{rows}1,2,\n1,2,NA\n")
     with pytest.raises(InputError, match="'NA' at line 1000003"):
-        files.read_table(path, choose, ReadOptions())
-    assert files.read_table(path, choose, ReadOptions(na=["NA"])).id.isna().sum() == 2
+        read_frame(path)
+    assert read_frame(path, na=["NA"]).id.isna().sum() == 2

@@ -56,13 +56,20 @@ def agree(capsys):
 
 @pytest.fixture
 def handed(monkeypatch):
-    """The frame that the command gives to `ols`."""
+    """The columns, as the formula took them."""
 
     def run(path, formula, *flags):
-        frames = []
-        monkeypatch.setattr(commands, "ols", lambda formula, data, **_: frames.append(data))
+        tables = []
+
+        def record(formula, data, **options):
+            tables.append(data)
+            return lotest.ols(formula, data, **options)
+
+        monkeypatch.setattr(commands, "ols", record)
         _cli.main(["anova", str(path), formula, *flags])
-        return frames[0]
+        return pd.DataFrame(
+            {name: [*faces.values()][-1] for name, faces in tables[0]._faces.items()}
+        )
 
     return run
 
@@ -162,7 +169,7 @@ def test_expressions_get_the_types_that_they_ask_for(frame, save, handed, suffix
     frame["trade"] = ["0112", "4711"] * 36
     frame["union"] = STEP % 2 == 0
     frame["age"] = frame["age"].mask(STEP == 4)
-    formula = "wage ~ C(hired.dt.year) + C(trade.str[:2]) + I(~union) + age.fillna(0)"
+    formula = "wage ~ C(hired.dt.year) + C(trade.str[:2]) + I(union == 0) + age.fillna(0)"
     data = handed(save(frame, suffix), formula)
     assert list(data["hired"]) == list(frame["hired"])
     assert list(data["trade"]) == list(frame["trade"])

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pytest
 
 import lotest
-from lotest._inputs.formula import used_columns
 from lotest._inputs.model_matrix import specify
 from panels import assert_same, by_formula, by_hand, contrasts, indicators, panel
 
@@ -257,16 +256,13 @@ def test_lotests_own_variables_are_not_seen(name):
         lotest.ols(f"y ~ I(x1 * len({name}))", D)
 
 
-def test_a_series_in_another_order_is_refused():
-    shuffled = D.x2[::-1]  # noqa: F841
-    with pytest.raises(lotest.InputError, match="another index"):
-        lotest.ols("y ~ shuffled", D)
-
-
-def test_used_columns():
-    formula = "y ~ C(sector.str[:2]) + i(region) + year + x2 - x2 | firm[x1] + year + hired.dt.day"
-    others = dict.fromkeys(["y", "sector", "year", "x1", "hired"], False)
-    assert used_columns(formula, list(D)) == others | {"region": True, "firm": True}
+def test_a_series_in_another_order_is_aligned():
+    shuffled, other = D.x2[::-1], D.x2.set_axis(ROW + 1)  # noqa: F841
+    assert_adds(lotest.ols("y ~ x1 + shuffled", D), D.x2)
+    assert_adds(lotest.ols("y ~ x1 + np.where(union, shuffled, 0)", D), D.x2 * D.union)
+    for formula, data in [("y ~ other", D), ("y ~ x2.reset_index(drop=True)", D[::-1])]:
+        with pytest.raises(lotest.InputError, match="another index"):
+            lotest.ols(formula, data)
 
 
 def test_large_columns_are_not_copied_and_factors_are_codes():

@@ -140,7 +140,7 @@ def test_bad_weights(weights):
         ("y ~ x1 + x2:log(size)**2", r"I\(log\(size\)\*\*2\)"),
         ("y^2 ~ x1", r"\*\* for a power"),
         ("y ~ C(year) + I(year^2)", r"\*\* for a power"),
-        ("y ~ i(year, x1)", r"C\(g\):x"),
+        ("y ~ factor(year, x1)", r"C\(g\):x"),
         ("y ~ ifelse(x1 > 0, 1, 0)", r"np\.where"),
         ("y ~ sqrt(size)", r"np\.sqrt"),
         ("y ~ l(x1, 1)", "shift"),

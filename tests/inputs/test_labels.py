@@ -11,6 +11,7 @@ from panels import assert_same, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
 D = panel()
+MOVED = D.set_axis(D.index + 1)
 X = D[["x1", "x2", "x3"]]
 FIT = lotest.ols("y ~ x1 + x2 + x3 | firm", D)
 WEIGHTS = {"x3": 2.0, "x1": -1.0}
@@ -35,11 +36,14 @@ def test_an_R_without_names_is_taken_by_position():
         (lambda: FIT.coefficients(WEIGHTS), "R has"),
         (lambda: FIT.ftest((pd.Series({"x4": 1}), 0)), "label 'x4'"),
         (lambda: FIT.ftest((pd.Series([1, 2], ["x1", "x1"]), 0)), "repeats"),
-        (lambda: FIT.ftest((pd.DataFrame(np.eye(3)), pd.Series(range(3))[::-1])), "q has another"),
-        (lambda: ftest(D.y[::-1], X, columns=[0]), "y has another index"),
-        (lambda: ftest(D.y, X.to_numpy(), columns=[0], weights=D["size"][::-1]), "another index"),
-        (lambda: FixedDesign(FIT, "firm", D["size"][::-1]), "variances has another index"),
-        (lambda: FixedDesign(FIT, "firm", 1, mean=D.x1[::-1]), "mean has another index"),
+        (
+            lambda: FIT.ftest((pd.DataFrame(np.eye(3)), pd.Series(range(3), [1, 2, 3]))),
+            "q has another",
+        ),
+        (lambda: ftest(MOVED.y, X, columns=[0]), "y has another index"),
+        (lambda: ftest(D.y, X.to_numpy(), columns=[0], weights=MOVED["size"]), "another index"),
+        (lambda: FixedDesign(FIT, "firm", MOVED["size"]), "variances has another index"),
+        (lambda: FixedDesign(FIT, "firm", 1, mean=MOVED.x1), "mean has another index"),
     ],
 )
 def test_labels_that_cannot_be_honoured_are_refused(call, message):

@@ -83,6 +83,7 @@ Design::Design(const Data& data, const Hypothesis* expected, Solver solver)
   regressors_ = gather_regressors(data, rows_, root_weights_, lengths_);
   precision_ = Precision(data, regressors_.dense_columns);
   factor_and_prune(last);
+  check_rank_under_weights(data);
   pruned_.codes.resize(data.factors.size());
   for (const Index row : dropped_rows()) {
     if (data.weights.size != 0 && data.weights[row] == 0) continue;
@@ -140,6 +141,18 @@ void Design::factor_and_prune(const std::vector<bool>& last) {
   };
   const Matrix rest = residual_maker().applied_to(root_weights_);
   spans_constant_ = is_spanned(rest) || is_spanned(residual_maker().applied_to(rest));
+}
+
+// Positive weights do not change the rank, but extreme ones can hide a direction in rounding error.
+void Design::check_rank_under_weights(const Data& data) const {
+  const double ratio = square(root_weights_.maxCoeff() / root_weights_.minCoeff());
+  if (ratio < 1e8 || span_->shape().sparse == 0) return;
+  const Vector ones = Vector::Ones(size());
+  Vector lengths;
+  const Span plain(gather_regressors(data, rows_, ones, lengths), ones, solver_, {}, precision_);
+  if (plain.residual_maker().rank() == residual_maker().rank()) return;
+  refuse("weights: the largest is ", ratio, " times the smallest, which makes some columns look ",
+         "collinear; drop the rows with tiny weights, or write each factor after the |");
 }
 
 std::shared_ptr<const Design> Design::with_leverages() const {

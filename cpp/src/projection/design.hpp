@@ -69,6 +69,7 @@ class Design {
   /// Refuses a model that does not lie within this one.
   Span span_of(const Data& null) const;
   void set_null(const Span& null, bool from_null_terms, Nested& nested) const;
+  void check_rank_under_weights(const Data& data) const;
   void take_rows(const Design& from, const Indices& kept);
   void factor_and_prune(const std::vector<bool>& last);
 

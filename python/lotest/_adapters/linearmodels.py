@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import as_vector
+from .._inputs.arrays import as_vector, pandas_index
 from .recovered import (
     Effect,
     Parts,
@@ -75,6 +75,7 @@ def _panel(fitted: Any, model: Any) -> Recovered:
         notes=tuple(notes),
         groups=getattr(getattr(fitted._deferred_cov, "__self__", None), "_clusters", None),
         frame=index.to_frame(index=False),
+        index=model._original_index,
     )
 
 
@@ -139,6 +140,7 @@ def _absorbing(fitted: Any, model: Any) -> Recovered:
         dependent_errors=_DEPENDENT_ERRORS.get(type(fitted._cov_estimator).__name__),
         notes=collinear_note(map(str, exog.columns[~retained])),
         groups=getattr(fitted._cov_estimator, "_clusters", None),
+        index=pandas_index(model.dependent.original),
     )
 
 

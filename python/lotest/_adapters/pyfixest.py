@@ -48,10 +48,12 @@ def read(fitted: Any) -> Recovered:
         used=used_rows(len(fitted._data), fitted._na_index),
         owners=formulaic_owners(spec),
         effects=list(_effects(fitted)) if fitted._has_fixef else [],
-        dependent_errors={"CRV": "clustered", "HAC": "HAC"}.get(fitted._vcov_type),
+        dependent_errors={"CRV": "clustered", "HAC": "HAC", "": ""}.get(fitted._vcov_type),
         notes=notes + doubts,
         groups=getattr(fitted, "_cluster_df", None),
         frame=fitted._data,
+        outcome=None if getattr(fitted, "_copy_data", True) else fitted._depvar,
+        has_lost_index=True,
     )
 
 

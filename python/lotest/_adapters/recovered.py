@@ -1,9 +1,10 @@
 """What a reader recovers from a fit, and how that becomes a Specification."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from .._inputs.arrays import (
 )
 from .._inputs.specification import Specification, Term, level_pattern
 from .._runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from .._inputs.frames import Table
 
 SUPPORTED = (
     "the result of statsmodels' OLS or WLS, linearmodels' PanelOLS or AbsorbingLS, "
@@ -87,12 +91,18 @@ class Recovered:
     """The formula's term for each column. Any other column is a term by itself."""
     effects: Sequence[Effect] = ()
     dependent_errors: str | None = None
-    """The name of the fit's standard errors, if they allow for dependence between rows."""
+    """The name of the fit's standard errors, if they allow for dependence between rows. Empty
+    if that cannot be told."""
     notes: tuple[str, ...] = ()
     groups: Any = None
     """The labels that those are clustered by, with a column for each way."""
     frame: Any = None
     """The data, on the caller's rows or on those used, if the fit keeps it."""
+    outcome: str | None = None
+    """Its formula, if `frame` is the caller's own, and may have changed since the fit."""
+    index: Any = None
+    """That of the caller's rows, or of those used."""
+    has_lost_index: bool = False
 
     @cached_property
     def clusters(self) -> Clusters | None:
@@ -117,6 +127,11 @@ class Recovered:
         return Data(y, X if X.shape[1] else None, weights, _slopes(self.effects), factors)
 
     def cautions(self) -> tuple[str, ...]:
+        if self.dependent_errors == "":
+            return (
+                "the fit has no regressors, so it does not record whether it was clustered; give "
+                "cluster= if it was",
+            )
         if self.dependent_errors is None:
             return ()
         return (
@@ -124,11 +139,31 @@ class Recovered:
             "independent rows and can reject too often if their errors are correlated",
         )
 
+    def _is_fitted_to(self, table: "Table") -> bool:
+        """Whether the outcome and the plain regressors are still in the table, row for row."""
+        from .._inputs.evaluation import evaluate
+        from .._inputs.expression import Expression
+
+        rows = self.used if table.size == len(self.used) else slice(None)
+        X = np.asarray(self.X)
+        fitted = {
+            f"`{name}`": X[:, at] for at, name in enumerate(self.names) if name in table.known
+        }
+        agree = []
+        for code, values in (fitted | {str(self.outcome): self.data.y}).items():
+            with suppress(ValueError, SyntaxError):  # as where it calls a function of the caller's
+                found = evaluate(Expression(code, table.known, {}), table, "values", [])[0]
+                agree.append(np.allclose(np.asarray(found, float)[rows], values, rtol=1e-6, atol=0))
+        return bool(agree) and all(agree)
+
     def specification(self) -> Specification:
         from .._inputs.frames import Table
 
         has_frame = getattr(self.frame, "shape", [None])[0] in (len(self.used), len(self.data.y))
         table = Table(self.frame) if has_frame else None
+        if table and self.outcome is not None and not self._is_fitted_to(table):
+            table = None
+        index = self.index if self.index is not None and len(self.index) == len(self.used) else None
         terms = (
             [] if self.data.X is None else _terms(np.asarray(self.data.X), self.names, self.owners)
         )
@@ -149,7 +184,8 @@ class Recovered:
             by_fit=len(self.used) - int(np.count_nonzero(self.used)),
             notes=tuple(f"{note[0].upper()}{note[1:]}." for note in self.notes),
             warnings=self.cautions(),
-            index=table.index if table and table.size == len(self.used) else None,
+            index=index,
+            has_lost_index=self.has_lost_index or (index is None and self.index is not None),
             table=table,
             clusters=self.clusters,
         )

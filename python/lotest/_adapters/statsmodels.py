@@ -39,6 +39,7 @@ def read(fitted: Any) -> Recovered:
         raise InputError("the fit has no data; fit it again, and do not call remove_data()")
     errors = str(result.cov_type).lower()
     dependent = {"clu": "clustered", "hac": "HAC", "nw-": "HAC"}.get(errors[:3])
+    used = _used(model)
     return Recovered(
         description=_description(model),
         y=model.endog,
@@ -46,12 +47,35 @@ def read(fitted: Any) -> Recovered:
         names=[str(column) for column in model.exog_names],
         weights=model.weights if name == "WLS" else None,
         residuals=result.resid,
-        used=_used(model),
+        used=used,
         owners=_owners(model.data),
         dependent_errors=dependent,
-        groups=getattr(result, "cov_kwds", {}).get("groups"),
+        groups=_groups(result) if dependent == "clustered" else None,
         frame=getattr(model.data, "frame", None),
+        outcome=str(model.endog_names),
+        index=_index(model.data, used),
     )
+
+
+def _groups(result: Any) -> Any:
+    """The fit holds the caller's own array, so it must still give the fit's covariance."""
+    from importlib import import_module
+
+    groups = result.cov_kwds.get("groups")
+    if np.ndim(groups) == 1:
+        codes = np.unique(groups, return_inverse=True)[1]
+        found = import_module("statsmodels.stats.sandwich_covariance").cov_cluster(result, codes)
+        own, fitted = np.diag(found), np.diag(result.cov_params())
+        if not np.allclose(own / own.sum(), fitted / fitted.sum(), rtol=1e-6, atol=1e-9):
+            raise InputError("the fit's clusters have changed since it was fitted; fit it again")
+    return groups
+
+
+def _index(data: Any, used: Any) -> Any:
+    """Of all the caller's rows, if those used are still in their places."""
+    index, labels = getattr(getattr(data, "frame", None), "index", None), data.row_labels
+    is_whole = index is not None and len(index) == len(used) and index[used].equals(labels)
+    return index if is_whole else labels
 
 
 def _description(model: Any) -> str:

@@ -3,40 +3,35 @@
 import os
 import re
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv
 
-from .columns import MISSING, TEXT, Columns, trimmed
+from .columns import TEXT, Columns, trimmed
 from .layout import PADDING, Header
 
 _BLOCK = 1 << 23
 
 
 def read_in_bulk(
-    path: Path, encoding: str, header: Header, sample: Columns
+    path: Path, encoding: str, header: Header, sample: Columns, as_text: bool = False
 ) -> tuple[dict[str, Any], str]:
     """The columns and the last line. ValueError if the file is unlike its first rows."""
     sep, names = header.source, [str(i) for i in range(len(header.cells))]
     used = {name: str(index) for name, index in header.positions.items()}
-    kinds = {name: sample.numbers(name, sample.cells[name]) for name in used}
-    numeric = {name for name in used if kinds[name] is not None}
-    whole = {name for name in numeric if kinds[name].type == pa.int64()}
-    long = {name for name in whole if (pc.max(kinds[name]).as_py() or 0) > 2**52}
-    ids = long | {name for name in numeric if header.uses[name].is_factor}
+    mark = sample.options.decimal or sample.proved_mark(*used) or sample.usual_mark
+    whole = {name for name in used if not as_text and sample.integers(sample.cells[name])}
+    numeric = {name for name in used if mark and not as_text and sample.has_decimals(name, mark)}
     conversion = csv.ConvertOptions(
         include_columns=list(used.values()),
-        column_types={used[n]: pa.float64() if n in numeric - ids else TEXT for n in used},
-        null_values=[*MISSING, *sample.options.na],
+        column_types={used[name]: pa.float64() if name in numeric else TEXT for name in used},
+        null_values=sample.missing,
         check_utf8=False,
-        decimal_point=sample.decimal or "\x01",  # with no mark proved, only integers will do
+        decimal_point=mark or ".",
     )
-    sample.read()  # for its refusals
     padded_quote = re.compile(rf' "(?<![^{re.escape(sep)} \n] ")'.encode())
     blank_line = re.compile(f'\n[{PADDING}"{re.escape(sep)}]*\n'.encode())
 
@@ -55,8 +50,8 @@ def read_in_bulk(
         size = len(table) - has_quotes
         cells = {name: table[used[name]].chunk(0)[:size] for name in used}
         cells |= {name: trimmed(c) for name, c in cells.items() if c.type == TEXT}
-        cells |= {name: sample.numbers(name, cells[name]) for name in ids}
-        if b"\0" in data or any(cells[n] is None or cells[n].type != pa.int64() for n in ids):
+        cells |= {name: sample.integers(cells[name]) or cells[name] for name in whole}
+        if b"\0" in data:
             raise ValueError
         if has_quotes and (len(table) != data.count(b"\n") or padded_quote.search(data)):
             raise ValueError
@@ -77,7 +72,7 @@ def read_in_bulk(
             cuts.append(min(end, file.seek(cuts[-1] + _BLOCK) + len(file.readline())))
     chunks: dict[str, list[Any]] = {name: [] for name in used}
     # Chunks would have to be joined later. An array's pages cost nothing until they are filled.
-    floats, filled = {name: np.empty(0) for name in numeric - ids}, 0
+    floats, filled = {name: np.empty(0) for name in numeric}, 0
     with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
         for at, block in enumerate(pool.map(read, cuts, cuts[1:]), 1):
             start, filled = filled, filled + len(next(iter(block.values())))
@@ -89,9 +84,13 @@ def read_in_bulk(
                     floats[name] = np.empty(int(1.1 * filled * len(cuts) / at))
                     floats[name][:start] = kept[:start]
                 floats[name][start:filled] = cells.to_numpy(zero_copy_only=False)
-    chunks |= {name: [pa.array(data[:filled])] for name, data in floats.items()}
-    columns = {name: pa.chunked_array(chunks[name]) for name in used}
-    for name in whole - ids:
-        with suppress(pa.ArrowInvalid):  # a cell is missing, or has decimals
-            columns[name] = columns[name].cast(pa.int64())
+    columns = {name: pa.array(data[:filled]) for name, data in floats.items()}
+    for name in used.keys() - numeric:
+        parts = chunks.pop(name)
+        if any(part.type == TEXT for part in parts):  # integers give their own text back
+            parts = [part.cast(TEXT).fill_null("") for part in parts]
+        # Millions of words are quicker to convert in their chunks.
+        columns[name] = (
+            pa.chunked_array(parts) if sample.has_words(name) else pa.concat_arrays(parts)
+        )
     return columns, tail.rpartition(b"\n")[2].decode(encoding)

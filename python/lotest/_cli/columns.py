@@ -1,10 +1,9 @@
 """Gives columns of text their types, and stops where a cell has two readings."""
 
-from collections.abc import Callable, Mapping, Sequence
+import shlex
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import product
 from string import ascii_lowercase
 from typing import Any
 from warnings import catch_warnings
@@ -14,14 +13,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._inputs.frames import with_signed_codes
+from .._inputs.frames import Face, with_signed_codes
 from .._runtime.errors import InputError, warn
 from .layout import PADDING, ReadOptions, tidy
-from .uses import Use
+from .table import FileTable
 
 TEXT = pa.large_string()
 _WORDS = ["na", "n/a", "#n/a", "<na>", "nan", "null", "none", *("." + c for c in ascii_lowercase)]
-_MARKERS = ["NaN", *(case(word) for word in _WORDS for case in (str, str.upper, str.title))]
+_MARKERS = ["NaN", r"\N", *(case(word) for word in _WORDS for case in (str, str.upper, str.title))]
 MISSING = ["", ".", *_MARKERS]
 _GAP = {".": "[,'’ \xa0\u2009\u202f]", ",": "[.'’ \xa0\u2009\u202f]"}  # between thousands
 _NUMBER = {
@@ -35,6 +34,9 @@ _QUANTITY = (
     r"^([A-Z]{1,3}[ $]|[\pP\pS\pZ])*\p{Nd}[\p{Nd}.,．'’\pZ]*([eE][-+]?\d+|\pZ\D*|[a-z]?[gm])?"
 )
 _QUANTITY += r"[\pP\pS]*\pL?$|^\d+[-/ ]\w+[-/ ]\d+|^\d+:\d\d"
+# 2024-12-31, 31/12/24, 2024-12 and Dec 2024, but not Dec-24, which may be a day.
+_DATE = r"(?i)^(\d+[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+\d\d|\d{4}[-/](0\d|1[0-2])$|\d\d?/\d{4}$"
+_DATE += r"|[a-z]{3,9}[-. ]+(\d\d?,? )?(19|20)\d\d\b|\d\d?[a-z]{3}\d{4})"
 
 
 def _bytes(cells: Any) -> bytes:
@@ -79,16 +81,17 @@ def trimmed(cells: Any) -> Any:
     return pc.ascii_trim(cells, PADDING[: PADDING.index("\xa0")]) if is_padded else cells
 
 
-def to_series(values: Any, use: Use) -> "pd.Series":
-    """As pandas would, except that a missing id does not make floats of the rest."""
+def to_series(values: Any, face: Face) -> "pd.Series":
+    """As pandas would, except that a gap makes no floats of ids, or of long integers."""
     exact = {pa.bool_(): pd.BooleanDtype()}
-    if use.is_factor:
-        exact |= {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+    ends = pc.min_max(values).as_py().values() if pa.types.is_integer(values.type) else ()
+    if any(face in ("labels", "text") or abs(end or 0) > 2**53 for end in ends):
+        exact[values.type] = pd.UInt64Dtype() if values.type == pa.uint64() else pd.Int64Dtype()
     mapper = exact.get if values.null_count else None
-    return with_signed_codes(values).to_pandas(types_mapper=mapper)
+    return with_signed_codes(values).to_pandas(types_mapper=mapper, date_as_object=False)
 
 
-def without_codes(values: "pd.Series", use: Use, na: Sequence[str]) -> "pd.Series":
+def without_codes(values: "pd.Series", face: Face, na: Sequence[str]) -> "pd.Series":
     """With the values of --na missing. A float32 holds -99.9 only roughly, even once widened."""
     texts = [text for text in na if text]
     codes = pd.to_numeric(pd.Series([text.replace(",", ".") for text in texts]), errors="coerce")
@@ -97,16 +100,18 @@ def without_codes(values: "pd.Series", use: Use, na: Sequence[str]) -> "pd.Serie
     known = [*codes.dropna(), *rough] + texts * (values.dtype.kind == "O")
     if not known or values.dtype.kind in "bmM" or not (found := values.isin(known)).any():
         return values
-    return (values.convert_dtypes() if use.is_factor else values).mask(found)
+    are_ids = values.dtype.kind in "iu" and (face == "labels" or values.abs().max() > 2**53)
+    return (values.convert_dtypes() if are_ids else values).mask(found)
 
 
 @dataclass
 class Columns:
     cells: dict[str, Any]  # Arrow arrays of text, or of numbers that are already converted
-    uses: Mapping[str, Use]
     options: ReadOptions
     place: Callable[[int, str], str]
     usual_mark: str = "."
+    text_of: Callable[[str], Any] | None = None  # the cells of a column that is held as floats
+    floats_mark: str | None = None  # the decimal mark that those columns prove
 
     def __post_init__(self) -> None:
         self.cells |= {name: trimmed(c) for name, c in self.cells.items() if c.type == pa.string()}
@@ -116,58 +121,75 @@ class Columns:
                 place = self.place(row, next(iter(self.cells)))
                 raise InputError(f"the header is repeated at {place}; remove that row")
 
-    def read(self) -> dict[str, Any]:
-        columns = {}
-        numbers = {n: self.numbers(n, c) for n, c in self.cells.items() if isinstance(c, pa.Array)}
-        for name, use in self.uses.items():
-            values = numbers.pop(name, None) or self.cells[name]
-            series = self._words(name, values) if values.type == TEXT else to_series(values, use)
-            columns[name] = without_codes(series, use, self.options.na)
-            del self.cells[name], values
-            pa.default_memory_pool().release_unused()
-        return columns
+    def table(self) -> FileTable:
+        return FileTable(list(self.cells), len(next(iter(self.cells.values()))), self.read)
 
-    def about(self, name: str, cell: Any) -> str:
-        place = self.place(self.cells[name].index(cell).as_py(), name)
+    def read(self, name: str, face: Face) -> "pd.Series":
+        cells, is_named = self.cells[name], face in ("labels", "text")
+        if cells.type == pa.float64() and self.text_of and is_named:
+            cells = self.text_of(name)
+        if cells.type == TEXT and face != "text" and isinstance(cells, pa.Array):  # not words
+            cells = self.integers(cells) or (not is_named and self.numbers(name)) or cells
+        series = self._words(name, cells, face) if cells.type == TEXT else to_series(cells, face)
+        pa.default_memory_pool().release_unused()
+        series = without_codes(series, face, self.options.na)
+        return series.astype("string") if face == "text" and series.dtype.kind in "iuf" else series
+
+    def about(self, name: str, cell: Any, cells: Any = None) -> str:
+        place = self.place((cells or self.cells[name]).index(cell).as_py(), name)
         return f"column {name!r} has {str(cell)!r} at {place}"
 
-    @cached_property
-    def decimal(self) -> str:
-        """The mark that some cell proves. 1,234 proves none: it may be a thousand and more."""
-        if self.options.decimal:
-            return self.options.decimal
-        doubts: dict[str, str] = {}
-        amounts = [
-            n for n in self.cells if not self.uses[n].is_factor and self.uses[n].kind != "text"
-        ]
-        for size, name, (mark, other) in product((1000, None), amounts, ((".", ","), (",", "."))):
-            numbers = _like(_without(self.cells[name][:size], self.options.na), _NUMBER[mark])
-            if len(_like(numbers, _NUMBER[other], False)):
-                return mark
-            for cell in _like(numbers, f"[{mark}]")[: mark != self.usual_mark]:
-                doubts.setdefault(mark, self.about(name, cell))
-        for mark, doubt in doubts.items():
+    def integers(self, cells: Any) -> Any:
+        return _ids(cells) or _ids(_without(cells, self.missing))
+
+    @property
+    def missing(self) -> list[str]:
+        return [*MISSING, *self.options.na]
+
+    def has_words(self, name: str) -> bool:
+        return len(_like(_without(self.cells[name], self.missing), _ANY_NUMBER, False)) > 0
+
+    def has_decimals(self, name: str, mark: str) -> bool:
+        """Whether the cells are numbers that Arrow reads, and not all whole."""
+        cells = _without(self.cells[name], self.missing)
+        plain = rf"^-?\d*[{mark}]?\d+([eE][-+]?\d+)?$"
+        return len(_like(cells, f"[{mark}]")) > 0 and not len(_like(cells, plain, False))
+
+    def proved_mark(self, *names: str) -> str | None:
+        """The decimal mark that some cells prove, and no others deny. 1,234 may be a thousand."""
+        for size in (1000, None):
+            texts = [self.cells[name][:size] for name in names if self.cells[name].type == TEXT]
+            marks = [mark for mark in ".," if any(self._proves(mark, cells) for cells in texts)]
+            if marks:
+                return marks[0] if len(marks) == 1 or len(names) == 1 else None
+        return None
+
+    def _proves(self, mark: str, cells: Any) -> bool:
+        numbers = _like(_without(cells, self.options.na), _NUMBER[mark])
+        return len(_like(numbers, _NUMBER["," if mark == "." else "."], False)) > 0
+
+    def _mark(self, name: str, cells: Any) -> str:
+        own = self.options.decimal or self.proved_mark(name)
+        if mark := own or self.floats_mark or self.proved_mark(*self.cells):
+            return mark
+        for cell in _like(_like(cells, _ANY_NUMBER), "[.,]" if not self.usual_mark else ",")[:1]:
+            mark = "," if "," in str(cell) else "."
             raise InputError(
-                f"{doubt}, where {mark!r} may mark decimals or thousands; "
+                f"{self.about(name, cell)}, where {mark!r} may mark decimals or thousands; "
                 "name the decimal mark with --decimal . or --decimal ,"
             )
-        return self.usual_mark
+        return "."
 
-    def numbers(self, name: str, cells: Any) -> Any:
+    def numbers(self, name: str) -> Any:
         """Integers or floats, or None if a cell is neither."""
-        use, missing = self.uses[name], [*MISSING, *self.options.na]
-        if use.kind == "text":
-            return None
-        if use.is_factor:
-            return _ids(cells) or _ids(_without(cells, missing))
-        cells = _without(cells, missing)
+        cells = _without(self.cells[name], self.missing)
         if len(_like(cells[:20], _ANY_NUMBER, False)):
             return None
         text = _bytes(cells.drop_null()).translate(None, b"0123456789-")
         with suppress(pa.ArrowInvalid):
             if not text:
                 return cells.cast(pa.int64())
-        mark = self.decimal or "."
+        mark = self._mark(name, cells)
         if text.translate(None, b"+eE" + mark.encode()):
             if len(_like(cells, _NUMBER[mark], False)):
                 return None
@@ -176,11 +198,11 @@ class Columns:
             cells = pc.replace_substring_regex(cells, _GAP[mark], "")
         return _floats(cells)
 
-    def _words(self, name: str, cells: Any) -> "pd.Series":
-        use, absent = self.uses[name], ["", ".", *self.options.na]
+    def _words(self, name: str, given: Any, face: Face) -> "pd.Series":
+        absent = ["", ".", *self.options.na]
         is_marked = pc.field(0).isin(pa.array([*absent, *_MARKERS], TEXT))
-        marked = pa.table([cells], [name]).filter(is_marked)[0]  # a table's filter uses all cores
-        cells = _without(cells, absent) if len(marked) else cells
+        marked = pa.table([given], [name]).filter(is_marked)[0]  # a table's filter uses all cores
+        cells = _without(given, absent) if len(marked) else given
         sample = cells[:100_000].unique()
         is_vast = len(cells) > 10**6 and len(_like(sample, _ANY_NUMBER, False)) > 10_000
         # Hashing millions of different words would take longer than reading them.
@@ -188,64 +210,73 @@ class Columns:
         distinct = pa.chunked_array([sample, rest.unique()]).unique().drop_null()
         present = _without(distinct, _MARKERS).drop_null()
         words = _like(present, _ANY_NUMBER, False)
-        if len(words) and use.kind != "text":
-            if use.kind == "date" and not len(_like(words, r"\d", False)):
-                return self._dates(name, cells, present)
-            with suppress(pa.ArrowInvalid):
-                if len(words) == len(present) or not use.is_factor:
-                    words[:20].cast(pa.bool_())
-                    return to_series(_without(cells, _MARKERS).cast(pa.bool_()), use)
-        if not use.is_factor and use.kind != "text":
+        is_named = face in ("labels", "text")
+        are_dates = len(words) and not len(_like(present, _DATE, False))
+        if are_dates and not is_named and (face != "term" or len(_like(words, _QUANTITY))):
+            return self._dates(name, cells, present)
+        with suppress(pa.ArrowInvalid):
+            if len(words) and face != "text" and (len(words) == len(present) or not is_named):
+                words[:20].cast(pa.bool_())
+                return to_series(_without(cells, _MARKERS).cast(pa.bool_()), face)
+        if not is_named and face != "dates":
             self._refuse_spoilt_numbers(name, present, words)
-        if not len(words):
+        if not len(words) or are_dates:
             cells = _without(cells, _MARKERS)
         elif len(present) < len(distinct) and not self.options.na:  # NA may be Namibia
             marker = distinct.filter(pc.is_in(distinct, pa.array(_MARKERS, TEXT)))[0]
             raise InputError(
-                f"{self.about(name, marker)}, which may be a label or a missing value; "
-                f"pass --na {marker} if it is missing, or --na= if it is a label"
+                f"{self.about(name, marker, given)}, which may be a label or a missing value; "
+                f"pass --na {shlex.quote(str(marker))} if it is missing, or --na= if it is a label"
             )
-        for cell in _like(present, r"^\d([.,]\d+)?[eE]\+(1[1-9]|[2-9]\d)$")[:1]:
-            warn(f"{self.about(name, cell)}: ids in this form may have lost digits and merged")
-        return self._labels(name, cells, present, not len(words) and use.kind != "text")
+        self._warn_of_odd_labels(name, given, present, words)
+        if face == "labels" and not len(words) and not len(_like(present, r"^[-+]?0\d")):
+            numbers = _floats(present)  # so that they sort as such, if that loses nothing
+            if numbers and np.abs(numbers).max() < 2**53 and len(numbers.unique()) == len(numbers):
+                cells = numbers.take(pc.index_in(cells, present))
+        return cells.to_pandas()
+
+    def _warn_of_odd_labels(self, name: str, cells: Any, labels: Any, words: Any) -> None:
+        for cell in _like(labels, r"^\d([.,]\d+)?[eE]\+(1[1-9]|[2-9]\d)$")[:1]:
+            warn(f"{self.about(name, cell, cells)}: such ids may have lost digits and merged")
+        are_few = len(words) < 3 < len(labels) - len(words)
+        odd = _like(words, r"^\D*$|^#" if are_few else r"^#[A-Z/0]+[!?]$|^[\pP\pS]+$")
+        for cell in odd[: not self.options.na]:
+            advice = f"if it means missing, pass {_na_flag(cell)}"
+            warn(f"{self.about(name, cell, cells)}, which forms a level; {advice}")
 
     def _dates(self, name: str, cells: Any, texts: Any) -> "pd.Series":
-        readings = []
+        readings, is_iso = [], not len(_like(texts, r"^\d{4}-\d\d-\d\d", False))
         for day_first in {False, not str(texts[0])[:4].isdigit()}:
             with suppress(ValueError), catch_warnings(record=True):
-                readings.append(pd.to_datetime(texts.to_pylist(), dayfirst=day_first))
+                readings.append(
+                    pd.to_datetime(
+                        texts.to_pylist(), dayfirst=day_first, format="ISO8601" if is_iso else None
+                    )
+                )
         if not readings or not readings[0].equals(readings[-1]):
             cause = "may put the day or the month first" if readings else "are not of one form"
             raise InputError(
-                f"{self.about(name, texts[0])}, among dates that {cause}; save them as 2024-12-31"
+                f"{self.about(name, texts[0])}, among dates that {cause}; save them as 2024-12-31, "
+                "or for a factor put the column in C(...)"
             )
         return pa.array(readings[0]).take(pc.index_in(cells, texts)).to_pandas()
 
     def _refuse_spoilt_numbers(self, name: str, present: Any, words: Any) -> None:
         quantities = len(_like(words, _QUANTITY))
         if not len(words):
-            cell = _like(present, _NUMBER[self.decimal], False)[0]
-            mend = f"use one decimal mark throughout the file, which elsewhere is {self.decimal!r}"
+            cell = _like(present, _NUMBER[self._mark(name, present)], False)[0]
+            advice = "use one decimal mark throughout"
         elif 2 * (len(words) - quantities) <= len(present):
-            cell, mend = words[0], "save plain numbers such as -1234.5, or use .dt on a date"
+            cell, advice = words[0], "save plain numbers such as -1234.5"
             if not len(_like(words[:1], _QUANTITY)):
-                mend = f"correct the cell, or pass --na={str(cell)!r} if it means missing"
+                advice = f"correct the cell, or pass {_na_flag(cell)} if it means missing"
         else:
             return
         raise InputError(
-            f"{self.about(name, cell)}, which is not a number; {mend}; for a factor, put the "
+            f"{self.about(name, cell)}, which is not a number; {advice}; for a factor, put the "
             "column in C(...)"
         )
 
-    def _labels(self, name: str, cells: Any, labels: Any, are_numbers: bool) -> "pd.Series":
-        """Numbers, if that loses nothing, so that they sort as such. Otherwise the text."""
-        keys = pc.utf8_lower(pc.replace_substring_regex(labels, r"[\s\xa0]+", " "))
-        if are_numbers and (numbers := _floats(labels)) and np.abs(numbers).max() < 2**53:
-            keys = numbers
-        if len(keys.unique()) < len(keys):
-            twin = int(np.argmax(keys.to_pandas().duplicated()))
-            other = str(labels[keys.index(keys[twin]).as_py()])
-            warn(f"{self.about(name, labels[twin])} and also {other!r}; they are different levels")
-        elif keys.type == pa.float64() and not len(_like(labels, r"^[-+]?0\d")):
-            cells = keys.take(pc.index_in(cells, labels))
-        return cells.to_pandas()
+
+def _na_flag(cell: Any) -> str:
+    return "--na=" + shlex.quote(str(cell))

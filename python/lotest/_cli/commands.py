@@ -4,7 +4,7 @@ import argparse
 import json
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._inference.fit import Fit, ols
 from .._results.decomposition import Decomposition
@@ -30,14 +30,25 @@ def _fit(arguments: argparse.Namespace) -> Fit:
     # Imported here so that --help and --version do not wait for pandas.
     from .files import read_table
     from .layout import ReadOptions
-    from .uses import column_uses
+    from .table import needed_columns
 
     cluster = getattr(arguments, "cluster", None)
     formulas = [arguments.formula, *filter(None, [getattr(arguments, "null", None)])]
-    choose = partial(column_uses, formulas, cluster, arguments.weights)
-    data = read_table(arguments.file, choose, ReadOptions(**given(arguments, FILE_FLAGS)))
+    choose = partial(needed_columns, formulas, cluster, arguments.weights)
+    options = ReadOptions(**given(arguments, FILE_FLAGS))
+    data = read_table(arguments.file, choose, options, arguments.open_files)
     threads = getattr(arguments, "threads", None)
     return ols(arguments.formula, data, weights=arguments.weights, threads=threads)
+
+
+def _test_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Warns of flags that the chosen test has no use for."""
+    options = given(arguments, TEST_FLAGS)
+    if "flips" in options and "cluster" not in options and options.get("critical") != "signflip":
+        warn("--flips is not used without --cluster or --critical signflip")
+    if "draws" in options and options.get("quantile") != "simulate":
+        warn("--draws is not used without --quantile simulate")
+    return options
 
 
 def _json(value: object) -> Output:
@@ -64,7 +75,7 @@ def test(arguments: argparse.Namespace) -> Output:
 
 def anova(arguments: argparse.Namespace) -> Output:
     fit = _fit(arguments)
-    table = fit.anova(**given(arguments, TEST_FLAGS))
+    table = fit.anova(**_test_options(arguments))
     if dropped := len(fit.dropped_rows):  # the table has no place for this
         warn(f"dropped {plural(dropped, 'row')} with a missing value, weight zero or leverage one")
     if arguments.json:

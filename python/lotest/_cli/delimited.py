@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, pairwise, tee
 from pathlib import Path
@@ -13,13 +14,14 @@ from .._runtime.errors import InputError, warn
 from .bulk import read_in_bulk
 from .columns import Columns
 from .layout import Choose, Header, ReadOptions, Row, collect, headers, refuse_totals, tidy
+from .table import FileTable
 
 _SAMPLE = 1000
 _OPEN_QUOTE = re.compile(r'"(?<![^\t]")[^"\t\n]*(?=[\t\n])')
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark begins as UTF-16's
 
 
-def read_delimited(path: Path, choose: Choose, options: ReadOptions) -> dict[str, Any]:
+def read_delimited(path: Path, choose: Choose, options: ReadOptions) -> FileTable:
     with path.open("rb") as file:
         start = file.read(4)
     marked = (name for name in _MARKED if start.startswith("\ufeff".encode(name)))
@@ -41,7 +43,7 @@ def read_delimited(path: Path, choose: Choose, options: ReadOptions) -> dict[str
     raise InputError(f"line {line} is not {encoding.upper()} text; name the right --encoding")
 
 
-def _read(path: Path, encoding: str, choose: Choose, options: ReadOptions) -> dict[str, Any]:
+def _read(path: Path, encoding: str, choose: Choose, options: ReadOptions) -> FileTable:
     sep = "\t" if options.sep in ("tab", r"\t") else options.sep
     if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise InputError(f"--sep is {sep!r}; give one character, such as ';', or the word tab")
@@ -60,7 +62,11 @@ def _read(path: Path, encoding: str, choose: Choose, options: ReadOptions) -> di
 
     def columns(lines: Any, cells: dict[str, Any]) -> Columns:
         usual = "" if header.source in ";\t" else "."
-        return Columns(cells, header.uses, options, lambda row, _: f"line {lines[row]}", usual)
+        return Columns(cells, options, lambda row, _: f"line {lines[row]}", usual, text_of)
+
+    def text_of(name: str) -> Any:
+        only = header._replace(positions={name: header.positions[name]})
+        return read_in_bulk(path, encoding, only, sample, as_text=True)[0][name]
 
     if encoding in ("utf-8", "cp1252") and header.source != " " and not options.last_row:
         cells = None
@@ -70,10 +76,11 @@ def _read(path: Path, encoding: str, choose: Choose, options: ReadOptions) -> di
         if cells:
             lines = range(header.end + 1, header.end + 1 + len(next(iter(cells.values()))))
             refuse_totals(next(_split([last], header.source, lines[-1])), options, "line")
-            return columns(lines, cells).read()
+            proved = sample.proved_mark(*header.positions)
+            return replace(columns(lines, cells), floats_mark=proved).table()
     numbers, cells, final = collect(_rows(path, encoding, header, options.last_row), header)
     refuse_totals(final, options, "line")
-    return columns(numbers, cells).read()
+    return columns(numbers, cells).table()
 
 
 def _split(lines: Iterable[str], sep: str, first: int, strict: bool = False) -> Iterator[Row]:

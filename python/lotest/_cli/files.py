@@ -7,53 +7,61 @@ import re
 import shutil
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 from zipfile import ZipFile, is_zipfile
 
-import pandas as pd
+import pyarrow as pa
 
 from .._runtime.errors import InputError
 from .delimited import read_delimited
 from .layout import Choose, ReadOptions
+from .table import FileTable
 from .typed import read_typed
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh\d1AY",
     "xz": rb"\xfd7zXZ",
+    "zstd": rb"\x28\xb5\x2f\xfd",
+    "lz4": rb"\x04\x22\x4d\x18",
+    "7z or rar": rb"7z\xbc\xaf|Rar!\x1a",
     "xlsx": rb"PK\x03\x04",
     "xls": rb"\xd0\xcf\x11\xe0",
-    "Parquet": rb"PAR1",
+    "Parquet": rb"PAR1\x15",
     "Feather": rb"ARROW1\0",
     "Stata": rb"<stata_dta>|[f-s][\x01\x02]\x01",
-    "SPSS": rb"\$FL[23]",
+    "SPSS": rb"\$FL[23]@",
     "text": rb"",
 }
 _OPENERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_OPENERS |= {kind: partial(pa.input_stream, compression=kind) for kind in ("zstd", "lz4")}
 _LIBRARIES = {"xlsx": "openpyxl", "SPSS": "pyreadstat"}
 _ROWS = ("header_row", "last_row")
 _FLAGS = {"text": ("encoding", "sep", *_ROWS), "xlsx": ("sheet", *_ROWS)}
 
 
-def read_table(path: str | Path, choose: Choose, options: ReadOptions) -> "pd.DataFrame":
-    """The columns that `choose` picks, with one row for each row of the file that is not empty."""
+def read_table(
+    path: str | Path, choose: Choose, options: ReadOptions, stack: ExitStack
+) -> FileTable:
+    """The columns that `choose` picks, with one row for each row of the file that is not empty.
+    They can be read until the stack is closed."""
     file, kind = Path(path), "a file"
     try:
-        with ExitStack() as stack:
-            while True:
-                source: Any = stack.enter_context(file.open("rb"))
-                if file.is_file():
-                    start = source.read(16)
-                    kind = next(k for k, mark in _SIGNATURES.items() if re.match(mark, start))
-                    if not (source := _unpacked(file, kind, stack)):
-                        return pd.DataFrame(_read(file, kind, choose, options), copy=False)
-                # The readers go back to the top, which pipes cannot do and archives do slowly.
-                file = Path(stack.enter_context(TemporaryDirectory()), "data")
-                with file.open("wb") as copy:
-                    shutil.copyfileobj(source, copy)
+        while True:
+            source: Any = stack.enter_context(file.open("rb"))
+            if file.is_file():
+                start = source.read(16)
+                kind = next(k for k, mark in _SIGNATURES.items() if re.match(mark, start))
+                if not (source := _unpacked(file, kind, stack)):
+                    return _read(file, kind, choose, options)
+            # The readers go back to the top, which pipes cannot do and archives do slowly.
+            file = Path(stack.enter_context(TemporaryDirectory()), "data")
+            with file.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the libraries raise many types on a damaged file
@@ -76,7 +84,9 @@ def _unpacked(path: Path, kind: str, stack: ExitStack) -> Any:
     return stack.enter_context(archive.open(names[0]))
 
 
-def _read(path: Path, kind: str, choose: Choose, options: ReadOptions) -> dict[str, Any]:
+def _read(path: Path, kind: str, choose: Choose, options: ReadOptions) -> FileTable:
+    if kind == "7z or rar":
+        raise InputError(f"the file is packed by {kind}; unpack it first")
     if kind == "xls":
         raise InputError("the file is an .xls or encrypted workbook; save it as plain .xlsx or CSV")
     for name, value in options._asdict().items():

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from .._runtime.errors import InputError, warn
-from .uses import Use
 
-Choose = Callable[[Sequence[str]], Mapping[str, Use]]
+Choose = Callable[[Sequence[str]], Sequence[str]]
 Row = tuple[int, Sequence[Any]]  # with its line number
 PADDING = " \t\n\r\v\f\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u3000\ufeff"
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
@@ -32,7 +31,6 @@ class Header(NamedTuple):
     source: str  # a separator or a sheet
     row: int
     cells: Sequence[Any]
-    uses: Mapping[str, Use]
     positions: dict[str, int]
     skipped: int
 
@@ -46,11 +44,11 @@ def tidy(cell: object) -> str:
     return unicodedata.normalize("NFC", str(cell).strip(PADDING))
 
 
-def locate(cells: Sequence[Any], uses: Iterable[str]) -> dict[str, int]:
+def locate(cells: Sequence[Any], needed: Iterable[str]) -> dict[str, int]:
     names = list(map(tidy, cells))
-    for name in (name for name in uses if names.count(name) > 1):
+    for name in (name for name in needed if names.count(name) > 1):
         raise InputError(f"{names.count(name)} columns are named {name!r}; rename all but one")
-    return {name: names.index(name) for name in uses}
+    return {name: names.index(name) for name in needed}
 
 
 def headers(sources: Mapping[str, Iterable[Row]], choose: Choose, at: int | None) -> list[Header]:
@@ -61,11 +59,11 @@ def headers(sources: Mapping[str, Iterable[Row]], choose: Choose, at: int | None
         for skipped, (number, cells) in enumerate(islice(filled, 1 if at else 50)):
             names = list(filter(None, map(tidy, cells)))
             try:
-                uses = choose(names)
+                needed = choose(names)
             except InputError as error:
                 failures.append((sum(name[0].isalpha() for name in names), error))
                 continue
-            found.append(Header(source, number, cells, uses, locate(cells, uses), skipped))
+            found.append(Header(source, number, cells, locate(cells, needed), skipped))
             break
     if not found and failures:  # the row with the most words is the likeliest header
         raise max(failures, key=lambda failure: failure[0])[1]

@@ -12,9 +12,20 @@ from .commands import UsageError
 from .flags import DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, Flags, positive
 
 
+class _Once(argparse.Action):
+    """Stores a value, and refuses another."""
+
+    def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
+        if vars(found).setdefault(f"first {self.dest}", value) != value:
+            ways = "; write 'a^b' to cross two columns; the tests have no two-way clustering"
+            parser.error(f"{flag} is given twice{ways * (flag == '--cluster')}")
+        setattr(found, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see {self.prog} --help")

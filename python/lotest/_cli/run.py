@@ -6,15 +6,26 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from .._runtime.errors import InputError, LotestWarning
 from .commands import UsageError
 from .parser import build_parser
 
 
+def _printable(text: str) -> str:
+    """A terminal would obey the control characters in a file's names and cells."""
+    return re.sub(
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]",
+        lambda found: ascii(found[0])[1:-1],
+        text,
+    )
+
+
 def _tell(kind: str, message: object) -> None:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(message))  # formulaic colours its messages
-    print(f"lotest: {kind}:", *text.split(), file=sys.stderr)
+    if sys.stderr is not None:
+        print(f"lotest: {kind}:", _printable(" ".join(text.split())), file=sys.stderr)
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -22,13 +33,13 @@ def _run(argv: Sequence[str] | None) -> int:
         arguments = build_parser().parse_args(argv)
     except SystemExit:  # --help or --version
         return 0
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, ExitStack() as arguments.open_files:
         warnings.simplefilter("always", LotestWarning)
         output = arguments.run(arguments)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         if not any(message in shown for shown in output.shown_warnings):
             _tell("warning", message)
-    print(output.text)
+    print(_printable(output.text))
     return 0
 
 

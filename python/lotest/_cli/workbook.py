@@ -1,7 +1,9 @@
 """Reads a sheet of an .xlsx workbook."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing
+from datetime import datetime
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -14,10 +16,10 @@ from openpyxl.utils import get_column_letter, range_boundaries
 from .._runtime.errors import InputError, warn
 from .columns import Columns
 from .layout import Choose, Header, ReadOptions, Row, collect, headers, refuse_totals
-from .uses import Use
+from .table import FileTable
 
 
-def read_workbook(path: Path, choose: Choose, options: ReadOptions) -> dict[str, Any]:
+def read_workbook(path: Path, choose: Choose, options: ReadOptions) -> FileTable:
     with path.open("rb") as file, closing(load_workbook(file, True, data_only=True)) as book:
         titles = [sheet.title for sheet in book.worksheets]
         if options.sheet not in (None, *titles):
@@ -28,13 +30,24 @@ def read_workbook(path: Path, choose: Choose, options: ReadOptions) -> dict[str,
             titles = [each.source for each in found]
             raise InputError(f"the sheets {titles} all have these columns; pick one with --sheet")
         merged = _merged_cells(book[header.source], header, options.last_row or 2**31)
-        lines, cells, last = collect(_as_text(sources[header.source], header, merged), header)
+        rows = list(sources[header.source])
+    # Numbers that were saved as text may have a decimal comma, which the others then get too.
+    texts = (
+        str(cell)
+        for _, row in rows
+        for at, cell in enumerate(row)
+        if at in header.positions.values()
+    )
+    mark = options.decimal or (
+        "," if any(re.fullmatch(r"-?\d+,(\d\d?|\d{4,})", text) for text in texts) else "."
+    )
+    lines, cells, last = collect(_as_text(rows, header, merged, mark), header)
     refuse_totals(last, options, "row")
 
     def place(row: int, name: str) -> str:
         return f"cell {get_column_letter(header.positions[name] + 1)}{lines[row]}"
 
-    return Columns(cells, header.uses, options, place).read()
+    return Columns(cells, options, place).table()
 
 
 def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
@@ -43,23 +56,26 @@ def _rows(sheet: Any, options: ReadOptions) -> Iterator[Row]:
         yield number, ["" if cell is None else cell for cell in cells]
 
 
-def _as_text(rows: Iterator[Row], header: Header, merged: set[tuple[int, int]]) -> Iterator[Row]:
+def _as_text(
+    rows: list[Row], header: Header, merged: set[tuple[int, int]], mark: str
+) -> Iterator[Row]:
     above = [""] * len(header.cells)
     for number, cells in rows:
         texts = [*map(str, cells), *[""] * (len(header.cells) - len(cells))]
-        for name, i in header.positions.items():
+        for i in header.positions.values():
             if (number, i) in merged:
                 texts[i] = above[i]
             elif texts[i] and type(cells[i]) in (int, float):
-                texts[i] = _number(cells[i], header.uses[name])
+                texts[i] = _number(cells[i], mark)
+            elif isinstance(cells[i] if texts[i] else None, datetime):
+                texts[i] = texts[i].removesuffix(" 00:00:00")
         yield number, (above := texts)
 
 
-def _number(cell: float, use: Use) -> str:
-    if use.is_factor or use.kind == "text":  # an exponent shows that a long id has been rounded
-        return f"{Decimal(cell):e}" if abs(cell) >= 1e15 else str(cell)
-    digits, power = f"{cell:.16e}".split("e")  # exact, and the same under either decimal mark
-    return str(cell) if type(cell) is int else f"{digits.replace('.', '')}e{int(power) - 16}"
+def _number(cell: float, mark: str) -> str:
+    """With an exponent where the mark could be one of thousands, or an id has been rounded."""
+    is_doubtful = abs(cell) >= 1e15 or re.fullmatch(r"-?[1-9]\d{0,2}(\.\d\d\d)", str(cell))
+    return (f"{Decimal(str(cell)):e}" if is_doubtful else str(cell)).replace(".", mark)
 
 
 def _merged_cells(sheet: Any, header: Header, last_row: int) -> set[tuple[int, int]]:

@@ -96,7 +96,16 @@ def _are_factors(term: Term, among: frozenset[str]) -> bool:
 
 
 def variables(parts: Iterable[str]) -> frozenset[str]:
-    return frozenset(map(variable_of, parts))
+    """fixest's i(s, x) is made of s and x."""
+    found = []
+    for part in parts:
+        call = re.fullmatch(r"i\((.*)\)", part)
+        found += (
+            [a for a in split_outside_brackets(call[1], ",")[:2] if "=" not in a]
+            if call
+            else [part]
+        )
+    return frozenset(map(variable_of, found))
 
 
 def find_term(name: str, model: Specification) -> Term | None:
@@ -106,7 +115,7 @@ def find_term(name: str, model: Specification) -> Term | None:
         found = [t for t in model.terms if variables(t.parts) == variables([name])]
         found = found if len(found) == 1 and not name.startswith("C(") else []
     if not found:
-        parts = split_outside_brackets(name, ":^")
+        parts = split_outside_brackets(name, ":^#")
         found = [term for term in model.terms if variables(term.parts) == variables(parts)]
         as_written = [t for t in found if sorted(t.parts) == sorted(parts)]
         is_factor = name.startswith("C(") and len(parts) == 1

@@ -60,7 +60,8 @@ def _data(data: Data) -> _core.Data:
 
 def _hypothesis(restrictions: Restrictions) -> _core.Hypothesis:
     null = None if restrictions.null is None else _data(restrictions.null)
-    return _core.Hypothesis(**vars(restrictions) | {"null": null})
+    members: dict[str, Any] = vars(restrictions) | {"null": null}
+    return _core.Hypothesis(**members)
 
 
 class Regression:

@@ -248,5 +248,6 @@ class Fit:
             method: "exact" or "sampled" leverages; "auto" is exact up to 2,000 firms.
         """
         factors = [first] if second is None else [first, second]
-        settings = Settings(**{"threads": self._regression.threads} | options)
+        options.setdefault("threads", self._regression.threads)
+        settings = Settings(**options)
         return decompose(self._regression, self._model, factors, leave_out, probes, settings)

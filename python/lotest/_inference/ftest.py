@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.arrays import (
+    aligned,
     as_data,
     by_name,
-    check_aligned,
     column_restrictions,
     linear_restrictions,
-    pandas_index,
+    rows_index,
 )
 from .._results.ftest import FTestResult
 from .._runtime.errors import InputError
@@ -64,9 +64,8 @@ def ftest(
     if settings.cluster is not None and settings.cluster is not False:
         from .._inputs.clusters import from_labels
 
-        for name, other in {"X": X, "y": y}.items():
-            check_aligned("cluster", settings.cluster, name, pandas_index(other))
-        clusters = from_labels(settings.cluster, len(data.y))
+        labels = aligned("cluster", settings.cluster, "y and X", rows_index(y, X))
+        clusters = from_labels(labels, len(data.y))
     if flips_signs(settings, clusters):
         settings = settings.for_flips()
     with reporting(settings) as settings:

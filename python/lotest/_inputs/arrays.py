@@ -123,17 +123,25 @@ def pandas_index(values: object) -> Any:
     return getattr(values, "index", None) if hasattr(values, "iloc") else None
 
 
-def check_aligned(name: str, values: object, other: str, index: Any) -> None:
-    """Rows are matched by position, which pandas users would not expect where indexes differ."""
+def aligned(name: str, values: Any, other: str, index: Any, may_reorder: bool = True) -> Any:
+    """pandas values in the order of an index. The caller checks their number."""
     own = pandas_index(values)
-    if own is not None and index is not None and len(own) == len(index) and not own.equals(index):
-        raise InputError(f"{name} has another index than {other}; align them, or give an array")
+    if own is None or index is None or len(own) != len(index) or own.equals(index):
+        return values
+    if may_reorder and own.is_unique and index.is_unique and own.nlevels == index.nlevels:
+        positions = own.get_indexer(index)
+        if positions.min() >= 0:
+            return values.iloc[positions]
+    raise InputError(f"{name} has another index than {other}; align them, or give an array")
+
+
+def rows_index(y: Any, X: Any) -> Any:
+    return pandas_index(y if pandas_index(X) is None else X)
 
 
 def as_data(y: Any, X: Any, weights: Any) -> Data:
-    check_aligned("y", y, "X", pandas_index(X))
-    check_aligned("weights", weights, "X", pandas_index(X))
-    check_aligned("weights", weights, "y", pandas_index(y))
+    weights = aligned("weights", weights, "y and X", rows_index(y, X))
+    y = aligned("y", y, "X", pandas_index(X))
     outcome = as_vector("y", y)
     weights = None if weights is None else as_vector("weights", weights)
     if _is_sparse(X):
@@ -159,7 +167,7 @@ def by_name(R: Any, names: Sequence[Any]) -> Any:
 
 def linear_restrictions(R: Any, q: Any) -> Restrictions:
     if pandas_index(R) is not None and R.ndim == 2:
-        check_aligned("q", q, "R", R.index)
+        q = aligned("q", q, "R", R.index)
     matrix = as_floats("R", R)
     if matrix.ndim not in (1, 2):
         raise InputError(f"R has shape {matrix.shape}, but must have one row a restriction")

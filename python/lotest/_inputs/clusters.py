@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.errors import InputError
-from .arrays import Clusters, Integers, check_aligned
-from .frames import from_arrow_or_polars
+from .._runtime.errors import InputError, warn
+from .arrays import Clusters, Integers, aligned, pandas_index
+from .frames import Table, from_arrow_or_polars
+from .ids import doubts_about
 from .names import split_outside_brackets, suggestion, variable_of
 from .specification import Specification
 
@@ -23,13 +24,31 @@ def resolve(cluster: Any, model: Specification) -> Clusters:
     if is_short_list and cluster and all(isinstance(n, str) and n in known for n in cluster):
         cluster = " + ".join(f"`{name}`" for name in cluster)
     if not isinstance(cluster, str):
-        check_aligned("cluster", cluster, "the data", model.index)
-        labelled = from_labels(cluster, model.given_rows)
+        labelled = from_labels(
+            aligned("cluster", cluster, "the data", model.index), model.given_rows
+        )
+        if model.has_lost_index and pandas_index(cluster) is not None:
+            _check_order(cluster.index, labelled, model)
         labels = (_on_model_rows(labelled.labels[0], model),)
         return Clusters(_on_model_rows(labelled.codes, model), labelled.name, labels=labels)
-    first, *second = (_crossed(names, model) for names in cluster_columns(cluster, known))
+    first, *second = (
+        _crossed(names, model) for names in cluster_columns(cluster, known, model.table is None)
+    )
     name = " + ".join(each.name for each in (first, *second))
     return replace(first, name=name, second=second[0].codes if second else None)
+
+
+def _check_order(index: Any, given: Clusters, model: Specification) -> None:
+    """Against the fit's own column of that name, if there is one."""
+    is_in_order = index.is_monotonic_increasing
+    if given.name in _known_names(model):
+        both = _named(given.name, model)[0], _on_model_rows(given.codes, model)
+        is_in_order = np.array_equal(*(pd.factorize(codes)[0] for codes in both))
+    if not is_in_order:
+        raise InputError(
+            "cluster cannot be aligned, as the fit did not keep the data's index; give the name "
+            "of a column, or an array in the order of the fit's rows"
+        )
 
 
 def _crossed(names: Sequence[str], model: Specification) -> Clusters:
@@ -40,19 +59,23 @@ def _crossed(names: Sequence[str], model: Specification) -> Clusters:
     return Clusters(codes, "^".join(names), labels=labels)
 
 
-def cluster_columns(text: str, known: Sequence[str]) -> list[list[str]]:
+def cluster_columns(text: str, known: Sequence[str], is_lost: bool = False) -> list[list[str]]:
     """The names in "worker" or "worker^firm", for each way of "worker + year"."""
     if text in known:
         return [[text]]
-    ways = split_outside_brackets(text.lstrip("~ "), "+")
+    ways = split_outside_brackets(text.strip().removeprefix("~"), "+")
     if len(ways) > 2:
         raise InputError(f"cluster is {text!r}, but more than two-way clustering is not covered")
-    parts = [[part.strip("`") for part in split_outside_brackets(way, "^:")] for way in ways]
-    found = [[part if part in known else variable_of(part) for part in way] for way in parts]
+    parts = [[part.strip("`") for part in split_outside_brackets(way, "^:#")] for way in ways]
+    found = [
+        [part if part in known or "," in part else variable_of(part) for part in way]
+        for way in parts
+    ]
     for name in (name for way in found for name in way if name not in known):
         if len(several := re.split(r"[,\s]+", name)) > 1 and set(several) <= set(known):
             raise InputError(f"cluster is {text!r}; {_TWO_WAYS}")
         hint = f"{suggestion(name, known).rstrip('?')}, or " if known else ""
+        hint = "the fit kept no data frame, or its rows have changed since, so " * is_lost + hint
         raise InputError(
             f"cluster: the data has no column {name!r}; {hint}give a label for each row"
         )
@@ -65,8 +88,12 @@ def from_labels(labels: Any, size: int) -> Clusters:
             f"cluster is {labels!r}, but arrays have no names; give a label for each row"
         )
     shape: tuple[int, ...] = getattr(labels, "shape", (len(labels),))
+    shape = (*shape, labels.nlevels) if isinstance(labels, pd.MultiIndex) else shape
     if len(shape) == 2 and shape[1] == 1:
-        labels = labels.iloc[:, 0] if hasattr(labels, "iloc") else np.asanyarray(labels)[:, 0]
+        is_table = hasattr(labels, "columns")
+        labels = (
+            Table(labels).own(Table(labels).names[0]) if is_table else np.asanyarray(labels)[:, 0]
+        )
     elif len(shape) != 1:
         raise InputError(f"cluster has shape {shape}, but must be one column; {_TWO_WAYS}")
     if len(labels) != size:
@@ -88,6 +115,7 @@ def from_labels(labels: Any, size: int) -> Clusters:
             f"cluster cannot serve as labels ({error}); give one value a row"
         ) from None
     name = getattr(labels, "name", None)
+    warn(*doubts_about("cluster", series))
     return Clusters(codes, name if isinstance(name, str) else "", labels=(series.array,))
 
 
@@ -111,8 +139,9 @@ def _named(name: str, model: Specification) -> tuple[Integers, Any]:
     if model.table is None or name not in model.table.known:
         term, factor = next(pair for pair in model.factors if pair[0].name == name)
         return factor.codes.astype(np.intp), np.array([*term.labels, "base"], object)[factor.codes]
-    series = model.table.column(name)
+    series = model.table.column(name, "labels")
     try:
+        warn(*doubts_about(name, series))
         return _on_model_rows(_codes(series), model), _on_model_rows(series.array, model)
     except TypeError as error:
         raise InputError(f"cluster: column {name!r} cannot serve as labels: {error}") from None

@@ -13,29 +13,37 @@ from formulaic import FactorValues
 from formulaic.utils.cast import as_columns
 
 from .._runtime.errors import InputError
-from .arrays import check_aligned
+from .arrays import aligned
 from .expression import Expression
-from .frames import Table, by_position, clean, widened
+from .frames import Face, Table, by_position, clean
 from .names import first_line
+from .operands import operands
 
 _OPERATORS = {"Add": "add", "Sub": "sub", "Mult": "mul", "Div": "truediv", "Pow": "pow"}
 _OPERATORS |= {"LShift": "lshift", "BitXor": "xor"}
 
 
-def evaluate(expression: Expression, table: Table) -> tuple[Any, Any, bool]:
+_LIBRARIES = ("numpy", "pandas", "formulaic", "_operator", "builtins", "scipy")
+
+
+def evaluate(
+    expression: Expression, table: Table, face: Face, doubts: list[str]
+) -> tuple[Any, Any, bool]:
     """A Series or frame by position, formulaic's coding if any, and whether NumPy made a NaN."""
     if expression.column is not None:
-        return table.column(expression.column), None, False
+        return table.column(expression.column, face), None, False
     name, index = expression.name, pd.RangeIndex(table.size) if table.index is None else table.index
     code = ast.unparse(_Checks().visit(deepcopy(expression.tree)))
     faults: list[str] = []
+    inputs = operands(expression, table, face == "labels", doubts)
     try:
-        inputs = {key: _input(table, column) for key, column in expression.columns.items()}
-        inputs |= {key: inputs[key].astype("category") for key in inputs if f"{key}.cat." in code}
+        for key, value in expression.variables.items():
+            with suppress(InputError):  # it may be a table to look values up in
+                inputs[key] = aligned(key, value, "the data", table.index)
         inputs |= {"_operator": operator, "_checked": partial(_checked, index)}
         with np.errstate(all="ignore", invalid="call", call=lambda kind, _: faults.append(kind)):
             result = eval(code, expression.variables | inputs)
-        check_aligned(name, result, "the data", table.index)
+        aligned(name, result, "the data", table.index, may_reorder=False)
         if len(values := _table(result)) != table.size:
             raise InputError(f"{name} is no column of the data, nor a value for each of its rows")
     except (InputError, MemoryError):
@@ -47,14 +55,6 @@ def evaluate(expression: Expression, table: Table) -> tuple[Any, Any, bool]:
         raise InputError(f"{name} cannot be evaluated: {first_line(error)}") from error
     values = by_position(name, values) if values.ndim == 1 else values.reset_index(drop=True)
     return values, getattr(result, "__formulaic_metadata__", None), bool(faults)
-
-
-def _input(table: Table, column: str) -> pd.Series:
-    series = widened(table.own(column)).copy()  # a caller's function may write to it
-    if table.index is not None or not series.hasnans:
-        return series
-    # In polars and pyarrow a comparison with a null is null, as it is for pandas' nullable types.
-    return pd.Series(pd.array(series.values)) if _kind(series) == "f" else series.convert_dtypes()
 
 
 def _table(values: Any) -> Any:
@@ -78,32 +78,44 @@ class _Checks(ast.NodeTransformer):
 
 
 def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> Any:
-    """Calls again on wider types, or without the gaps, where the call fails or comes out spoilt."""
+    """A call that fails, or comes out spoilt, is repeated without the rows that lack a value. Those
+    of the libraries, which have no side effects, are also repeated on wider types."""
     if isinstance(getattr(function, "__self__", None), pd.Series):
         function, args = function.__func__, (function.__self__, *args)
     if function is operator.xor and any(_kind(each) != "b" for each in args):
         raise ValueError("write ** for a power")
+    if isinstance(function, np.ufunc) and len(args) > function.nin:  # NumPy would overwrite it
+        raise ValueError(f"{function.__name__} takes {function.nin} argument(s)")
     if function is pd.Series.map and args[0].dtype == "category":  # or scores would be a factor
         args = (args[0].astype(object), *args[1:])
     call = partial(function, **keywords)
-    wider, gapless = partial(_on_wider_types, call), partial(_without_gaps, index)
-    try:
-        result = call(*args)
+    is_pure = all(map(_is_from_library, filter(callable, (function, *args, *keywords.values()))))
+    has_gaps = any(np.any(pd.isna(a)) for a in args if getattr(a, "shape", ()) == index.shape)
+    ways = [call, partial(_on_wider_types, call)] if is_pure else [call]
+    gapless = [partial(_without_gaps, index, way) for way in ways if has_gaps]
+    try:  # on copies, which the caller's own function may write to
+        result = call(*(a.copy() if isinstance(a, pd.Series | np.ndarray) else a for a in args))
     except Exception:
-        for again in (wider, partial(gapless, call), partial(gapless, wider)):
+        for again in (*ways[1:], *gapless):
             with suppress(Exception):
                 return again(*args)
         raise
     with suppress(Exception):
-        if _kind(result) in "iu" and any(_kind(each) in "iu" for each in args):
-            floats, span = wider(*args), 256.0**result.dtype.itemsize
+        if is_pure and _kind(result) in "iu" and any(_kind(each) in "iu" for each in args):
+            floats, span = ways[1](*args), 256.0**result.dtype.itemsize
             least = -span / 2 if _kind(result) == "i" else 0
             return floats if np.any((floats < least) | (floats >= least + span)) else result
-        if getattr(result, "dtype", None) == np.float16:  # as from the log of a boolean
-            return wider(*args)
-        if (hasattr(result, "dtype") or isinstance(result, dict)) and np.all(_table(result).isna()):
-            return gapless(call, *args)
+        if is_pure and getattr(result, "dtype", None) == np.float16:  # as from the log of a boolean
+            return ways[1](*args)
+        is_array = hasattr(result, "dtype") or isinstance(result, dict)
+        if has_gaps and is_array and np.all(_table(result).isna()):
+            return gapless[0](*args)
     return result
+
+
+def _is_from_library(function: Any) -> bool:
+    module = str(getattr(function, "__module__", None))
+    return isinstance(function, np.ufunc) or module.partition(".")[0] in _LIBRARIES
 
 
 def _kind(values: Any) -> str:

@@ -15,7 +15,7 @@ from .._runtime.errors import InputError
 from .names import suggestion
 
 _FROM_R = {
-    "factor|i|relevel": "C(g), C(g, contr.treatment(base=1)) or C(g):x",
+    "factor|relevel": "C(g), C(g, contr.treatment(base=1)) or C(g):x",
     "ifelse": "np.where(condition, a, b)",
     "interaction": "C(a):C(b), or a^b after the |",
     "l|f|d": "x.groupby(id).shift(1) or .diff(), on sorted rows",
@@ -48,12 +48,17 @@ class Expression:
         pattern = r"""`(?P<ticked>[^`]*)`|\bQ\((["'])(?P<called>.*?)\2\)|"[^"]*"|'[^']*'|"""
         pattern += rf"""(?<![\w.])(?!{_SYNTAX})(?P<bare>{either})(?![\w"']|\s*\(|\s*=[^=])"""
         code = re.sub(r"\bas\.(?=\w+\()", "", re.sub(pattern, alias, code))  # R's as.factor()
+        if "#" in re.sub(r""""[^"]*"|'[^']*'""", "", code):  # Python would take it for a comment
+            raise InputError(
+                "a # cannot stand in an expression; write Stata's a#b as a term by itself"
+            )
         self.tree = ast.parse(code.strip(), mode="eval").body
         code = ast.unparse(self.tree)
         self.name = re.sub(r"\b_\d+_\b", lambda key: spellings.get(key[0], key[0]), code)
         if self.columns.get(code, "1") != "1" and not spellings[code].startswith("Q("):
             self.name = self.columns[code]  # a bare 1 would be the intercept
-        self.subjects = set(re.findall(r"\b(?:C|factor|i)\((_\d+_)[,)]", code))
+        # Such as (a + b), which could as well mean the terms a and b.
+        self.is_algebra = bool(re.fullmatch(r"[-+(]*_\d+_([-+*/^&|(), ]+_\d+_)+\)*", code))
         self.is_factor = False
         match self.tree:
             case ast.Call(ast.Name("C" | "factor" | "i" as name), [subject], []):
@@ -70,7 +75,11 @@ class Expression:
         called = {ast.unparse(node.func) for node in nodes if isinstance(node, ast.Call)}
         bound = {node.id for node in names if isinstance(node.ctx, ast.Store)}
         bound |= {node.arg for node in nodes if isinstance(node, ast.arg)}
-        provided = {} if isinstance(self.tree, ast.Name) else vars(builtins) | TRANSFORMS
+        provided = (
+            {}
+            if isinstance(self.tree, ast.Name)
+            else vars(builtins) | TRANSFORMS | {"i": _fixest_i}
+        )
         found = {}
         for name in sorted({node.id for node in names} - bound - set(self.columns)):
             # A caller's `scale = 2` or `from math import log` is not meant for the formula.
@@ -90,6 +99,16 @@ class Expression:
                 hint = suggestion(name, [*known, *["True", "False"] * (name in ("TRUE", "FALSE"))])
                 raise InputError(f"the data has no column {name!r}, nor is it a variable; {hint}")
         return found
+
+
+def _fixest_i(factor: Any, slope: Any = 1, ref: Any = ()) -> Any:
+    """A dummy for each level but the references, times the slope."""
+    import pandas as pd
+
+    if pd.Series(slope).dtype.kind not in "biuf":
+        raise ValueError("the second argument must be numbers; for two factors write C(a):C(b)")
+    dummies = pd.get_dummies(factor, dtype=float).drop(columns=np.ravel(ref).tolist())
+    return dummies.mul(slope, axis=0).mul(np.where(factor.isna(), np.nan, 1), axis=0).astype(float)
 
 
 def variables_of(frame: FrameType) -> Mapping[str, Any]:

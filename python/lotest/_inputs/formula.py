@@ -8,6 +8,9 @@ from .._runtime.errors import InputError
 from .expression import Expression
 from .names import first_line
 from .names import split_outside_brackets as split
+from .stata import expanded, without_prefix
+
+_EFFECTS = "write each fixed effect as in 'y ~ x | a + b^c'"
 
 
 class Formula:
@@ -32,10 +35,11 @@ class Formula:
         self.effects: dict[frozenset[str], tuple[str, ...]] = {}
         self.doubts: dict[str, set[str]] = {}  # each holds if these expressions are numbers
         try:
-            self.outcome = self._add("*".join(split(sides[0].strip("{}"), ":")))
+            self.outcome = self._add("*".join(split(re.sub(r"^{(.*)}$", r"\1", sides[0]), ":")))
             listed = split(effects[0], "+") if effects not in ([], ["0"], ["1"]) else []
-            slopes = "".join(map(self._effect, listed))
-            used = {name for each in self.expressions.values() for name in each.columns.values()}
+            slopes = "".join(map(self._effect, expanded(listed, self._known, True)))
+            right = " + ".join(expanded(split(right, "+"), self._known, False))
+            used = set(self.columns)
             self._others = " + ".join(f"`{name}`" for name in columns if name not in used)
             self.terms = self._terms((right or "1") + slopes)
         except InputError:
@@ -47,11 +51,21 @@ class Formula:
         needed = self.regressors.union([self.outcome], *self.effects)
         self.expressions = {name: e for name, e in self.expressions.items() if name in needed}
 
+    @property
+    def columns(self) -> list[str]:
+        return [name for each in self.expressions.values() for name in each.columns.values()]
+
     def _add(self, code: str, is_effect: bool = False) -> str:
-        code = f"`{code}`" if code in self._known else code
-        expression = Expression(code, self._known, self._scope)
+        plain = f"`{code}`" if code in self._known else without_prefix(code, self._known)
+        is_slope = code.startswith("c.") and plain == code[2:]
+        expression = Expression(plain, self._known, self._scope)
+        is_constant = not (expression.columns or expression.variables)
+        if is_effect and (is_slope or is_constant or expression.is_algebra):
+            raise InputError(f"{_EFFECTS}, not as {code!r}; write g[x] for slopes, I() for sums")
         if is_effect and expression.column is not None:
             expression = Expression(f"`{expression.column}`", self._known, {})
+        elif is_effect and expression.name.startswith(("C(", "i(")) and not expression.is_factor:
+            self.doubts[f"after the |, {expression.name} has no reference level or options"] = set()
         self.expressions[expression.name] = expression
         return expression.name
 
@@ -59,7 +73,7 @@ class Formula:
         """Adds a fixed effect, and returns the terms for its slopes."""
         groups, slopes = self._slopes(text)
         if any(not name or split(name, "-*/&%,")[1:] for name in set(groups) - set(self._known)):
-            raise InputError(f"write each fixed effect as in 'y ~ x | a + b^c', not as {text!r}")
+            raise InputError(f"{_EFFECTS}, not as {text!r}")
         if names := tuple(dict.fromkeys(self._add(name, True) for name in groups)):
             self.effects[frozenset(names)] = names
         return slopes
@@ -70,6 +84,8 @@ class Formula:
         groups = split(re.sub(r"^C\((.*)\)$", r"\1", match[1]), "^") if match else []
         if not match or text in self._known or {g.strip("`") for g in groups} - set(self._known):
             return split(text, "^:"), ""
+        if split(match[3], "+-*/^%&|")[1:] or text.count("[") != text.count("]"):
+            raise InputError(f"in {text}, write the slopes as in g[x, z], and arithmetic in I()")
         factors = ":".join(f"C({name})" for name in groups)
         slopes = "".join(f" + {factors}:{slope}" for slope in split(match[3], ","))
         return groups if match[2] == "[" else [], slopes
@@ -98,6 +114,8 @@ class Formula:
         code = ""
         for token in tokenize(text):
             piece, kind = token.token, token.kind and token.kind.value
+            if kind == "operator" and "#" in piece:
+                raise InputError("inside brackets, write Stata's a#b as C(a):C(b)")
             groups, slopes = self._slopes(piece) if kind == "python" else ([], "")
             if slopes or (piece, kind) == (".", "value"):
                 terms = "".join(f"C({g})" for g in groups) + slopes if slopes else self._others
@@ -125,14 +143,3 @@ class Formula:
         if symbol == "/":
             ratio = f"{left[-1]} / {right[0]}"
             self.doubts[f"{ratio} nests two terms; for a ratio write I({ratio})"] = own | other
-
-
-def used_columns(formula: str, available: Sequence[str]) -> dict[str, bool]:
-    """The columns read, each with whether it is only ever used as a factor."""
-    parsed = Formula(formula, available, (), {})
-    found: dict[str, bool] = {}
-    for name, expression in parsed.expressions.items():
-        is_effect = expression.column == name != parsed.outcome and name not in parsed.regressors
-        for key, column in expression.columns.items():
-            found[column] = (is_effect or key in expression.subjects) and found.get(column, True)
-    return found

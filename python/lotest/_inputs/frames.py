@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from copy import copy
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from pandas.api.types import infer_dtype
 from .._runtime.errors import InputError
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
+Face = Literal["term", "values", "labels", "text", "dates"]
+"""What is asked of a column. A frame has one answer; a file may spell 7 as 007, or label it."""
 
 
 class Table:
@@ -21,7 +23,7 @@ class Table:
     def __init__(self, data: Any) -> None:
         if isinstance(data, Mapping):
             try:
-                data = pd.DataFrame(dict(data))
+                data = pd.DataFrame({name: _exact(values) for name, values in data.items()})
             except (TypeError, ValueError) as error:
                 raise InputError(f"data does not form a table: {error}") from None
         if not isinstance(data, pd.DataFrame) and not (
@@ -41,7 +43,7 @@ class Table:
         self.levels = [n for n in levels if isinstance(n, str) and n not in self.names]
         self.known = self.names + self.levels
 
-    def own(self, name: str) -> pd.Series:
+    def own(self, name: str, face: Face = "values") -> pd.Series:
         """A column or index level, with the caller's type and index."""
         if self.names.count(name) > 1:
             raise InputError(f"the data has several columns named {name!r}; rename them")
@@ -49,10 +51,28 @@ class Table:
             return from_arrow_or_polars(self._data[name])
         if name in self.levels:
             return pd.Series(self.index.get_level_values(name), self.index)
-        return self._data.iloc[:, self.names.index(name)]
+        series = self._data.iloc[:, self.names.index(name)]
+        if str(series.dtype).startswith("dictionary<"):  # Arrow's categories
+            return from_arrow_or_polars(series.array.__arrow_array__()).set_axis(self.index)
+        return series
 
-    def column(self, name: str) -> pd.Series:
-        return by_position(name, self.own(name))
+    def column(self, name: str, face: Face = "values") -> pd.Series:
+        return by_position(name, self.own(name, face))
+
+    def gaps(self, name: str) -> pd.Series:
+        return self.column(name).isna()
+
+    def loses_labels(self, name: str, values: pd.Series) -> bool:
+        """Whether the values are numbers that the column spells otherwise."""
+        return False
+
+
+def _exact(values: Any) -> Any:
+    """Beside a missing value, pandas would make floats of long integers."""
+    is_long = isinstance(values, list | tuple) and any(
+        isinstance(v, int | np.integer) and abs(int(v)) > 2**53 for v in values
+    )
+    return np.array(values, object) if is_long else values
 
 
 def by_position(name: str, series: pd.Series) -> pd.Series:
@@ -84,7 +104,7 @@ def from_arrow_or_polars(column: Any) -> pd.Series:
     is_arrow = hasattr(column, "to_pylist")
     kind = str(column.type if is_arrow else column.dtype)
     if is_arrow and not kind.startswith(("int", "uint")):
-        return with_signed_codes(column).to_pandas()
+        return with_signed_codes(column).to_pandas(date_as_object=False)
     if kind.startswith(("Int128", "UInt128", "Struct", "Array")) or "time_zone='" in kind:
         return pd.Series(column.to_list(), dtype=None if kind[0] == "D" else object)  # not NumPy's
     values = np.asarray(column)
@@ -101,7 +121,11 @@ def widened(series: pd.Series) -> pd.Series:
     """Whole numbers in 64 bits. Other floats keep their precision, by which rank is judged."""
     if series.dtype == object and (kind := infer_dtype(series.dropna())) in _NUMBERS:
         is_whole = kind in ("integer", "boolean")
-        series = series.convert_dtypes() if is_whole else series.fillna(np.nan).astype(float)
+        series = (
+            pd.Series(pd.array(series.values), series.index)
+            if is_whole
+            else series.fillna(np.nan).astype(float)
+        )
     if series.dtype.kind not in "iuf" or series.dtype in (np.int64, np.float64):
         return series
     values = np.nan_to_num(series.to_numpy(np.float64, na_value=np.nan))

@@ -1,5 +1,6 @@
 """From a formula and a table to a specification."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ from formulaic.parser import types
 from scipy.sparse import csc_array
 
 from .._runtime.errors import InputError, warn
-from .arrays import Data, Factor, Floats, as_sparse, as_vector, check_aligned
+from .arrays import Data, Factor, Floats, aligned, as_sparse, as_vector
 from .formula import Formula
 from .frames import Table, cross
 from .names import first_line, suggestion
@@ -44,7 +45,7 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     factors: list[Factor] = []
 
     def add_factor(name: str, parts: tuple[str, ...], skipped: int, is_effect: bool) -> None:
-        codes, labels, crossed = cross({part: values[part] for part in parts})
+        codes, labels, crossed = cross({part: sample.ids[part] for part in parts})
         first = len(plain) + matrix.shape[1] + sum(factor.levels for factor in factors)
         small = (codes - skipped).astype(np.min_scalar_type(-len(labels) - 1), copy=False)
         factors.append(Factor(small, len(labels) - skipped, is_effect))
@@ -62,6 +63,7 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     for effect in formula.effects.values():
         add_factor("^".join(effect), effect, 0, True)
 
+    sample.warnings[:] = dict.fromkeys(sample.warnings)
     warn(*sample.warnings)
     y, *X = (_held(values[name]) for name in (formula.outcome, *plain))
     kept_weights = None if row_weights is None else row_weights[rows]
@@ -93,7 +95,7 @@ def _weights(weights: Any, table: Table) -> Floats | None:
             raise InputError(f"weights: no column {weights!r}; {suggestion(weights, table.known)}")
         name, weights = f"weights (column {weights!r})", table.column(weights)
     else:
-        check_aligned(name, weights, "the data", table.index)
+        weights = aligned(name, weights, "the data", table.index)
     if isinstance(weights, pd.Series) and weights.hasnans:
         weights = weights.to_numpy(object, na_value=np.nan)
     values = as_vector(name, weights)
@@ -154,4 +156,11 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
         spans = is_factor and bool((block.sum(axis=1) == 1).all())
         name = str(term) if parts else "Intercept"
         terms.append(Term(name, np.array(indices, np.intp), labels, "{}", parts, spans))
+    for row in spec.structure:
+        whole = [f.factor.expr for own in row.scoped_terms for f in own.factors if not f.reduced]
+        if any(re.match(r"C\(.*, (?!levels=)", name) for name in whole):
+            sample.warnings.append(
+                f"in {row.term} every level has a coefficient, so the reference level or coding is "
+                "not used; add the term without that factor, or write i(t, x, ref=...)"
+            )
     return matrix, terms

@@ -5,14 +5,16 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 
-_FACTOR_CALL = re.compile(r"^(?:C|i|(?:as\.)?factor)\((.+?)(?:,.*)?\)$")
+_FACTOR_CALL = re.compile(
+    r"^(?:C\((.+?)(?:,.*)?\)|(?:i|(?:as\.)?factor)\(([^,]+)(?:,ref=.*)?\)|i\.(\w+))$"
+)
 
 
 def variable_of(part: str) -> str:
     """One spelling for `firm`, `C(firm)`, `C(firm, ...)` and their quoted forms."""
     part = re.sub(r"\s*([^\w\s])\s*", r"\1", part.replace("`", "").strip()).replace('"', "'")
     if len(split_outside_brackets(part, "+-*/=:^,")) == 1:  # not C(a, ...)[1] + log(x)
-        part = _FACTOR_CALL.sub(r"\1", part)
+        part = _FACTOR_CALL.sub(r"\1\2\3", part)
     return re.sub(r"\bQ\('(.+?)'\)", r"\1", part)
 
 

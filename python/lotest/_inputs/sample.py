@@ -12,7 +12,8 @@ from .arrays import Floats
 from .evaluation import evaluate
 from .expression import Expression
 from .formula import Formula
-from .frames import Table, as_category, clean
+from .frames import Face, Table, as_category, clean
+from .ids import doubts_about
 
 
 class Sample:
@@ -20,15 +21,15 @@ class Sample:
 
     def __init__(self, formula: Formula, table: Table, weights: Floats | None) -> None:
         self.values, self.codings, self._made_nan = {}, {}, {}
+        self.ids: dict[str, Any] = {}  # as `values`, for fixed effects, which may also be slopes
         self.notes: list[str] = []
         self.warnings: list[str] = []
         if not table.size:
             raise InputError("the data has no rows")
         lacking = {} if weights is None else {"weights": ~(weights > 0)}
         for name, expression in formula.expressions.items():
-            self.values[name], self.codings[name], self._made_nan[name] = evaluate(
-                expression, table
-            )
+            found = evaluate(expression, table, _face(formula, name), self.warnings)
+            self.values[name], self.codings[name], self._made_nan[name] = found
             lacking[name] = _in_any_column(self.values[name].isna())
         kept = ~np.logical_or.reduce(list(lacking.values()))
         self.rows = np.flatnonzero(kept)
@@ -44,10 +45,16 @@ class Sample:
             values = given if len(index) == table.size else given[kept].set_axis(index)
             if values.ndim == 2 and name == formula.outcome:
                 values = values.squeeze(axis=1)
-            is_factor = expression.is_factor or name not in formula.regressors | {formula.outcome}
+            is_factor = _face(formula, name) == "labels"
             is_factor |= getattr(self.codings[name], "encoder", None) is not None
             values = clean(name, values, is_factor) if values.ndim == 1 else values.astype(float)
-            self.values[name] = values
+            self.values[name] = self.ids[name] = values
+            if expression.column and not is_factor and any(name in own for own in formula.effects):
+                self.ids[name] = clean(name, table.column(name, "labels")[kept], True)
+            if hasattr(self.ids[name], "cat"):
+                self.warnings += doubts_about(
+                    name, given if given.dtype.kind == "f" else self.ids[name]
+                )
             if not self.is_factor(name) or values.cat.categories.dtype.kind == "f":
                 check_finite(name, self.rows[_in_any_column(np.isinf(np.asarray(values)))])
             if self.is_factor(name) and name in formula.regressors:
@@ -59,7 +66,7 @@ class Sample:
 
     def _compare_gaps(self, expression: Expression, table: Table, lost: Any, kept: Any) -> None:
         name = expression.name
-        gaps = np.any([table.column(c).isna() for c in expression.columns.values()], axis=0)
+        gaps = np.any([table.gaps(column) for column in expression.columns.values()], axis=0)
         if len(made := np.flatnonzero(lost & ~gaps)):
             is_lag = re.search(r"\b(lag|shift|diff|pct_change|rolling)\(", name)
             (self.notes if is_lag and not self._made_nan[name] else self.warnings).append(
@@ -79,6 +86,12 @@ class Sample:
 
     def is_number(self, name: str) -> bool:
         return name in self.values and self.values[name].ndim == 1 and not self.is_factor(name)
+
+
+def _face(formula: Formula, name: str) -> Face:
+    if formula.expressions[name].is_factor or name not in formula.regressors | {formula.outcome}:
+        return "labels"
+    return "values" if name == formula.outcome else "term"
 
 
 def _in_any_column(flags: Any) -> Any:

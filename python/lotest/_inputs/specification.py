@@ -50,6 +50,8 @@ class Specification:
     """That another library's fit allowed for dependent errors."""
     index: Any = None
     """That of the caller's data frame, if it is known."""
+    has_lost_index: bool = False
+    """Whether the data had an index, which another library's fit did not keep."""
     table: "Table | None" = None
     """Where clusters are looked up. It has the caller's rows, or only those of `data`."""
     clusters: Clusters | None = None

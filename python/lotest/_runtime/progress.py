@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from typing import Any
 
@@ -15,7 +15,9 @@ _DELAY = 2.0  # seconds of work before a bar appears
 def _is_watched() -> bool:
     """At a terminal or in a notebook."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    with suppress(AttributeError, ValueError):  # standard error may be None, a log, or closed
+        return hasattr(shell, "kernel") or sys.stderr.isatty()
+    return False
 
 
 class _Bar:
@@ -24,14 +26,22 @@ class _Bar:
     def __init__(self) -> None:
         self._start = time.monotonic()
         self._bar: Any = None
+        self._stage: str | None = None
 
     def __call__(self, stage: str, done: float) -> None:
         if time.monotonic() - self._start < _DELAY:
             return
-        if self._bar is None or self._bar.desc != stage:
+        try:
+            self._show(stage, done)
+        except (AttributeError, OSError, ValueError):  # a stream that fails must not end the work
+            self._start, self._bar = float("inf"), None
+
+    def _show(self, stage: str, done: float) -> None:
+        if self._stage != stage:
             from tqdm import tqdm
 
             self.close()
+            self._stage = stage
             self._bar = tqdm(
                 desc=stage,
                 total=1.0,
@@ -44,7 +54,8 @@ class _Bar:
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.close()
+            with suppress(AttributeError, OSError, ValueError):
+                self._bar.close()
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from .._hypotheses.statement import Hypothesis, state
 from .._inference.core import Regression
 from .._inference.dependence import clusters_from
 from .._inference.fit import Fit
-from .._inputs.arrays import Clusters, Floats, as_floats, as_vector, check_aligned
+from .._inputs.arrays import Clusters, Floats, aligned, as_floats, as_vector
 from .._runtime.errors import InputError
 from .._runtime.options import Settings
 
@@ -53,7 +53,7 @@ class FixedDesign:
         def on_used_rows(name: str, given: ArrayLike) -> Floats:
             if isinstance(given, str):
                 raise InputError(f"{name} is {given!r}; give its values, not a name")
-            check_aligned(name, given, "the data", model.index)
+            given = aligned(name, given, "the data", model.index)
             array = as_floats(name, given)
             values = as_vector(name, array) if array.ndim else np.full(model.given_rows, array)
             if len(values) != model.given_rows:

@@ -185,6 +185,6 @@ class Register:
         if self.yearly_sd:
             wage += random.normal(0, self.yearly_sd, (self.firms, self.periods))[firm, year]
         if self.occupations:
-            columns["occupation"] = self._occupations(careers, random)
-            wage += random.normal(0, self.occupation_sd, self.occupations)[columns["occupation"]]
+            columns["occupation"] = occupation = self._occupations(careers, random)
+            wage += random.normal(0, self.occupation_sd, self.occupations)[occupation]
         return pd.DataFrame(columns, copy=False)

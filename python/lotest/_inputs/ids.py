@@ -1,0 +1,32 @@
+"""Finds ids that were probably split or merged before they came here."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+
+def doubts_about(name: str, ids: pd.Series) -> list[str]:
+    bits = 8 * getattr(ids.dtype, "itemsize", 8)
+    if ids.dtype.kind == "f" and 2 ** (24 if bits == 32 else 53) <= ids.abs().max() < np.inf:
+        return [
+            f"{name} holds ids as float{bits}, which lacks the precision for ids this long, so "
+            "some may have merged; load them again as integers or text"
+        ]
+    if ids.dtype.kind != "O":
+        return []
+    levels = ids.cat.categories if hasattr(ids, "cat") else pd.Index(ids.dropna().unique())
+    if (levels := levels[:1_000_000]).dtype.kind != "O":
+        return []
+    keys = pc.utf8_lower(pc.utf8_normalize(pa.array(levels.astype(str), pa.string()), "NFKC"))
+    keys = pc.utf8_trim_whitespace(pc.replace_substring_regex(keys, r"(\s|_x000d_)+", " "))
+    number = r"^0*(\d+)(?:([.,]\d*[1-9])0*|[.,]0*)?$"
+    keys = pc.replace_substring_regex(keys, number, r"\1\2").to_pandas()
+    for twin in np.flatnonzero(keys.duplicated())[:1]:
+        first, second = levels[np.asarray(keys == keys[twin])][:2].tolist()
+        cause = "spellings" if isinstance(first, str) == isinstance(second, str) else "types"
+        return [
+            f"{name} has both {first!r} and {second!r}, whose {cause} make them different levels; "
+            "if they are one, write them alike"
+        ]
+    return []

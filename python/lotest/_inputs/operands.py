@@ -1,0 +1,86 @@
+"""Gives each operation in an expression its columns: their values, or the labels that name them."""
+
+import ast
+import re
+from typing import Any
+
+import pandas as pd
+
+from .._runtime.errors import InputError
+from .expression import Expression
+from .frames import Face, Table, widened
+from .ids import doubts_about
+
+_EQUALITIES = ("Eq", "NotEq", "eq", "ne", "isin", "map", "replace")
+_ORDERS = ("Lt", "LtE", "Gt", "GtE", "lt", "le", "gt", "ge", "between")
+_TELLS_APART = r"[=!]=|\b(C|astype|duplicated|factorize|isin|map|eq|ne)\(|groupby\((?!\w+\))"
+
+
+def operands(own: Expression, table: Table, is_factor: bool, doubts: list[str]) -> dict[str, Any]:
+    """A copy of its column for each mention of one. Adds to `doubts`."""
+    operations, found = _operations(own.tree), {}
+    tells_apart = is_factor or re.search(_TELLS_APART, own.name)
+    for key, column in own.columns.items():
+        operation, literals = operations.get(key, ("", []))
+        series = table.own(column, face := _face(operation, literals, column, table, own.name))
+        holds = f"column {column!r} holds values such as {series[:100].dropna()[:1].tolist()}"
+        if operation == "dt" and not hasattr(series, "dt"):
+            raise InputError(f"{holds}, which are numbers or text, and not dates like 2024-12-31")
+        if operation in _EQUALITIES and literals and not any(series.eq(v).any() for v in literals):
+            doubts.append(f"in {own.name} no row matches {literals[0]!r}: {holds}")
+        if face == "labels":
+            doubts += doubts_about(column, series)
+        elif tells_apart and table.loses_labels(column, series):
+            doubts.append(
+                f"{own.name} reads column {column!r} as numbers, in which ids such as 007 and 7 "
+                "would merge; C(), groupby() and .str keep them apart"
+            )
+        series = (series.astype("category") if operation == "cat" else widened(series)).copy()
+        # In polars and pyarrow a comparison with a null is null, as for pandas' nullable types.
+        if table.index is None and series.hasnans:
+            is_float = series.dtype.kind == "f"
+            series = pd.Series(pd.array(series.values)) if is_float else series.convert_dtypes()
+        found[key] = series
+    return found
+
+
+def _operations(tree: ast.AST) -> dict[str, tuple[str, list[Any]]]:
+    """For each name, the operation that takes it, and the constants that it meets there."""
+    found: dict[str, tuple[str, list[Any]]] = {}
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(ast.Name(key), "str" | "cat" | "dt" as accessor):
+                found[key] = accessor, []
+            case ast.Call(ast.Attribute(_, "groupby"), args, keywords):
+                for given in (*args, *(keyword.value for keyword in keywords)):
+                    for part in getattr(given, "elts", [given]):
+                        found[ast.unparse(part)] = "groupby", []
+            case ast.Call(ast.Attribute(ast.Name(key), method), [first, *_]):
+                found[key] = method, _constants(first)
+            case ast.Call(ast.Name("C" | "i"), [ast.Name(key), *_]):
+                found[key] = "C", [n.value for n in ast.walk(node) if isinstance(n, ast.Constant)]
+            case ast.Compare(left, [operator], [right]):
+                for one, other in ((left, right), (right, left)):
+                    found[ast.unparse(one)] = type(operator).__name__, _constants(other)
+    return found
+
+
+def _constants(node: Any) -> list[Any]:
+    parts = getattr(node, "keys", getattr(node, "elts", [node]))
+    return [part.value for part in parts if isinstance(part, ast.Constant)]
+
+
+def _face(operation: str, literals: list[Any], column: str, table: Table, code: str) -> Face:
+    text = next((literal for literal in literals if isinstance(literal, str)), None)
+    if operation in ("groupby", "cat", "C") and not literals:
+        return "labels"
+    if operation == "str" or (operation == "C" and text is not None):
+        return "text"
+    if text is None or operation not in _EQUALITIES + _ORDERS:
+        return "dates" if re.search(r"\.dt\b|datetime", code) else "values"
+    may_be_date = operation in _ORDERS or re.match(r"\d{4}\b", text)
+    if not may_be_date or table.own(column, "dates").dtype.kind != "M":
+        return "text"
+    if re.match(r"\d\d?[-/.]\d\d?[-/.]", text):
+        raise InputError(f"in {code}, the day or the month may come first; write '2024-12-31'")
+    return "dates"

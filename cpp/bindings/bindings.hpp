@@ -14,6 +14,7 @@ using namespace py::literals;
 /// Arrays arrive aligned and of the right type, and are never converted.
 using Floats = py::array_t<double, 0>;
 using Integers = py::array_t<Index, py::array::c_style>;
+using ShortIntegers = py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>;
 
 VectorView to_vector(const std::optional<Floats>& array);
 MatrixView to_matrix(const std::optional<Floats>& array);

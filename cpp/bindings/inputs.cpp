@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "linalg/union_find.hpp"
 
 namespace lotest::bindings {
 namespace {
@@ -10,6 +11,26 @@ void require_dimensions(const py::array& array, Index dimensions) {
 
 std::vector<Index> to_indices(const Integers& array) {
   return {array.data(), array.data() + array.size()};
+}
+
+/// The connected sets of two factors on all rows but some, which come in increasing order.
+Index count_sets(const ShortIntegers& first, Index first_levels, const ShortIntegers& second,
+                 Index second_levels, const Integers& unused) {
+  const Index levels = first_levels + second_levels + 2;  // with a reference level each
+  detail::UnionFind sets(levels);
+  std::vector<bool> is_seen(levels);
+  Index count = 0;
+  for (Index row = 0, next = 0; row < first.size(); ++row) {
+    if (next < unused.size() && unused.data()[next] == row) {
+      ++next;
+      continue;
+    }
+    const Index a = first.data()[row] + 1;
+    const Index b = second.data()[row] + first_levels + 2;
+    count += (is_seen[a] ? 0 : 1) + (is_seen[b] ? 0 : 1) - (sets.join(a, b) ? 1 : 0);
+    is_seen[a] = is_seen[b] = true;
+  }
+  return count;
 }
 
 }  // namespace
@@ -29,6 +50,7 @@ MatrixView to_matrix(const std::optional<Floats>& array) {
 
 // These hold views, so each keeps the arrays that it is given alive.
 void bind_inputs(py::module_& module) {
+  module.def("count_sets", &count_sets);
   using Optional = const std::optional<Floats>&;
   py::class_<Data>(module, "Data")
       .def(py::init([](const Floats& y, Optional X, Optional weights) {

@@ -6,6 +6,7 @@
 #include "inference/fitted.hpp"
 #include "inference/model_access.hpp"
 #include "inference/wald.hpp"
+#include "projection/two_factors/estimates.hpp"
 #include "runtime/options.hpp"
 
 namespace lotest {
@@ -20,6 +21,15 @@ auto run_with(const Options& options, const Work& work) {
   detail::check_options(options);
   const detail::Run run(options);
   return work();
+}
+
+bool labels_all_rows(const Options& options, Index rows) {
+  const auto is_whole = [&](Clusters own) {
+    return own.size == rows && own.labels != nullptr &&
+           *std::min_element(own.labels, own.labels + rows) >= 0;
+  };
+  return is_whole(options.clusters) &&
+         (options.second_clusters.size == 0 || is_whole(options.second_clusters));
 }
 
 /// Runs the work on the rows that have their clusters.
@@ -41,6 +51,10 @@ Model ModelAccess::expecting(const Data& data, const Hypothesis& hypothesis,
   const Solver solver = detail::uses_flips(options) ? Solver::kAutomatic : Solver::kDirect;
   return Model(
       run_with(options, [&] { return std::make_shared<Fitted>(data, &hypothesis, solver); }));
+}
+
+Model ModelAccess::of_codes(CodedData data, const Options& options) {
+  return Model(run_with(options, [&] { return std::make_shared<Fitted>(std::move(data)); }));
 }
 
 Model ModelAccess::solved_by(Solver solver, const Data& data, const Options& options) {
@@ -75,19 +89,26 @@ Index Model::df_resid() const { return fitted_->df(); }
 std::vector<Index> Model::dropped_rows() const { return fitted_->dropped_rows(); }
 
 std::vector<double> Model::residuals(const Options& options) const {
-  return run_with(options, [&] { return fitted_->regression().unweighted_residuals(); });
+  return run_with(options, [&] {
+    const auto fit = fitted_->least_squares();
+    return fit->unweighted(fit->residuals());
+  });
 }
 
 std::vector<double> Model::fitted(const Options& options) const {
-  return run_with(options, [&] { return fitted_->regression().unweighted_fit(); });
+  return run_with(options, [&] {
+    const auto fit = fitted_->least_squares();
+    return fit->unweighted(fit->outcome(false) - fit->residuals());
+  });
 }
 
 std::vector<double> Model::coefficients(const Options& options) const {
-  return run_with(options, [&] { return solve_coefficients(fitted_->regression()).coefficients; });
+  return run_with(options,
+                  [&] { return solve_coefficients(*fitted_->least_squares()).coefficients; });
 }
 
 std::vector<Effects> Model::effects(const Options& options) const {
-  return run_with(options, [&] { return solve_coefficients(fitted_->regression()).effects; });
+  return run_with(options, [&] { return solve_coefficients(*fitted_->least_squares()).effects; });
 }
 
 std::vector<double> Model::null_fit(const Hypothesis& hypothesis, const Options& options) const {
@@ -129,17 +150,21 @@ Contrasts Model::contrasts(MatrixView R, const Options& options) const {
 
 Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind) const {
   if (kind == Covariance::automatic && !detail::has_clusters(options)) kind = Covariance::leave_out;
-  const auto estimate = [&](const detail::Regression& regression) {
+  const auto estimate = [&](const detail::LeastSquares& regression) {
     return detail::estimate_contrasts(regression, R, kind, options);
   };
+  const detail::TwoFactors* two = fitted_->two_factors();
+  if (kind != Covariance::leave_out && two != nullptr && has_influence(*two, R) &&
+      labels_all_rows(options, two->data.y.size()))
+    return run_with(options, [&] { return estimate(*fitted_->least_squares()); });
   if (kind != Covariance::leave_out) return run_clustered(*fitted_, options, estimate);
   detail::refuse_clusters(options, "the leave-out covariance");
   return run_with(options, [&] { return estimate(fitted_->with_leverages()); });
 }
 
 Decomposition Model::decompose(const Components& components, const Options& options) const {
-  return run_with(options,
-                  [&] { return detail::decompose(fitted_->regression(), components, options); });
+  return run_with(
+      options, [&] { return detail::decompose(*fitted_->least_squares(), components, options); });
 }
 
 FTestResult ftest(const Data& data, const Hypothesis& hypothesis, const Options& options) {

@@ -107,6 +107,15 @@ class Model:
     ) -> None: ...
     @staticmethod
     def solved_by(solver: Solver, data: Data, options: Options) -> Model: ...
+    @staticmethod
+    def suits_codes(rows: int, dense: int, levels: Sequence[int]) -> bool: ...
+    @staticmethod
+    def of_codes(
+        y: _Floats,
+        columns: Sequence[_Floats],
+        factors: Sequence[tuple[Any, int, bool]],
+        options: Options,
+    ) -> Model: ...
     def with_outcome(self, y: _Floats, options: Options) -> Model: ...
     def ftest(
         self,
@@ -133,6 +142,10 @@ class Model:
     def df_resid(self) -> int: ...
     @property
     def dropped_rows(self) -> _Integers: ...
+
+def count_sets(
+    first: Any, first_levels: int, second: Any, second_levels: int, unused: _Integers, /
+) -> int: ...
 
 @final
 class Job:

@@ -42,14 +42,14 @@ Eigen::Vector3d correlation_gradient(const Eigen::Vector3d& forms) {
           1 / std::sqrt(forms[kWorkers] * forms[kFirms])};
 }
 
-void describe_sample(const Design& design, const LeaveOutSample& sample, Decomposition& result) {
+void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposition& result) {
   const Units& units = sample.units;
-  for (Index row = 0, at = 0; row < design.given_rows(); ++row) {
-    const bool is_fitted = at < design.size() && design.rows()[at] == row;
+  for (Index row = 0, at = 0; row < used.given_rows(); ++row) {
+    const bool is_fitted = at < used.size() && used.rows()[at] == row;
     if (!is_fitted || !sample.is_used[at]) result.dropped_rows.push_back(row);
     at += is_fitted ? 1 : 0;
   }
-  result.nobs = design.given_rows() - length(result.dropped_rows);
+  result.nobs = used.given_rows() - length(result.dropped_rows);
   for (Index worker = 0; worker < units.workers(); ++worker) {
     const Range own = units.of(worker);
     result.movers += units.firm[own.begin] != units.firm[own.end - 1] ? 1 : 0;
@@ -60,7 +60,7 @@ void describe_sample(const Design& design, const LeaveOutSample& sample, Decompo
 
 }  // namespace
 
-Decomposition decompose(const Regression& regression, const Components& request,
+Decomposition decompose(const LeastSquares& regression, const Components& request,
                         const Options& options) {
   const LeaveOutSample sample = leave_out_sample(regression, request, options.clusters);
   release_free_memory();
@@ -108,7 +108,7 @@ Decomposition decompose(const Regression& regression, const Components& request,
     std::swap(result.components[0], result.components[1]);
     std::swap(result.levels[0], result.levels[1]);
   }
-  describe_sample(regression.design(), sample, result);
+  describe_sample(regression.sample(), sample, result);
   result.alpha = options.alpha;
   result.outcome_variance = std::ldexp(sample.outcome_variance, exponent);
   result.method = probes == 0 ? "exact" : "sampled";

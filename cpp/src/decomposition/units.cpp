@@ -14,8 +14,8 @@ struct Levels {
   Index count = 1;
 
   Levels() = default;
-  Levels(const Design& design, Index factor)
-      : codes(design.codes(factor)), count(design.factors()[factor].size() + 1) {
+  Levels(const Sample& used, Index factor)
+      : codes(used.codes(factor)), count(used.factors()[factor].size() + 1) {
     for (std::int32_t& code : codes) code = own(code);
   }
   std::int32_t own(std::int32_t code) const { return code < 0 ? shortened(count - 1) : code; }
@@ -34,19 +34,19 @@ bool refines(const Levels& fine, const Levels& coarse) {
 
 /// The set is found as if no row had been pruned, as other programs find it, and then again among
 /// the rows in use.
-std::vector<bool> workers_in_set(const Design& design, const Indices& factors, Levels& worker,
+std::vector<bool> workers_in_set(const Sample& used, const Indices& factors, Levels& worker,
                                  Levels& firm) {
   std::vector<bool> is_kept(worker.count, true);
-  const PrunedRows& pruned = design.pruned();
+  const PrunedRows& pruned = used.pruned();
   for (Index at = 0; at < length(pruned.rows); ++at) {
     worker.codes.push_back(worker.own(pruned.codes[factors[0]][at]));
     firm.codes.push_back(firm.own(pruned.codes[factors[1]][at]));
   }
   keep_leave_out_set(worker.codes, firm.codes, firm.count, is_kept);
-  const bool keeps_pruned = std::any_of(worker.codes.begin() + design.size(), worker.codes.end(),
+  const bool keeps_pruned = std::any_of(worker.codes.begin() + used.size(), worker.codes.end(),
                                         [&](Index w) { return is_kept[w]; });
-  worker.codes.resize(design.size());
-  firm.codes.resize(design.size());
+  worker.codes.resize(used.size());
+  firm.codes.resize(used.size());
   if (keeps_pruned) keep_leave_out_set(worker.codes, firm.codes, firm.count, is_kept);
   return is_kept;
 }
@@ -59,14 +59,14 @@ struct Controls {
 };
 
 /// A factor that one of those named refines, as firms do towns, stays in their effects.
-Controls controls_of(const Regression& regression, const Indices& factors,
+Controls controls_of(const LeastSquares& regression, const Indices& factors,
                      const std::vector<const Levels*>& named) {
-  const Design& design = regression.design();
+  const Sample& used = regression.sample();
   Matrix beta = regression.coefficients_and_freedom();
   Controls controls;
-  for (Index at = 0; at < length(design.factors()); ++at) {
+  for (Index at = 0; at < length(used.factors()); ++at) {
     if (std::find(factors.begin(), factors.end(), at) == factors.end()) {
-      Levels other(design, at);
+      Levels other(used, at);
       const auto is_finer = [&](const Levels* own) { return refines(*own, other); };
       const auto is_coarser = [&](const Levels* own) { return refines(other, *own); };
       if (std::none_of(named.begin(), named.end(), is_finer)) {
@@ -77,12 +77,12 @@ Controls controls_of(const Regression& regression, const Indices& factors,
       if (named.size() == 1 && other.count > controls.classes.count)
         controls.classes = std::move(other);
     }
-    beta.middleRows(design.factors()[at].begin, design.factors()[at].size()).setZero();
+    beta.middleRows(used.factors()[at].begin, used.factors()[at].size()).setZero();
   }
   for (const auto& [column, image] :
        {std::pair(0, &controls.fit), std::pair(1, &controls.freedom)}) {
-    *image = design.regressors().times(beta.col(column));
-    if (image->size() == 0) image->setZero(design.size());
+    *image = regression.times(beta.col(column));
+    if (image->size() == 0) image->setZero(used.size());
   }
   controls.count = (beta.col(0).array() != 0).count();
   return controls;
@@ -122,17 +122,17 @@ ShortIndices sorted_rows(const Levels& worker, const ShortIndices& key,
 }
 
 /// Each row's cluster, or -1.
-ShortIndices cluster_codes(const Design& design, Clusters clusters) {
-  check_clusters(clusters, design.given_rows());
+ShortIndices cluster_codes(const Sample& used, Clusters clusters) {
+  check_clusters(clusters, used.given_rows());
   Indices labelled;
-  for (const Index row : design.rows()) {
+  for (const Index row : used.rows()) {
     if (clusters.labels[row] >= 0) labelled.push_back(row);
   }
   const Partition partition(labelled, clusters);
   if (partition.count() < 2) refuse("the rows in use lie in one cluster; use smaller clusters");
   ShortIndices codes;
   Index at = 0;
-  for (const Index row : design.rows())
+  for (const Index row : used.rows())
     codes.push_back(clusters.labels[row] < 0 ? -1 : shortened(partition.cluster_of(at++)));
   return codes;
 }
@@ -201,12 +201,12 @@ Units collapse(const ShortIndices& rows, const Levels& worker, const Levels& fir
   return units;
 }
 
-void check_request(const Design& design, const Components& request) {
+void check_request(const Sample& used, const Components& request) {
   const Indices& factors = request.factors;
-  const auto is_known = [&](Index at) { return at >= 0 && at < length(design.factors()); };
+  const auto is_known = [&](Index at) { return at >= 0 && at < length(used.factors()); };
   if (factors.empty() || factors.size() > 2 ||
       !std::all_of(factors.begin(), factors.end(), is_known))
-    refuse("name one or two of the model's ", design.factors().size(), " factors, counted from 0");
+    refuse("name one or two of the model's ", used.factors().size(), " factors, counted from 0");
   if (factors.size() == 2 && factors[0] == factors[1]) refuse("name two different factors");
   if (request.probes < 1 || request.probes > 1'000'000)
     refuse("probes is ", request.probes, " but must lie between 1 and a million, as 128 does");
@@ -214,18 +214,18 @@ void check_request(const Design& design, const Components& request) {
 
 }  // namespace
 
-LeaveOutSample leave_out_sample(const Regression& regression, const Components& request,
+LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components& request,
                                 Clusters clusters) {
-  const Design& design = regression.design();
-  check_request(design, request);
+  const Sample& used = regression.sample();
+  check_request(used, request);
   LeaveOutSample sample;
   Indices factors = request.factors;
   const bool is_two_way = factors.size() == 2;
   sample.is_swapped =
-      design.factors()[factors.front()].size() < design.factors()[factors.back()].size();
+      used.factors()[factors.front()].size() < used.factors()[factors.back()].size();
   if (sample.is_swapped) std::swap(factors[0], factors[1]);
-  Levels worker(design, factors[0]);
-  Levels firm = is_two_way ? Levels(design, factors[1]) : Levels();
+  Levels worker(used, factors[0]);
+  Levels firm = is_two_way ? Levels(used, factors[1]) : Levels();
   Controls controls = controls_of(regression, factors,
                                   is_two_way ? std::vector<const Levels*>{&worker, &firm}
                                              : std::vector<const Levels*>{&worker});
@@ -233,15 +233,15 @@ LeaveOutSample leave_out_sample(const Regression& regression, const Components& 
   std::vector<bool> is_kept(worker.count, true);
   ShortIndices own_key;
   if (is_two_way) {
-    is_kept = workers_in_set(design, factors, worker, firm);
+    is_kept = workers_in_set(used, factors, worker, firm);
   } else if (clusters.size > 0 && request.leave_out != LeaveOut::row) {
-    own_key = cluster_codes(design, clusters);
+    own_key = cluster_codes(used, clusters);
   } else if (request.leave_out == LeaveOut::match) {
     refuse(
         "one factor has no matches to leave out; give clusters, such as classes, or leave out "
         "rows");
   } else {
-    own_key.resize(design.size());
+    own_key.resize(used.size());
     std::iota(own_key.begin(), own_key.end(), 0);
   }
   const ShortIndices& key = is_two_way ? firm.codes : own_key;
@@ -263,7 +263,7 @@ LeaveOutSample leave_out_sample(const Regression& regression, const Components& 
                  "that the cluster shares; use smaller clusters, or leave out rows");
   }
 
-  const Vector& root_weights = design.root_weights();
+  const Vector& root_weights = used.root_weights();
   Vector outcome = regression.outcome(true) - controls.fit;
   sample.outcome_variance = centre_within(rows, controls.classes, root_weights, outcome);
   sample.units = collapse(rows, worker, firm, controls.classes, sample.by_match ? &key : nullptr,
@@ -271,7 +271,7 @@ LeaveOutSample leave_out_sample(const Regression& regression, const Components& 
   if (sample.units.workers() <= sample.units.classes)
     refuse(
         "the factor has one level in use, or one in each level of another, so nothing to compare");
-  sample.is_used.resize(design.size());
+  sample.is_used.resize(used.size());
   for (const Index row : rows) sample.is_used[row] = true;
 
   if (centre_within(rows, controls.classes, root_weights, controls.freedom) > 1e-8) {

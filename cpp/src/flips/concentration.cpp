@@ -1,9 +1,16 @@
 #include "flips/concentration.hpp"
 
+#include "flips/factored_form.hpp"
 #include "projection/clustered/diagonal_blocks.hpp"
+#include "projection/clustered/heaviest.hpp"
 
 namespace lotest::detail {
 namespace {
+
+struct Concentration {
+  double effective_clusters = 0;
+  Array shares;  // k / sum k
+};
 
 Concentration exact_concentration(const Matrix& form) {
   Array shares = form.colwise().squaredNorm();
@@ -13,21 +20,22 @@ Concentration exact_concentration(const Matrix& form) {
 
 // Over random signs s, s_g (Ks)_g has the variance k_g, whatever the diagonal of K. Two halves of
 // the probes give independent estimates, whose product is unbiased for k_g^2.
-Concentration probed_concentration(const FlipJob& form, std::uint64_t seed) {
+Concentration probed_concentration(const FactoredForm& form, std::uint64_t seed) {
   constexpr Index kHalf = simd::kPanelWidth / 2;
   const Index count = form.signs().clusters();
   const Probes probes{512, seed, 5};
   const auto halves_of = [&](Index batch) {
     const auto bits = probes.batch(batch, count);
-    const Matrix images = form.times(Chunk{{}, {0, count}}.signs(bits));
     Eigen::Array2Xd halves(2, count);
-    for (Index g = 0; g < count; ++g) {
-      const Across own = images.col(g).cwiseProduct(signs_of(bits[g]));
-      for (const Index half : {0, 1}) {
-        const auto some = own.segment<kHalf>(half * kHalf).array();
-        halves(half, g) = (some - some.mean()).square().sum();
+    form.for_each_product(bits, [&](Range some, const Panel& images) {
+      for (Index g = some.begin; g < some.end; ++g) {
+        const Across own = images.col(g - some.begin).cwiseProduct(signs_of(bits[g]));
+        for (const Index half : {0, 1}) {
+          const auto values = own.segment<kHalf>(half * kHalf).array();
+          halves(half, g) = (values - values.mean()).square().sum();
+        }
       }
-    }
+    });
     return halves;
   };
   Stage stage("counting effective clusters", 1);
@@ -48,9 +56,16 @@ Concentration probed_concentration(const FlipJob& form, std::uint64_t seed) {
 
 }  // namespace
 
-Concentration concentration_of(const FlipJob& form, std::uint64_t seed) {
-  return form.matrix() == nullptr ? probed_concentration(form, seed)
-                                  : exact_concentration(*form.matrix());
+void count_effective_clusters(FlipProblem& problem, const Partition& clusters, const Indices& rows,
+                              const Options& options) {
+  const Matrix* matrix = problem.form->matrix();
+  const Concentration found =
+      matrix != nullptr
+          ? exact_concentration(*matrix)
+          : probed_concentration(dynamic_cast<const FactoredForm&>(*problem.form), options.seed);
+  problem.effective_clusters = found.effective_clusters;
+  if (found.effective_clusters > 0)
+    problem.heaviest = name_heaviest(found.shares, clusters, rows, options.clusters);
 }
 
 }  // namespace lotest::detail

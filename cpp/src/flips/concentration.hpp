@@ -1,16 +1,14 @@
 #pragma once
 
 #include "flips/flip_job.hpp"
+#include "projection/clustered/partition.hpp"
 
 namespace lotest::detail {
 
-/// How the flips' variance lies among the clusters. Cluster g carries k_g = sum_h K_gh^2.
-struct Concentration {
-  double effective_clusters = 0;  ///< (sum k)^2 / sum k^2
-  Array shares;                   ///< k / sum k
-};
-
-/// From K, or where the form does not hold that, from its products with random signs.
-Concentration concentration_of(const FlipJob& form, std::uint64_t seed);
+/// Sets the effective clusters, (sum k)^2 / sum k^2 with k_g = sum_h K_gh^2, and names the
+/// heaviest. They come from K, or else from its products with random signs. `rows` were
+/// partitioned.
+void count_effective_clusters(FlipProblem& problem, const Partition& clusters, const Indices& rows,
+                              const Options& options);
 
 }  // namespace lotest::detail

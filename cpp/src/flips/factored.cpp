@@ -12,11 +12,6 @@ namespace {
 
 enum Stream : std::uint64_t { kNullBlocks = 1, kTestedBlocks, kShare, kIteration };
 
-/// What a solver may miss of a flip: a thousandth of the flips' standard deviation.
-double allowed_error(const FlipInput& input, double information_share) {
-  return 1e-3 * std::sqrt(2 * std::max(information_share, 1e-6) * real(input.shape.restrictions));
-}
-
 /// Scaled by the eigenvalues, the clusters' own blocks of M0 become the identity.
 Vector solve_in_full(const FactoredForm& form, const Vector& tested_blocks, double tolerance) {
   const Array& l = form.clusters.eigenvalues;
@@ -71,7 +66,7 @@ FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan
     ReducedClusters& clusters = form->clusters;
     clusters = {input.features, input.clusters, input.residuals,
                 plan.centres_common_features ? Indices() : input.features.common(input.clusters)};
-    form->inverses.error = 10 * allowed_error(input, 0.5);
+    form->inverses.error = 10 * allowed_error(input.shape.restrictions, 0.5);
     clusters.diagonalise(diagonal_blocks(Side::kNull, clusters, form->inverses,
                                          {plan.null_probes, input.seed, kNullBlocks}),
                          plan.cutoff);
@@ -90,7 +85,7 @@ FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan
     }
     clusters.other_rows = {};
   }
-  form->inverses.error = allowed_error(input, problem.information_share);
+  form->inverses.error = allowed_error(input.shape.restrictions, problem.information_share);
   if (plan.route == Route::kFormedFlips) {
     problem.form = std::make_unique<ExplicitForm>(input.signs, form->whole());
   } else {

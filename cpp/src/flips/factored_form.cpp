@@ -41,9 +41,10 @@ Panel FactoredForm::residuals(const Chunk& chunk, const Weights& weights_of,
 Vector FactoredForm::values(const std::vector<std::uint16_t>& bits,
                             const std::function<void(const Chunk&, const Panel&)>& see) const {
   const BlockLayout& layout = clusters.layout;
-  const Matrix sums = loadings.signed_sums(bits);
+  Matrix sums = loadings.signed_sums(bits);
   const Matrix fit = layout.count() == 0 ? Matrix() : inverses.null_fit(sums);
   Across values = inverses.tested_forms(sums, fit);
+  recycle(sums);
   for (Index index = 0; index < layout.chunk_count(); ++index) {
     const Chunk chunk = layout.chunk(index);
     const Panel left = residuals(chunk, [&](Index g) { return signs_of(bits[g]); }, fit);
@@ -60,26 +61,41 @@ std::vector<double> FactoredForm::run(Index task) const {
 }
 
 // With y = L M0 u, entry g is v_g' (Bu - y + F H F'y)_g.
-Matrix FactoredForm::times(const ConstMatrixRef& weights) const {
+template <class Weights>
+void FactoredForm::multiply(Matrix sums, const Weights& weights_of, const Visit& visit) const {
   const BlockLayout& layout = clusters.layout;
-  Matrix sums = loadings.weighted_sums(weights);
   const Matrix null_fit = inverses.null_fit(sums);
   Matrix fit = inverses.tested_fit(sums, null_fit);
-  Matrix image = large_zeros(weights.rows(), weights.cols());
-  sums.setZero();
-  for (Index index = 0; index < layout.chunk_count(); ++index) {
-    const Chunk chunk = layout.chunk(index);
-    const Panel y = layout.times(
-        chunk, centring, residuals(chunk, [&](Index g) { return weights.col(g); }, null_fit));
-    clusters.add_null_sums(chunk, y, sums);
-    for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
-      for (Index i = layout.coordinates(g).begin; i < layout.coordinates(g).end; ++i)
-        image.col(g) -= restored[i] * y.col(i - chunk.coordinates.begin);
-    }
+  const auto centred = [&](const Chunk& chunk) {
+    return layout.times(chunk, centring, residuals(chunk, weights_of, null_fit));
+  };
+  if (layout.count() > 0) {
+    sums.setZero();
+    for (Index index = 0; index < layout.chunk_count(); ++index)
+      clusters.add_null_sums(layout.chunk(index), centred(layout.chunk(index)), sums);
+    fit.leftCols(inverses.null_width) += inverses.null_fit(sums);
   }
-  if (layout.count() > 0) fit.leftCols(inverses.null_width) += inverses.null_fit(sums);
-  loadings.add_images(fit, image);
-  return image;
+  const Range all{0, signs().clusters()};
+  for (Index index = 0; index < all.piece_count(1024); ++index) {
+    const Range some = all.piece(index, 1024);
+    Panel image = Panel::Zero(Signs::kBatch, some.size());
+    loadings.add_images(fit, some, image);
+    if (layout.count() > 0) {
+      const Chunk chunk{
+          some, {layout.coordinates(some.begin).begin, layout.coordinates(some.end - 1).end}};
+      const Panel y = centred(chunk);
+      for (Index g = some.begin; g < some.end; ++g) {
+        for (Index i = layout.coordinates(g).begin; i < layout.coordinates(g).end; ++i)
+          image.col(g - some.begin) -= restored[i] * y.col(i - chunk.coordinates.begin);
+      }
+    }
+    visit(some, image);
+  }
+}
+
+void FactoredForm::for_each_product(const std::vector<std::uint16_t>& bits,
+                                    const Visit& visit) const {
+  multiply(loadings.signed_sums(bits), [&](Index g) { return signs_of(bits[g]); }, visit);
 }
 
 Matrix FactoredForm::whole() const {
@@ -89,7 +105,12 @@ Matrix FactoredForm::whole() const {
   parallel_pieces({0, count}, Signs::kBatch, [&](Range some) {
     Matrix units = Matrix::Zero(Signs::kBatch, count);
     units.middleCols(some.begin, some.size()).setIdentity();
-    form.middleCols(some.begin, some.size()) = times(units).topRows(some.size()).transpose();
+    multiply(
+        loadings.weighted_sums(units), [&](Index g) { return units.col(g); },
+        [&](Range rows, const Panel& image) {
+          form.block(rows.begin, some.begin, rows.size(), some.size()) =
+              image.topRows(some.size()).transpose();
+        });
     stage.advance(real(some.size()));
   });
   return form;

@@ -48,11 +48,14 @@ FlipInput::FlipInput(const TestProblem& test, const Options& options, Route forc
 // Let P be the null model, less its groups within clusters. Then the centring moves the statistic
 // by about 2 sum tr(B_gg P_gg). No B_gg has an eigenvalue above one and their traces add up to r,
 // so that sum is at most the sum of the r largest tr(P_gg).
-void FlipInput::bound_shift() {
-  Array traces = features.null_traces(clusters);
-  const Index count = std::min(shape.restrictions, traces.size());
+double uncentred_shift(Array traces, Index restrictions) {
+  const Index count = std::min(restrictions, traces.size());
   std::nth_element(traces.begin(), traces.end() - count, traces.end());
-  shape.uncentred_shift = 2 * traces.tail(count).sum() / std::sqrt(2 * real(shape.restrictions));
+  return 2 * traces.tail(count).sum() / std::sqrt(2 * real(restrictions));
+}
+
+void FlipInput::bound_shift() {
+  shape.uncentred_shift = uncentred_shift(features.null_traces(clusters), shape.restrictions);
   if (!is_negligible(shape.uncentred_shift)) return;
   probed_share = probe_information_share();
   shape.uncentred_shift = probed_share < 1e-6 ? 1 : shape.uncentred_shift / std::sqrt(probed_share);

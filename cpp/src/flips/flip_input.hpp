@@ -26,4 +26,13 @@ class FlipInput {
   double probe_information_share() const;
 };
 
+/// A bound on what the centring moves the statistic, in its standard deviations for an information
+/// share of one. `traces` are those of the null model's blocks, less its groups within clusters.
+double uncentred_shift(Array traces, Index restrictions);
+
+/// What a solver may miss of a flip: a thousandth of the flips' standard deviation.
+inline double allowed_error(Index restrictions, double information_share) {
+  return 1e-3 * std::sqrt(2 * std::max(information_share, 1e-6) * real(restrictions));
+}
+
 }  // namespace lotest::detail

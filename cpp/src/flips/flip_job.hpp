@@ -3,7 +3,6 @@
 #include <memory>
 
 #include "flips/signs.hpp"
-#include "linalg/product.hpp"
 #include "plan/plan.hpp"
 #include "runtime/job.hpp"
 
@@ -18,8 +17,6 @@ class FlipJob : public Job {
   virtual Index flips_in_task() const = 0;
   /// K, where the job holds it.
   virtual const Matrix* matrix() const { return nullptr; }
-  /// K times each vector of a panel, which has a column for each cluster.
-  virtual Matrix times(const ConstMatrixRef& weights) const { return product(weights, *matrix()); }
 
  private:
   Signs signs_;

@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
 namespace lotest::detail {
@@ -25,6 +26,7 @@ FlipNull::FlipNull(const FlipProblem& problem, double numerator, const Executor&
       signs_(problem.form->signs()),
       centre_(problem.centre),
       bias_(problem.bias) {
+  const Recycling recycling;
   const FlipJob& form = *problem.form;
   const Indices tasks = index_range(0, Range{0, signs_.count()}.piece_count(form.flips_in_task()));
   for (const auto& values : executor(form, tasks, "flipping signs"))

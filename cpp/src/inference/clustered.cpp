@@ -27,9 +27,9 @@ Matrix scores_of(const Partition& clusters, const ConstMatrixRef& influence,
 Matrix gram_of(const Matrix& scores) { return product(scores.transpose(), scores); }
 
 /// With two clusterings it is the sum of theirs, less that of their intersections.
-void set_cr1(const Regression& regression, const Matrix& influence, const Partition& first,
+void set_cr1(const LeastSquares& regression, const Matrix& influence, const Partition& first,
              const Options& options, CovarianceEstimate& found) {
-  const Design& design = regression.design();
+  const Sample& used = regression.sample();
   const auto sum = [&](const Partition& own) {
     return gram_of(scores_of(own, influence, regression.residuals()));
   };
@@ -37,19 +37,19 @@ void set_cr1(const Regression& regression, const Matrix& influence, const Partit
   std::vector<Clusters> clusterings{options.clusters};
   if (options.second_clusters.size > 0) {
     clusterings.push_back(options.second_clusters);
-    const Partition second(design.rows(), options.second_clusters);
+    const Partition second(used.rows(), options.second_clusters);
     if (second.count() < 2) refuse("the second clustering has one cluster; leave it out");
-    Indices both(design.given_rows());
-    for (Index at = 0; at < design.size(); ++at)
-      both[design.rows()[at]] = first.cluster_of(at) * second.count() + second.cluster_of(at);
-    found.matrix += sum(second) - sum(Partition(design.rows(), both));
+    Indices both(used.given_rows());
+    for (Index at = 0; at < used.size(); ++at)
+      both[used.rows()[at]] = first.cluster_of(at) * second.count() + second.cluster_of(at);
+    found.matrix += sum(second) - sum(Partition(used.rows(), both));
   }
-  const SmallSample small = small_sample(design, clusterings);
+  const SmallSample small = small_sample(regression, clusterings);
   found.matrix *= small.factor;
   found.kind = Covariance::CR1;
   found.clusters = small.clusters;
   found.df.setConstant(influence.cols(), real(small.clusters - 1));
-  found.plan = "solver: " + describe(design.span().shape().solver) + "; blocks: not needed";
+  found.plan = "solver: " + describe(regression.shape().solver) + "; blocks: not needed";
 }
 
 /// CR2 and CR3, whose residuals are a power of each cluster's block of M times e.
@@ -150,7 +150,7 @@ class Adjusted {
         fits.emplace_back(-features_.inverses().null_fit(each.weighted_sums(z)));
       const auto image = [&](Index s, Index t) {
         Matrix out = z * own.col(t * some.size() + s).asDiagonal();
-        loadings[s].add_images(fits[t], out);
+        loadings[s].add_images(fits[t], {0, count}, out);
         return out;
       };
       Matrix diagonal = image(0, 0);
@@ -237,13 +237,14 @@ Matrix variance_shares(const Partition& clusters, const Matrix& influence, bool 
     shares.col(j) = scores_of(clusters, influence.col(j), influence.col(j));
   });
   if (is_joint) shares = Matrix(shares.rowwise().sum());
-  return shares * shares.colwise().sum().cwiseInverse().asDiagonal();
+  for (auto column : shares.colwise()) column /= column.sum();
+  return shares;
 }
 
-CovarianceEstimate estimate_covariance(const Regression& regression, const Partition& clusters,
+CovarianceEstimate estimate_covariance(const LeastSquares& regression, const Partition& clusters,
                                        Matrix influence, Covariance kind, bool is_joint,
                                        const Options& options) {
-  const Design& design = regression.design();
+  const Sample& used = regression.sample();
   CovarianceEstimate found;
   if (options.second_clusters.size > 0 && kind != Covariance::automatic && kind != Covariance::CR1)
     refuse("two-way clustering has only kind=\"CR1\"; ask for that, or choose one clustering");
@@ -252,12 +253,12 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
     return found;
   }
 
-  const Projection maker = design.span().complement();
-  const Features features(maker, Projection::zero(design.size()), &clusters);
+  const Projection maker = regression.complement();
+  const Features features(maker, Projection::zero(used.size()), &clusters);
   Shape shape;
-  shape.rows = design.size();
+  shape.rows = used.size();
   shape.restrictions = influence.cols();
-  shape.model = shape.null = design.span().shape();
+  shape.model = shape.null = regression.shape();
   features.describe(clusters, shape);
   features.describe_clusters(clusters, shape);
   const std::optional<Plan> plan = plan_covariance(shape);
@@ -290,10 +291,10 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
 
 }  // namespace
 
-CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
+CovarianceEstimate clustered_covariance(const LeastSquares& regression, Matrix influence,
                                         Covariance kind, bool is_joint, const Options& options) {
-  const Design& design = regression.design();
-  const Partition clusters(design.rows(), options.clusters);
+  const Sample& used = regression.sample();
+  const Partition clusters(used.rows(), options.clusters);
   if (clusters.count() < 2) {
     refuse("all rows in use lie in one cluster, so there is no clustered covariance; cluster by a ",
            "unit of which there are many");
@@ -311,7 +312,7 @@ CovarianceEstimate clustered_covariance(const Regression& regression, Matrix inf
     found.few_clusters[j] = message(
         "few clusters carry the standard error, with ", std::round(10 * df) / 10,
         " effective degrees of freedom, so the p-value may be well off either way. The heaviest: ",
-        name_heaviest(shares.col(j), clusters, design.rows(), options.clusters),
+        name_heaviest(shares.col(j), clusters, used.rows(), options.clusters),
         ". Check whether the verdict holds without each of them",
         is_adjusted ? "" : ", and prefer kind=\"CR2\"");
   }

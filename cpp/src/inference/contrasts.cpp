@@ -27,47 +27,43 @@ CovarianceEstimate leave_out_covariance(const Regression& regression, const Matr
 
 }  // namespace
 
-Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covariance kind,
+Contrasts estimate_contrasts(const LeastSquares& regression, MatrixView R, Covariance kind,
                              const Options& options) {
-  const Design& design = regression.design();
+  const Sample& used = regression.sample();
   const Index count = R.rows;
   check_view("R", R.data, R.rows, R.cols);
-  if (R.cols != design.lengths().size()) {
-    refuse("R has ", R.cols, " columns but X has ", design.lengths().size(),
+  if (R.cols != used.lengths().size()) {
+    refuse("R has ", R.cols, " columns but X has ", used.lengths().size(),
            "; give R one for each coefficient");
   }
-  require_memory(real(count) * (2 * real(design.size()) + 5 * real(R.cols) + 2 * real(count)),
+  require_memory(real(count) * (2 * real(used.size()) + 5 * real(R.cols) + 2 * real(count)),
                  message("the covariance of ", count, " contrasts"), "ask for fewer at a time");
   check_finite("R", R);
   Contrasts contrasts;
   contrasts.kind = name_of(kind == Covariance::automatic ? Covariance::CR2 : kind);
   contrasts.df_resid = regression.df();
-  contrasts.dropped_rows = design.dropped_rows();
+  contrasts.dropped_rows = used.dropped_rows();
   if (count == 0) return contrasts;
 
   // An estimate is a'y, for the a in the span of X with X'a equal to the contrast.
   Matrix targets = Matrix::NullaryExpr(
-      R.cols, count, [&](Index j, Index row) { return R(row, j) / design.lengths()[j]; });
+      R.cols, count, [&](Index j, Index row) { return R(row, j) / used.lengths()[j]; });
   Vector units(count);
   for (Index at = 0; at < count; ++at) {
     units[at] = safe_norm(targets.col(at));
     if (units[at] > 0) targets.col(at) /= units[at];
   }
-  Matrix influence = design.span().solve_transposed(design.regressors(), targets);
-  const Matrix missed = design.regressors().transposed_times(influence) - targets;
-
-  const double tolerance = design.span().tolerance();
-  const double noise = tolerance > kRankTolerance ? tolerance : 1e-13;
+  auto [influence, is_identified] = regression.influence(targets);
+  targets.resize(0, 0);
+  contrasts.identified = std::move(is_identified);
   units = times_power_of_two(units, regression.outcome_exponent());
   for (Index at = 0; at < count; ++at) {
-    contrasts.identified.push_back(missed.col(at).norm() <=
-                                   1e-8 + noise * influence.col(at).norm());
-    if (!contrasts.identified.back()) units[at] = std::numeric_limits<double>::quiet_NaN();
+    if (!contrasts.identified[at]) units[at] = std::numeric_limits<double>::quiet_NaN();
   }
   const Vector estimates = (influence.transpose() * regression.outcome(false)).cwiseProduct(units);
   CovarianceEstimate found =
       kind == Covariance::leave_out
-          ? leave_out_covariance(regression, influence, options)
+          ? leave_out_covariance(dynamic_cast<const Regression&>(regression), influence, options)
           : clustered_covariance(regression, std::move(influence), kind, false, options);
   mirror_lower(found.matrix);
   const Matrix covariance = units.asDiagonal() * found.matrix * units.asDiagonal();

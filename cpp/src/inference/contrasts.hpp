@@ -6,7 +6,7 @@
 namespace lotest::detail {
 
 /// For the rows of R.
-Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covariance kind,
+Contrasts estimate_contrasts(const LeastSquares& regression, MatrixView R, Covariance kind,
                              const Options& options);
 
 }  // namespace lotest::detail

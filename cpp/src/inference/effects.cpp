@@ -4,6 +4,7 @@
 #include <unordered_map>
 
 #include "projection/factors.hpp"
+#include "projection/regressors.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -74,18 +75,18 @@ Effects effects_of(const ShortIndices& codes, Indices classes, const ConstMatrix
 
 }  // namespace
 
-Solution solve_coefficients(const Regression& regression) {
-  const Design& design = regression.design();
-  const std::vector<Range>& factors = design.factors();
+Solution solve_coefficients(const LeastSquares& regression) {
+  const Sample& used = regression.sample();
+  const std::vector<Range>& factors = used.factors();
   const Index count = length(factors);
   Matrix beta = regression.coefficients_and_freedom();
-  beta.array().colwise() /= design.lengths().array();
+  beta.array().colwise() /= used.lengths().array();
   beta.col(0) = times_power_of_two(beta.col(0), regression.outcome_exponent());
   const auto of = [&](Index at) { return beta.middleRows(factors[at].begin, factors[at].size()); };
   std::vector<ShortIndices> codes(count);
   std::vector<Indices> classes(count);
   parallel_for(count, [&](Index at) {
-    codes[at] = design.codes(at);
+    codes[at] = used.codes(at);
     classes[at].resize(factors[at].size());
   });
   for (Index later = count - 1; later > 0; --later) {
@@ -99,7 +100,7 @@ Solution solve_coefficients(const Regression& regression) {
       refine(sets[at].of_second, classes[later]);
       if (sets[at].count > sets[finest].count) finest = at;
     }
-    move_means(sets[finest], codes[later], design.root_weights(), of(finest), of(later));
+    move_means(sets[finest], codes[later], used.root_weights(), of(finest), of(later));
   }
   Solution solution{{beta.col(0).begin(), beta.col(0).end()}, std::vector<Effects>(count)};
   parallel_for(count, [&](Index at) {

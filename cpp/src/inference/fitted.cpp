@@ -2,6 +2,8 @@
 
 #include "inference/decision.hpp"
 #include "inference/sign_flip.hpp"
+#include "projection/checks.hpp"
+#include "projection/two_factors/estimates.hpp"
 #include "runtime/options.hpp"
 #include "variance/fbar_null.hpp"
 #include "variance/null_moments.hpp"
@@ -18,18 +20,45 @@ std::unique_ptr<const Regression> factorise(const Data& data, const Hypothesis* 
 
 Fitted::Fitted(const Data& data, const Hypothesis* expected, Solver solver)
     : lone_factor_(LoneFactor::from(data)) {
-  if (!lone_factor_) regression_ = factorise(data, expected, solver);
+  if (lone_factor_) return;
+  Indices levels;
+  for (const Factor& factor : data.factors) levels.push_back(factor.levels);
+  if (solver == Solver::kAutomatic && data.weights.size == 0 && data.sparse.cols == 0 &&
+      suits_two_factors(data.y.size, data.X.cols, levels)) {
+    check_data(data);
+    fit_two_factors(CodedData(data));
+  } else {
+    regression_ = factorise(data, expected, solver);
+  }
+}
+
+void Fitted::fit_two_factors(CodedData data) {
+  two_factors_ = TwoFactors::fit(data);
+  if (two_factors_ == nullptr)
+    data.with_data(
+        [&](const Data& given) { regression_ = factorise(given, nullptr, Solver::kAutomatic); });
 }
 
 Fitted::Fitted(Regression regression)
     : regression_(std::make_unique<Regression>(std::move(regression))) {}
 
+Index Fitted::size() const {
+  if (two_factors_) return two_factors_->size;
+  return lone_factor_ ? lone_factor_->size() : regression().design().size();
+}
+
+Index Fitted::df() const {
+  if (two_factors_) return two_factors_->df();
+  return lone_factor_ ? lone_factor_->df() : regression().df();
+}
+
 Indices Fitted::dropped_rows() const {
+  if (two_factors_) return two_factors_->dropped_rows();
   return lone_factor_ ? lone_factor_->dropped_rows() : regression().design().dropped_rows();
 }
 
 RankFindings Fitted::rank_findings() const {
-  return lone_factor_ ? RankFindings() : regression().design().span().findings();
+  return lone_factor_ || two_factors_ ? RankFindings() : regression().design().span().findings();
 }
 
 const Regression& Fitted::fill_once(Slot& slot, const std::function<Slot()>& build) const {
@@ -43,16 +72,32 @@ const Regression& Fitted::fill_once(Slot& slot, const std::function<Slot()>& bui
   return *slot;
 }
 
+Fitted::Slot Fitted::factorise_again(Solver solver) const {
+  Slot built;
+  const auto build = [&](const Data& data) { built = factorise(data, nullptr, solver); };
+  if (two_factors_) two_factors_->data.with_data(build);
+  if (lone_factor_) lone_factor_->with_data(build);
+  return built;
+}
+
+std::shared_ptr<const LeastSquares> Fitted::least_squares() const {
+  if (two_factors_) return least_squares_of(*two_factors_);
+  return {std::shared_ptr<void>(), &regression()};  // which this owns
+}
+
 const Regression& Fitted::regression() const {
   return fill_once(regression_, [&] {
-    Slot built;
-    lone_factor_->with_data(
-        [&](const Data& data) { built = factorise(data, nullptr, Solver::kDirect); });
-    return built;
+    return factorise_again(lone_factor_ ? Solver::kDirect : Solver::kAutomatic);
   });
 }
 
 const Regression& Fitted::with_leverages() const {
+  if (two_factors_) {
+    return fill_once(direct_, [&] {
+      require_direct_room(two_factors_->shape().sparse);
+      return factorise_again(Solver::kDirect);
+    });
+  }
   const Design& design = regression().design();
   if (design.span().shape().solver == Solver::kDirect) return regression();
   return fill_once(

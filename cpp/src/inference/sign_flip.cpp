@@ -4,8 +4,8 @@
 #include "flips/dense.hpp"
 #include "flips/factored.hpp"
 #include "flips/flip_null.hpp"
+#include "flips/two_factor_flips.hpp"
 #include "inference/decision.hpp"
-#include "projection/clustered/heaviest.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
@@ -64,14 +64,25 @@ FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
     test.departure.resize(0);
     problem = flip_problem(input, options, plan);
     statistic.plan = plan;
-    const Concentration found = concentration_of(*problem.form, options.seed);
-    problem.effective_clusters = found.effective_clusters;
-    if (found.effective_clusters > 0)
-      problem.heaviest = name_heaviest(found.shares, input.clusters,
-                                       test.regression.design().rows(), options.clusters);
+    count_effective_clusters(problem, input.clusters, test.regression.design().rows(), options);
     return true;
   };
-  if (!prepare(fitted.regression())) prepare(fitted.with_leverages());
+  const TwoFactors* two = forced == Route::kAutomatic ? fitted.two_factors() : nullptr;
+  if (auto found = two == nullptr ? std::nullopt : two_factor_flips(*two, hypothesis, options)) {
+    problem = std::move(found->problem);
+    statistic = {two->size,
+                 found->restrictions,
+                 two->df(),
+                 two->matches.firm_count - 1,
+                 two->dropped_rows(),
+                 found->numerator,
+                 two->residual_squares / real(two->df()),
+                 {},
+                 true,
+                 found->plan};
+  } else if (!prepare(fitted.regression())) {
+    prepare(fitted.with_leverages());
+  }
   release_free_memory();
   return decide(statistic, FlipNull(problem, statistic.numerator, executor ? executor : run_here),
                 options.alpha);

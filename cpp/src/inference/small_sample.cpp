@@ -34,47 +34,27 @@ Indices counted_rows(const PrunedRows& pruned, const std::vector<Clusters>& clus
   return counted;
 }
 
-/// The rank of the columns that are not absorbed, given those that are.
-Index slope_count(const Design& design, const Indices& absorbed, Index pruned_rows) {
-  const Regressors& regressors = design.regressors();
-  const Index rank = design.size() - design.residual_maker().rank();
-  if (absorbed.empty()) return rank + pruned_rows;
-  std::vector<bool> is_absorbed(regressors.cols());
-  for (const Index at : absorbed)
-    std::fill_n(is_absorbed.begin() + design.factors()[at].begin, design.factors()[at].size(),
-                true);
-  Hypothesis slopes = Hypothesis::zero(regressors.dense_columns);
-  Index emptied = 0;  // columns that had only pruned rows
-  for (Index at = 0; at < regressors.sparse.cols(); ++at) {
-    if (is_absorbed[regressors.sparse_columns[at]]) continue;
-    slopes.zero_columns.push_back(regressors.sparse_columns[at]);
-    emptied += regressors.sparse.col(at).nonZeros() == 0 ? 1 : 0;
-  }
-  if (length(slopes.zero_columns) == regressors.dense.cols()) return design.span().shape().dense;
-  return design.rank_beyond(slopes) + std::min(emptied, pruned_rows);
-}
-
 }  // namespace
 
-SmallSample small_sample(const Design& design, const std::vector<Clusters>& clusterings) {
-  const PrunedRows& pruned = design.pruned();
-  const Indices& absorbed = design.absorbed_factors();
-  std::vector<ShortIndices> codes(design.factors().size());
+SmallSample small_sample(const LeastSquares& fit, const std::vector<Clusters>& clusterings) {
+  const Sample& sample = fit.sample();
+  const PrunedRows& pruned = sample.pruned();
+  const Indices& absorbed = sample.absorbed_factors();
+  std::vector<ShortIndices> codes(sample.factors().size());
   std::vector<ShortIndices> sizes(codes.size());  // a reference level comes first
   parallel_for(length(absorbed), [&](Index at) {
     const Index factor = absorbed[at];
-    codes[factor] = design.codes(factor);
-    sizes[factor].resize(design.factors()[factor].size() + 1);
+    codes[factor] = sample.codes(factor);
+    sizes[factor].resize(sample.factors()[factor].size() + 1);
     for (const Index code : codes[factor]) ++sizes[factor][code + 1];
   });
-  Indices rows = design.rows();
+  Indices rows = sample.rows();
   for (const Index at : counted_rows(pruned, clusterings, absorbed, sizes)) {
     rows.push_back(pruned.rows[at]);
     for (const Index factor : absorbed) codes[factor].push_back(pruned.codes[factor][at]);
   }
 
-  Index columns =
-      slope_count(design, absorbed, length(rows) - design.size()) + (absorbed.empty() ? 0 : 1);
+  Index columns = fit.slope_count(length(rows) - sample.size()) + (absorbed.empty() ? 0 : 1);
   for (const Index factor : absorbed) {
     const auto holds_levels = [&](const Clusters& clusters) {
       Indices home(sizes[factor].size(), -1);

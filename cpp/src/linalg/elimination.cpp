@@ -6,6 +6,8 @@
 
 namespace lotest::detail {
 
+constexpr Index kFewNeighbours = 5;
+
 Index EliminationGraph::add_vertex() {
   vertices_.emplace_back();
   return size() - 1;
@@ -16,6 +18,16 @@ void EliminationGraph::add_edge(Index a, Index b, double weight) {
     if (from == kGround) continue;
     vertices_[from].links.push_back({shortened(to), weight});
     ++vertices_[from].degree;
+  }
+}
+
+void EliminationGraph::add_group(const std::vector<std::pair<Index, double>>& links, double total) {
+  const Index own = length(links) > kFewNeighbours ? add_vertex() : -1;
+  for (Index a = 0; a < length(links); ++a) {
+    const auto [vertex, weight] = links[a];
+    if (own >= 0) add_edge(own, vertex, weight);
+    for (Index b = 0; own < 0 && b < a; ++b)
+      add_edge(vertex, links[b].first, weight / total * links[b].second);
   }
 }
 
@@ -61,7 +73,6 @@ std::pair<std::vector<EliminationGraph::Link>, double> EliminationGraph::remove(
 }
 
 EliminationGraph::Steps EliminationGraph::eliminate_exactly() {
-  constexpr Index kFewNeighbours = 5;
   Steps steps;
   // The fewest go first, since their going may leave others with few.
   for (Index most = 2, before = 0, gone = 0;;

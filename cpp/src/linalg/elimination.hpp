@@ -22,6 +22,9 @@ class EliminationGraph {
   Index size() const { return length(vertices_); }
   Index add_vertex();
   void add_edge(Index a, Index b, double weight);
+  /// A group of rows, with its weight at each of some vertices. One with many stays as a vertex.
+  /// Any other is eliminated at once, since it has no target and its solution is not wanted.
+  void add_group(const std::vector<std::pair<Index, double>>& links, double total);
 
   /// Eliminates vertices for as long as some have few neighbours, so that the edges hardly grow.
   /// Trees and chains of any length vanish here.

@@ -108,8 +108,11 @@ Array LaplacianSolver::run(Matrix& panel, const Array& errors, double tolerance,
     before = energy;
     Run::poll();
   }
+  recycle(image);
+  recycle(direction);
   if (wants_solution) {
     residual = solution;
+    recycle(solution);
     kernels.substitute(exact_.view(), panel.data(), nullptr, nullptr);
   }
   return forms;

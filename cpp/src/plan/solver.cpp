@@ -1,5 +1,8 @@
 #include "plan/solver.hpp"
 
+#include <algorithm>
+#include <limits>
+
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
@@ -33,6 +36,15 @@ Index graph_factor_count(Index rows, Index columns, const Indices& levels, Solve
   Index left = border;
   for (; count < length(levels) && levels[count] >= kLargeFactor; ++count) left -= levels[count];
   return left <= kMaxBorder ? count : 0;
+}
+
+// On fewer rows the test of the firms needs a centring, and so a Design.
+bool suits_two_factors(Index rows, Index dense, Indices levels) {
+  if (rows < 500'000 || rows > std::numeric_limits<std::int32_t>::max() || levels.size() < 2)
+    return false;
+  std::sort(levels.rbegin(), levels.rend());
+  return levels[1] > kQuickInverse &&
+         std::accumulate(levels.begin() + 2, levels.end(), dense) <= kMaxControls;
 }
 
 void require_direct_room(Index columns) {

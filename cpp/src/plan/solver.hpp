@@ -28,6 +28,11 @@ constexpr Index kLargeFactor = 200;
 /// factors beside the largest, and `columns` counts all the sparse columns beside it.
 Index graph_factor_count(Index rows, Index columns, const Indices& levels, Solver wanted);
 
+/// The most columns that TwoFactors takes beside its two, since each pass reads them all.
+constexpr Index kMaxControls = 64;
+/// Whether to try TwoFactors, for unweighted rows with these dense columns and factors.
+bool suits_two_factors(Index rows, Index dense, Indices levels);
+
 /// Refuses a dense inverse of more columns than there is time or memory for.
 void require_direct_room(Index columns);
 

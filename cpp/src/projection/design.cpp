@@ -54,8 +54,8 @@ std::vector<bool> reach_beyond(const Projection& residual_maker, const Regressor
 
 }  // namespace
 
-Design::Design(const Data& data, const Hypothesis* expected, Solver solver)
-    : solver_(solver), given_rows_(data.y.size) {
+Design::Design(const Data& data, const Hypothesis* expected, Solver solver) : solver_(solver) {
+  given_rows_ = data.y.size;
   check_data(data);
   Run::fit_to(given_rows_);
   std::vector<bool> last;
@@ -95,13 +95,13 @@ Design::Design(const Data& data, const Hypothesis* expected, Solver solver)
 
 Design::Design(const Design& wider, const Indices& kept, Solver solver)
     : solver_(solver),
-      given_rows_(wider.given_rows_),
       weighted_rows_(length(kept) + wider.pruned_count()),
-      factors_(wider.factors_),
-      absorbed_(wider.absorbed_),
-      pruned_(wider.pruned_),
-      lengths_(wider.lengths_),
       precision_(wider.precision_) {
+  given_rows_ = wider.given_rows_;
+  factors_ = wider.factors_;
+  absorbed_ = wider.absorbed_;
+  pruned_ = wider.pruned_;
+  lengths_ = wider.lengths_;
   take_rows(wider, kept);
   factor_and_prune({});
   Indices lost;
@@ -169,19 +169,6 @@ ShortIndices Design::codes(Index factor) const {
   const Index dense = regressors_.dense.cols();
   return codes_of(regressors_.sparse,
                   index_range(factors_[factor].begin - dense, factors_[factor].end - dense));
-}
-
-Indices Design::dropped_rows() const {
-  Indices dropped;
-  auto kept = rows_.begin();
-  for (Index i = 0; i < given_rows_; ++i) {
-    if (kept != rows_.end() && *kept == i) {
-      ++kept;
-    } else {
-      dropped.push_back(i);
-    }
-  }
-  return dropped;
 }
 
 std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis) const {

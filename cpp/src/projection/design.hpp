@@ -3,51 +3,28 @@
 #include "lotest/hypothesis.hpp"
 #include "lotest/options.hpp"
 #include "projection/nested.hpp"
+#include "projection/sample.hpp"
 #include "projection/span.hpp"
 
 namespace lotest::detail {
 
-/// The rows of leverage one, with their levels of each factor. Other programs keep some of them, so
-/// they count where lotest is to agree with those.
-struct PrunedRows {
-  Indices rows;
-  std::vector<ShortIndices> codes;
-};
-
 /// All that does not depend on the outcome: the rows in use and their factorisation.
-class Design {
+class Design final : public Sample {
  public:
   /// Prunes the rows. A hypothesis, if known already, is made cheaper to test.
   Design(const Data& data, const Hypothesis* expected, Solver solver);
   /// The same regressors on some of the rows of another design, given by their positions in it.
   Design(const Design& wider, const Indices& kept, Solver solver);
 
-  Index size() const { return length(rows_); }
-  const Indices& rows() const { return rows_; }
-  Indices dropped_rows() const;
-  Index given_rows() const { return given_rows_; }
-  /// Rows dropped for a leverage of one.
-  Index pruned_count() const { return length(pruned_.rows); }
-  const PrunedRows& pruned() const { return pruned_; }
-
-  /// sqrt(weights), scaled to be near one, which is what the constant becomes.
-  const Vector& root_weights() const { return root_weights_; }
   bool spans_constant() const { return spans_constant_; }
   bool demeans(Demean choice) const {
     return choice == Demean::automatic ? spans_constant_ : choice == Demean::always;
   }
 
   const Regressors& regressors() const { return regressors_; }
-  /// Column j of regressors() is the caller's, weighted, over lengths()[j].
-  const Vector& lengths() const { return lengths_; }
   /// The same, by the direct solver. Every outcome on this design shares it.
   std::shared_ptr<const Design> with_leverages() const;
-  /// The numbers of each factor's coefficients.
-  const std::vector<Range>& factors() const { return factors_; }
-  /// The positions of those that are fixed effects, and not dummies among the regressors.
-  const Indices& absorbed_factors() const { return absorbed_; }
-  /// Each row's level of a factor, or -1.
-  ShortIndices codes(Index factor) const;
+  ShortIndices codes(Index factor) const override;
   Solver solver() const { return solver_; }
   const Span& span() const { return *span_; }
   const Projection& residual_maker() const { return span_->residual_maker(); }
@@ -74,16 +51,9 @@ class Design {
   void factor_and_prune(const std::vector<bool>& last);
 
   Solver solver_;
-  Index given_rows_;
   Index weighted_rows_ = 0;
-  Indices rows_;
-  std::vector<Range> factors_;
-  Indices absorbed_;
-  PrunedRows pruned_;
-  Vector root_weights_;
   bool spans_constant_ = false;
   Regressors regressors_;
-  Vector lengths_;
   Precision precision_;
   std::unique_ptr<const Span> span_;
   mutable std::shared_ptr<const Design> direct_;

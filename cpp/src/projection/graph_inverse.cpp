@@ -28,29 +28,21 @@ Vector inverse_scales_of(const SparseRows& z, Index levels, const Vector& root_w
   return inverses;
 }
 
-/// Each row is an edge from its group to its level. A group with many levels stays as a vertex.
-/// Any other is eliminated at once, since it has no target and its solution is not wanted.
+/// Each row is an edge from its group to its level.
 void add_edges(const GroupTerm& groups, const SparseRows& z, Range factor,
                const Vector& root_weights, EliminationGraph& graph) {
-  constexpr Index kFewLevels = 5;
   std::vector<double> weight_at(factor.end + 1);  // the ground comes first
-  Indices visited;
+  std::vector<std::pair<Index, double>> visited;
   for (Index group = 0; group < groups.width(); ++group) {
     double total = 0;
     for (Sparse::InnerIterator member(groups.columns(), group); member; ++member) {
       const Index level = level_of(z, factor, member.row());
-      if (weight_at[level + 1] == 0) visited.push_back(level);
+      if (weight_at[level + 1] == 0) visited.emplace_back(level, 0);
       weight_at[level + 1] += square(root_weights[member.row()]);
       total += square(root_weights[member.row()]);
     }
-    const Index own = length(visited) > kFewLevels ? graph.add_vertex() : -1;
-    for (Index a = 0; a < length(visited); ++a) {
-      const double weight = weight_at[visited[a] + 1];
-      if (own >= 0) graph.add_edge(own, visited[a], weight);
-      for (Index b = 0; own < 0 && b < a; ++b)
-        graph.add_edge(visited[a], visited[b], weight / total * weight_at[visited[b] + 1]);
-    }
-    for (const Index level : visited) weight_at[level + 1] = 0;
+    for (auto& [level, weight] : visited) weight = std::exchange(weight_at[level + 1], 0);
+    graph.add_group(visited, total);
     visited.clear();
     if (group % 65536 == 0) Run::poll();
   }
@@ -90,7 +82,19 @@ GraphInverse::GraphInverse(const GroupTerm& groups, const SparseRows& z, const S
   require_memory(4 * real(count) * real(z.cols()),
                  message("absorbing ", count, " fixed-effect columns beside the large factors"),
                  "merge or drop rare levels of the smaller factors, or test a subsample");
-  const Matrix border = gram_rows(z, u, levels());
+  set_border(gram_rows(z, u, levels()));
+  rank_ += length(layout.graph_levels) > 1 ? layout.graph_rank
+                                           : solver_.rank() - (solver_.size() - levels());
+}
+
+GraphInverse::GraphInverse(LaplacianSolver solver, const ConstMatrixRef& border)
+    : inverse_scales_(Vector::Ones(border.cols() - border.rows())), solver_(std::move(solver)) {
+  set_border(border);
+  rank_ += solver_.rank() - (solver_.size() - levels());
+}
+
+void GraphInverse::set_border(const ConstMatrixRef& border) {
+  const Index count = border.rows();
   const auto cross = border.leftCols(levels());
   coupling_.resize(count, levels());
   solve_levels(cross, Vector::Ones(count), 0, coupling_);
@@ -99,9 +103,7 @@ GraphInverse::GraphInverse(const GroupTerm& groups, const SparseRows& z, const S
 
   // A pivot is a squared length. Rounding leaves about 1e-14 of one that should be zero.
   const Pivots pivots = invert_cholesky_factor(schur, 1e-11, count);
-  rank_ = pivots.rank + (length(layout.graph_levels) > 1
-                             ? layout.graph_rank
-                             : solver_.rank() - (solver_.size() - levels()));
+  rank_ = pivots.rank;
   auto inverse = schur.topLeftCorner(pivots.rank, pivots.rank);
   if (pivots.rank > 0 && inverse.diagonal().maxCoeff() > 1e5) {
     refuse(
@@ -125,7 +127,9 @@ void GraphInverse::save(Writer& out) const {
 }
 
 Matrix GraphInverse::placed(const ConstMatrixRef& panel) const {
-  Matrix placed = large_zeros(LaplacianSolver::panel_width(panel.rows()), solver_.size());
+  const Index width = LaplacianSolver::panel_width(panel.rows());
+  const bool is_filled = width == panel.rows() && solver_.size() == levels();
+  Matrix placed = (is_filled ? large_matrix : large_zeros)(width, solver_.size());
   for (Index level = 0; level < levels(); ++level)
     placed.col(solver_.place(level)).head(panel.rows()) = inverse_scales_[level] * panel.col(level);
   return placed;
@@ -163,8 +167,9 @@ Matrix GraphInverse::solve(const ConstMatrixRef& panel, const Vector& sizes,
 Vector GraphInverse::forms(const ConstMatrixRef& panel, double tolerance) const {
   const Matrix rest = unmet(panel);
   Matrix own = placed(panel);
-  return solver_.forms(own, tolerance).head(panel.rows()).matrix() +
-         row_dots(product(rest, border_inverse_), rest);
+  const Array found = solver_.forms(own, tolerance);
+  recycle(own);
+  return found.head(panel.rows()).matrix() + row_dots(product(rest, border_inverse_), rest);
 }
 
 }  // namespace lotest::detail

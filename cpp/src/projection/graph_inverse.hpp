@@ -16,8 +16,13 @@ class GraphInverse final : public GramInverse {
   /// Of Z'Z - U'U. The dummies and the groups are root_weights times a constant.
   GraphInverse(const GroupTerm& groups, const SparseRows& z, const SparseRows& u,
                const SparseLayout& layout, const Vector& root_weights);
+  /// For one factor's plain dummies. `border` has the Gram matrix's rows for the other columns,
+  /// which have unit length.
+  GraphInverse(LaplacianSolver solver, const ConstMatrixRef& border);
   explicit GraphInverse(Reader& in);
 
+  /// The border's own block of the inverse. It has zeros for columns that add nothing.
+  const Matrix& border_inverse() const { return border_inverse_; }
   Index rank() const override { return rank_; }
   Matrix solve(const ConstMatrixRef& panel, const Vector& sizes, double tolerance) const override;
   Vector forms(const ConstMatrixRef& panel, double tolerance) const override;
@@ -25,6 +30,7 @@ class GraphInverse final : public GramInverse {
 
  private:
   Index levels() const { return inverse_scales_.size(); }
+  void set_border(const ConstMatrixRef& border);
   Matrix placed(const ConstMatrixRef& panel) const;
   void solve_levels(const ConstMatrixRef& panel, const Vector& sizes, double tolerance,
                     MatrixRef solutions) const;

@@ -1,6 +1,6 @@
 #include "projection/leverage_one.hpp"
 
-#include "linalg/union_find.hpp"
+#include "linalg/bridges.hpp"
 #include "projection/regressors.hpp"
 #include "runtime/random.hpp"
 
@@ -35,47 +35,15 @@ Indices without_singletons(const Data& data, Indices rows) {
   return rows;
 }
 
-/// A row joins its levels of two factors, and reference levels are one further vertex. It is a
-/// bridge if it lies on no cycle. Each row outside a spanning forest closes one, and gets random
-/// bits, which cancel over a subtree unless a cycle leaves it. The chance of a mistake is 2^-64.
+/// A row joins its levels of two factors, and reference levels are one further vertex.
 Indices without_bridges(const Factor& first, const Factor& second, Indices rows) {
-  struct Vertex {
-    std::uint64_t cycles = 0;
-    std::int32_t degree = 0;  // in the forest
-    std::int32_t edges = 0;   // the exclusive or of their positions: for a leaf, its only one
-  };
   const Index reference = first.levels + second.levels;
   const auto ends = [&](Index at) {
     const Index a = first.codes[rows[at]];
     const Index b = second.codes[rows[at]];
     return std::pair(a < 0 ? reference : a, b < 0 ? reference : first.levels + b);
   };
-  std::vector<Vertex> vertices(reference + 1);
-  UnionFind forest(reference + 1);
-  Random random(0, 0);
-  for (Index at = 0; at < length(rows); ++at) {
-    const auto [a, b] = ends(at);
-    const bool closes_cycle = !forest.join(a, b);
-    const std::uint64_t bits = closes_cycle ? random.bits() : 0;
-    for (const Index end : {a, b}) {
-      vertices[end].cycles ^= bits;
-      if (closes_cycle) continue;
-      ++vertices[end].degree;
-      vertices[end].edges ^= shortened(at);
-    }
-    if (at % 65536 == 0) Run::poll();
-  }
-  for (Index start = 0; start <= reference; ++start) {
-    for (Index leaf = start; vertices[leaf].degree == 1;) {
-      Vertex& own = vertices[leaf];
-      const auto [a, b] = ends(own.edges);
-      leaf = a + b - leaf;
-      vertices[leaf] = {vertices[leaf].cycles ^ own.cycles, vertices[leaf].degree - 1,
-                        vertices[leaf].edges ^ own.edges};
-      own.degree = 0;
-      if (own.cycles == 0) rows[own.edges] = -1;
-    }
-  }
+  for (const Index at : find_bridges(reference + 1, length(rows), ends)) rows[at] = -1;
   rows.erase(std::remove(rows.begin(), rows.end(), -1), rows.end());
   return rows;
 }

@@ -54,9 +54,36 @@ void Regression::fit(Vector values) {
   }
 }
 
-std::vector<double> Regression::unweighted(const Vector& values) const {
-  const Vector own = times_power_of_two(values.cwiseQuotient(design_->root_weights()), exponent_);
-  return {own.begin(), own.end()};
+LeastSquares::Influence Regression::influence(const Matrix& targets) const {
+  const Span& span = design_->span();
+  Influence found{span.solve_transposed(design_->regressors(), targets), {}};
+  const Matrix missed = design_->regressors().transposed_times(found.vectors) - targets;
+  const double noise = span.tolerance() > kRankTolerance ? span.tolerance() : 1e-13;
+  for (Index at = 0; at < targets.cols(); ++at)
+    found.is_identified.push_back(missed.col(at).norm() <=
+                                  1e-8 + noise * found.vectors.col(at).norm());
+  return found;
+}
+
+Index Regression::slope_count(Index pruned_rows) const {
+  const Design& design = *design_;
+  const Indices& absorbed = design.absorbed_factors();
+  const Regressors& regressors = design.regressors();
+  const Index rank = design.size() - design.residual_maker().rank();
+  if (absorbed.empty()) return rank + pruned_rows;
+  std::vector<bool> is_absorbed(regressors.cols());
+  for (const Index at : absorbed)
+    std::fill_n(is_absorbed.begin() + design.factors()[at].begin, design.factors()[at].size(),
+                true);
+  Hypothesis slopes = Hypothesis::zero(regressors.dense_columns);
+  Index emptied = 0;  // columns that had only pruned rows
+  for (Index at = 0; at < regressors.sparse.cols(); ++at) {
+    if (is_absorbed[regressors.sparse_columns[at]]) continue;
+    slopes.zero_columns.push_back(regressors.sparse_columns[at]);
+    emptied += regressors.sparse.col(at).nonZeros() == 0 ? 1 : 0;
+  }
+  if (length(slopes.zero_columns) == regressors.dense.cols()) return design.span().shape().dense;
+  return design.rank_beyond(slopes) + std::min(emptied, pruned_rows);
 }
 
 Matrix Regression::coefficients_and_freedom() const {

@@ -1,12 +1,13 @@
 #pragma once
 
 #include "projection/design.hpp"
+#include "projection/least_squares.hpp"
 
 namespace lotest::detail {
 
 /// A design and one outcome. The weighted outcome, divided by a power of two so that its fourth
 /// powers stay in range, is `centred + mean * design.root_weights()`.
-class Regression {
+class Regression final : public LeastSquares {
  public:
   Regression(std::shared_ptr<const Design> design, VectorView y);
   /// The same outcome, on a design with some of the rows.
@@ -14,17 +15,20 @@ class Regression {
 
   const Design& design() const { return *design_; }
   const std::shared_ptr<const Design>& shared_design() const { return design_; }
-  const Vector& residuals() const { return residuals_; }
-  /// y - X beta in the caller's units, on the rows in use.
-  std::vector<double> unweighted_residuals() const { return unweighted(residuals_); }
-  std::vector<double> unweighted_fit() const { return unweighted(outcome(false) - residuals_); }
-  Index df() const { return design_->residual_maker().rank(); }
+  const Sample& sample() const override { return *design_; }
+  SpanShape shape() const override { return design_->span().shape(); }
+  const Vector& residuals() const override { return residuals_; }
+  Index df() const override { return design_->residual_maker().rank(); }
   double residual_variance() const { return residuals_.squaredNorm() / real(df()); }
 
-  /// On the design's own columns: a least-squares solution, and a random vector that X takes to
-  /// zero. The second shows which coefficients are not identified.
-  Matrix coefficients_and_freedom() const;
-  Vector outcome(bool demeaned) const;
+  Matrix coefficients_and_freedom() const override;
+  Vector times(const Vector& coefficients) const override {
+    return design_->regressors().times(coefficients);
+  }
+  Influence influence(const Matrix& targets) const override;
+  Projection complement() const override { return design_->span().complement(); }
+  Index slope_count(Index pruned_rows) const override;
+  Vector outcome(bool demeaned) const override;
   /// z_i times the leave-one-out residual: an unbiased estimate of each row's error variance.
   Vector leave_out_variances(bool demeaned) const;
   /// B (y - X beta) for a beta that meets the hypothesis.
@@ -34,12 +38,11 @@ class Regression {
 
   /// The fit of the null model, in the caller's units, on the rows in use.
   std::vector<double> null_fit(const Nested& nested) const;
-  int outcome_exponent() const { return exponent_; }
+  int outcome_exponent() const override { return exponent_; }
 
  private:
   /// Takes the unweighted outcome on the rows in use, less mean_.
   void fit(Vector values);
-  std::vector<double> unweighted(const Vector& values) const;
 
   std::shared_ptr<const Design> design_;
   int exponent_ = 0;

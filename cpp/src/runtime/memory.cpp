@@ -4,6 +4,7 @@
 #include <fstream>
 #include <iomanip>
 #include <limits>
+#include <mutex>
 
 #include "runtime/message.hpp"
 #include "runtime/parallel.hpp"
@@ -93,6 +94,20 @@ double available_bytes() {
 double available_bytes() { return kUnlimited; }
 #endif
 
+constexpr Index kWorthRecycling = Index{1} << 19;
+
+struct Pool {
+  std::mutex lock;
+  int users = 0;
+  std::vector<Matrix> matrices;
+};
+
+/// Never destroyed: a thread may still be at work when the process exits.
+Pool& pool() {
+  static Pool& shared = *new Pool;
+  return shared;
+}
+
 }  // namespace
 
 void require_memory(double doubles, const std::string& purpose, const std::string& mend) {
@@ -110,7 +125,36 @@ void release_free_memory() {
 #endif
 }
 
+Recycling::Recycling() {
+  const std::scoped_lock lock(pool().lock);
+  ++pool().users;
+}
+
+Recycling::~Recycling() {
+  const std::scoped_lock lock(pool().lock);
+  --pool().users;
+  pool().matrices.clear();
+}
+
+void recycle(Matrix& matrix) {
+  Matrix own = std::move(matrix);
+  matrix.resize(0, 0);
+  if (own.size() < kWorthRecycling) return;
+  const std::scoped_lock lock(pool().lock);
+  if (pool().users > 0) pool().matrices.push_back(std::move(own));
+}
+
 Matrix large_matrix(Index rows, Index cols) {
+  if (rows * cols >= kWorthRecycling) {
+    const std::scoped_lock lock(pool().lock);
+    std::vector<Matrix>& kept = pool().matrices;
+    const auto fits = [&](const Matrix& own) { return own.rows() == rows && own.cols() == cols; };
+    if (const auto found = std::find_if(kept.begin(), kept.end(), fits); found != kept.end()) {
+      Matrix matrix = std::move(*found);
+      kept.erase(found);
+      return matrix;
+    }
+  }
   Matrix matrix(rows, cols);
 #if defined(__linux__) && defined(MADV_HUGEPAGE)
   constexpr std::uintptr_t kPage = 4096;

@@ -18,4 +18,17 @@ Matrix large_matrix(Index rows, Index cols);
 /// The same, zeroed by all threads.
 Matrix large_zeros(Index rows, Index cols);
 
+/// While one of these lives, large_matrix takes the memory of recycled matrices. The system clears
+/// each new page, which costs a loop over batches as much as its arithmetic.
+class Recycling {
+ public:
+  Recycling();
+  Recycling(const Recycling&) = delete;
+  Recycling& operator=(const Recycling&) = delete;
+  ~Recycling();
+};
+
+/// Leaves the matrix empty.
+void recycle(Matrix& matrix);
+
 }  // namespace lotest::detail

@@ -17,6 +17,28 @@ struct SignTable {
 
 constexpr SignTable kSignTable;
 
+/// Several rows at once, so that their sums do not wait for each other.
+template <Index kRows>
+void add_signed_rows(const double* table, Index stride, Index count, const Lanes* signs,
+                     double* panel) {
+  constexpr Index kVectors = kPanelWidth / kLanes;
+  Lanes sums[kRows][kVectors] = {};
+  for (Index j = 0; j < count; ++j) {
+#pragma GCC unroll 4
+    for (Index row = 0; row < kRows; ++row) {
+      const Lanes value = broadcast(table[j * stride + row]);
+#pragma GCC unroll 8
+      for (Index v = 0; v < kVectors; ++v) sums[row][v] += value * signs[j * kVectors + v];
+    }
+  }
+  for (Index row = 0; row < kRows; ++row) {
+    for (Index v = 0; v < kVectors; ++v) {
+      double* target = panel + row * kPanelWidth + v * kLanes;
+      store(target, load(target) + sums[row][v]);
+    }
+  }
+}
+
 }  // namespace
 
 void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* panel) {
@@ -24,6 +46,7 @@ void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* pa
   constexpr Index kAhead = 64;  // entries
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
+    if (lines.starts[line] == lines.starts[line + 1]) continue;
     Lanes sign[kVectors];
 #pragma GCC unroll 8
     for (Index v = 0; v < kVectors; ++v) {
@@ -48,24 +71,21 @@ void add_signed_table(const double* table, Index rows, Index cols, const std::ui
                       double* panel) {
   constexpr Index kVectors = kPanelWidth / kLanes;
   constexpr Index kAtOnce = 64;  // columns, whose sums stay in registers
-  Lanes sign[kAtOnce][kVectors];
+  Lanes sign[kAtOnce * kVectors];
   for (Index first = 0; first < cols; first += kAtOnce) {
     const Index count = smaller(kAtOnce, cols - first);
     for (Index j = 0; j < count; ++j) {
       for (Index v = 0; v < kVectors; ++v)
-        sign[j][v] = load(kSignTable.signs[signs[first + j] >> (v * kLanes) & ((1 << kLanes) - 1)]);
+        sign[j * kVectors + v] =
+            load(kSignTable.signs[signs[first + j] >> (v * kLanes) & ((1 << kLanes) - 1)]);
     }
-    for (Index row = 0; row < rows; ++row) {
-      Lanes sums[kVectors] = {};
-      for (Index j = 0; j < count; ++j) {
-        const Lanes value = broadcast(table[(first + j) * rows + row]);
-#pragma GCC unroll 8
-        for (Index v = 0; v < kVectors; ++v) sums[v] += value * sign[j][v];
-      }
-      double* target = panel + row * kPanelWidth;
-      for (Index v = 0; v < kVectors; ++v)
-        store(target + v * kLanes, load(target + v * kLanes) + sums[v]);
-    }
+    const double* some = table + first * rows;
+    for (Index at = 0; at < kAtOnce * rows && first + 3 * kAtOnce <= cols; at += 8)
+      __builtin_prefetch(some + 2 * kAtOnce * rows + at);
+    Index row = 0;
+    for (; row + 2 <= rows; row += 2)
+      add_signed_rows<2>(some + row, rows, count, sign, panel + row * kPanelWidth);
+    if (row < rows) add_signed_rows<1>(some + row, rows, count, sign, panel + row * kPanelWidth);
   }
 }
 

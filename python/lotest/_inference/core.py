@@ -13,6 +13,7 @@ from .._runtime.options import Settings
 Fields = dict[str, Any]
 """Of a result record, by name."""
 Job = _core.Job
+count_sets = _core.count_sets
 
 _DEMEAN = {"auto": _core.Demean.auto, True: _core.Demean.always, False: _core.Demean.never}
 _PASSED_AS_THEY_ARE = (
@@ -84,6 +85,15 @@ class Regression:
         cls, data: Data, settings: Settings, expected: Restrictions | None = None
     ) -> "Regression":
         """`expected` is the hypothesis to come, if it is known: the factorisation can favour it."""
+        columns = () if data.X is None else data.X
+        is_plain = data.weights is None and (data.sparse is None or len(data.sparse.starts) == 1)
+        if is_plain and isinstance(columns, tuple):
+            factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
+            if _core.Model.suits_codes(len(data.y), len(columns), [own[1] for own in factors]):
+                return cls(
+                    _core.Model.of_codes(data.y, columns, factors, _options(settings)),
+                    settings.threads,
+                )
         hypothesis = None if expected is None else _hypothesis(expected)
         return cls(_core.Model(_data(data), _options(settings), hypothesis), settings.threads)
 

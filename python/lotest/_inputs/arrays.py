@@ -129,6 +129,8 @@ def aligned(name: str, values: Any, other: str, index: Any, may_reorder: bool = 
     if own is None or index is None or len(own) != len(index) or own.equals(index):
         return values
     if may_reorder and own.is_unique and index.is_unique and own.nlevels == index.nlevels:
+        if None not in own.names and own.nlevels > 1 and set(own.names) == set(index.names):
+            own = own.reorder_levels(index.names)
         positions = own.get_indexer(index)
         if positions.min() >= 0:
             return values.iloc[positions]

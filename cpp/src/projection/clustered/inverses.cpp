@@ -44,11 +44,13 @@ Matrix Inverses::tested_fit(const Matrix& sums, const Matrix& null_fit) const {
     if (!is_null(part)) solve(part, error, sums, fit);
     if (part.tested_sign != 1) on(fit, part) *= part.tested_sign;
   }
+  fit.rightCols(subtracted.cols()) -= sums.rightCols(subtracted.cols()) * subtracted;
   return fit;
 }
 
 Vector Inverses::tested_forms(const Matrix& sums, const Matrix& null_fit) const {
-  Vector values = Vector::Zero(sums.rows());
+  const auto last = sums.rightCols(subtracted.cols());
+  Vector values = -(last * subtracted).cwiseProduct(last).rowwise().sum();
   for (const Part& part : parts) {
     if (part.tested_sign == 0) continue;
     const auto own = on(sums, part);
@@ -61,7 +63,7 @@ Vector Inverses::tested_forms(const Matrix& sums, const Matrix& null_fit) const 
 }
 
 void Inverses::save(Writer& out) const {
-  out.write(null_width, dense_width, error, length(parts));
+  out.write(subtracted, null_width, dense_width, error, length(parts));
   for (const auto& [features, inverse, sign] : parts) {
     out.write(features.begin, features.end, sign, inverse != nullptr);
     if (inverse != nullptr) inverse->save(out);
@@ -69,7 +71,7 @@ void Inverses::save(Writer& out) const {
 }
 
 void Inverses::load(Reader& in) {
-  in.read(null_width, dense_width, error);
+  in.read(subtracted, null_width, dense_width, error);
   parts.resize(in.next<Index>());
   for (auto& [features, inverse, sign] : parts) {
     in.read(features.begin, features.end, sign);

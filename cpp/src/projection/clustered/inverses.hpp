@@ -15,6 +15,8 @@ struct Inverses {
   };
 
   std::vector<Part> parts;
+  /// B may also lack a projection on the last few features, whose H this is.
+  Matrix subtracted;
   Index null_width = 0;
   Index dense_width = 0;  ///< of the null model's last features
   /// What an iterative solver may miss of x'Bx, for an x of independent entries with variance one.

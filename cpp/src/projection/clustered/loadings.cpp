@@ -58,9 +58,10 @@ Matrix Loadings::weighted_sums(const ConstMatrixRef& weights) const {
   return panel;
 }
 
-void Loadings::add_images(const Matrix& panel, Matrix& out) const {
-  simd::kernels().add_line_images(lines_.view(), panel.data(), 1, out.data());
-  add_product(out, Matrix(panel(Eigen::indexing::all, common_)), table_);
+void Loadings::add_images(const Matrix& panel, Range clusters, MatrixRef out) const {
+  simd::kernels().add_line_images(lines_.view(clusters), panel.data(), 1, out.data());
+  add_product(out, Matrix(panel(Eigen::indexing::all, common_)),
+              table_.middleCols(clusters.begin, clusters.size()));
 }
 
 void Loadings::save(Writer& out) const {

@@ -10,6 +10,12 @@ class Loadings {
  public:
   Loadings() = default;
   Loadings(const Features& features, const Partition& clusters, const Eigen::Ref<const Vector>& x);
+  /// The features are some sparse ones, and after them the rows of the table.
+  Loadings(SparseLines lines, Index sparse, Matrix table)
+      : width_(sparse + table.rows()),
+        lines_(std::move(lines)),
+        common_(index_range(sparse, width_)),
+        table_(std::move(table)) {}
 
   /// For a feature that the cluster touches.
   double& at(Index cluster, Index feature);
@@ -18,8 +24,8 @@ class Loadings {
   Matrix signed_sums(const std::vector<std::uint16_t>& signs) const;
   /// The same under any weights, which have a column for each cluster.
   Matrix weighted_sums(const ConstMatrixRef& weights) const;
-  /// The transpose of that: out += each cluster's inner products with a panel.
-  void add_images(const Matrix& panel, Matrix& out) const;
+  /// The transpose of that: out += some clusters' inner products with a panel.
+  void add_images(const Matrix& panel, Range clusters, MatrixRef out) const;
 
   void save(Writer& out) const;
   void load(Reader& in);

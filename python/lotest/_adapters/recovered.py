@@ -186,6 +186,7 @@ class Recovered:
             warnings=self.cautions(),
             index=index,
             has_lost_index=self.has_lost_index or (index is None and self.index is not None),
+            used_index=self.index if index is None else None,
             table=table,
             clusters=self.clusters,
         )

@@ -68,7 +68,7 @@ def test(arguments: argparse.Namespace) -> Output:
             "say what to test with --hypothesis or --regex, or else with --null; "
             "see lotest test --help"
         )
-    options = given(arguments, TEST_FLAGS)
+    options = _test_options(arguments)
     result = _fit(arguments).ftest(hypothesis or None, null=arguments.null, **options)
     return _present(result, arguments.json)
 

@@ -121,7 +121,9 @@ def _spss(path: Path, choose: Choose) -> Stored:
 
     def load(name: str, face: Face) -> "pd.Series":
         values = frame[name].mask(frame[name] == "")
-        return values.convert_dtypes() if face == "labels" else values  # ids are doubles
+        # Ids are doubles. Those that are too long for them stay so, and are warned of.
+        are_ids = face == "labels" and values.dtype.kind == "f" and values.abs().max() < 2**53
+        return values.convert_dtypes() if are_ids else values
 
     needed = _needed(read_sav(str(path), metadataonly=True)[1].column_names, choose)
     frame, about = read_sav(str(path), usecols=needed, dates_as_pandas_datetime=True)

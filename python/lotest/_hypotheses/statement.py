@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import Floats, Integers, Restrictions, by_name, linear_restrictions
-from .._inputs.names import split_outside_brackets, suggestion, variable_of
+from .._inputs.names import STATA_PREFIX, split_outside_brackets, suggestion, variable_of
 from .._inputs.specification import Specification, Term
 from .._runtime.errors import InputError
 from .._runtime.wording import plural
@@ -115,7 +115,9 @@ def find_term(name: str, model: Specification) -> Term | None:
         found = [t for t in model.terms if variables(t.parts) == variables([name])]
         found = found if len(found) == 1 and not name.startswith("C(") else []
     if not found:
-        parts = split_outside_brackets(name, ":^#")
+        parts = [re.sub(STATA_PREFIX, "", part) for part in split_outside_brackets(name, ":^#")]
+        if len(variables(parts)) < len(parts):  # x#x is a square, and not x
+            parts = [f"I({' * '.join(parts)})"]
         found = [term for term in model.terms if variables(term.parts) == variables(parts)]
         as_written = [t for t in found if sorted(t.parts) == sorted(parts)]
         is_factor = name.startswith("C(") and len(parts) == 1
@@ -236,6 +238,7 @@ def padded_matrix(R: Any, q: Any, model: Specification) -> tuple[Floats, Floats]
 
 
 def _spellings(name: str) -> tuple[str, ...]:
-    """The level `[1.0]` may be `[1]`, and that `[True]`."""
+    """The level `[1]` may also be `[1.0]` or `[True]`."""
     whole = name.replace(".0]", "]")
-    return name, whole, whole.replace("1]", "True]").replace("0]", "False]")
+    as_boolean = whole.replace("1]", "True]").replace("0]", "False]")
+    return name, whole, whole.replace("]", ".0]"), as_boolean

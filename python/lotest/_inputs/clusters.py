@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._runtime.errors import InputError, warn
 from .arrays import Clusters, Integers, aligned, pandas_index
-from .frames import Table, from_arrow_or_polars
+from .frames import Table, exact
 from .ids import doubts_about
 from .names import split_outside_brackets, suggestion, variable_of
 from .specification import Specification
@@ -39,16 +39,24 @@ def resolve(cluster: Any, model: Specification) -> Clusters:
 
 
 def _check_order(index: Any, given: Clusters, model: Specification) -> None:
-    """Against the fit's own column of that name, if there is one."""
-    is_in_order = index.is_monotonic_increasing
-    if given.name in _known_names(model):
-        both = _named(given.name, model)[0], _on_model_rows(given.codes, model)
-        is_in_order = np.array_equal(*(pd.factorize(codes)[0] for codes in both))
-    if not is_in_order:
-        raise InputError(
-            "cluster cannot be aligned, as the fit did not keep the data's index; give the name "
-            "of a column, or an array in the order of the fit's rows"
-        )
+    """Against the labels of the rows that the fit used, or else its own column of that name."""
+    may_be_in_order = index.is_monotonic_increasing
+    if model.used_index is not None:
+        if index[model.rows].equals(model.used_index):
+            return
+        may_be_in_order = False
+    elif given.name in _known_names(model):
+        own, codes = _named(given.name, model)[0], _on_model_rows(given.codes, model)
+        if np.array_equal(pd.factorize(own)[0], pd.factorize(codes)[0]):
+            return
+        may_be_in_order &= pd.Series(codes).groupby(own).nunique().max() == 1  # as for g // 10
+    advice = (
+        "as the fit did not keep the data's index; give the name of a column, or an array in the "
+        "order of the fit's rows"
+    )
+    if not may_be_in_order:
+        raise InputError(f"cluster cannot be aligned, {advice}")
+    warn(f"cluster is matched by position, {advice}")
 
 
 def _crossed(names: Sequence[str], model: Specification) -> Clusters:
@@ -101,14 +109,9 @@ def from_labels(labels: Any, size: int) -> Clusters:
             f"cluster has {len(labels)} labels but the data has {size} rows; give one for each, "
             "dropped rows included"
         )
-    is_foreign = type(labels).__module__.startswith(("polars", "pyarrow"))
     is_plain = isinstance(labels, list | tuple)  # NumPy would make text of a NaN among text
     try:
-        series = (
-            from_arrow_or_polars(labels)
-            if is_foreign
-            else pd.Series(labels, dtype=object if is_plain else None)
-        )
+        series = pd.Series(labels, dtype=object) if is_plain else pd.Series(exact(labels))
         codes = _codes(series, True)
     except (TypeError, ValueError) as error:
         raise InputError(

@@ -15,14 +15,12 @@ from formulaic.utils.cast import as_columns
 from .._runtime.errors import InputError
 from .arrays import aligned
 from .expression import Expression
-from .frames import Face, Table, by_position, clean
+from .frames import Face, Table, by_position, clean, exact
 from .names import first_line
 from .operands import operands
 
 _OPERATORS = {"Add": "add", "Sub": "sub", "Mult": "mul", "Div": "truediv", "Pow": "pow"}
 _OPERATORS |= {"LShift": "lshift", "BitXor": "xor"}
-
-
 _LIBRARIES = ("numpy", "pandas", "formulaic", "_operator", "builtins", "scipy")
 
 
@@ -60,7 +58,7 @@ def evaluate(
 def _table(values: Any) -> Any:
     values = as_columns(values) if np.ndim(values) == 2 else values
     values = getattr(values, "__wrapped__", values)
-    return pd.DataFrame(values) if isinstance(values, dict) else pd.Series(values)
+    return pd.DataFrame(values) if isinstance(values, dict) else pd.Series(exact(values))
 
 
 class _Checks(ast.NodeTransformer):
@@ -88,8 +86,10 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
         raise ValueError(f"{function.__name__} takes {function.nin} argument(s)")
     if function is pd.Series.map and args[0].dtype == "category":  # or scores would be a factor
         args = (args[0].astype(object), *args[1:])
+    if function is np.where:  # which pairs Series by position
+        args = tuple(aligned("an argument of np.where", a, "the data", index) for a in args)
     call = partial(function, **keywords)
-    is_pure = all(map(_is_from_library, filter(callable, (function, *args, *keywords.values()))))
+    is_pure = _is_pure([function, *args, *keywords.values()])
     has_gaps = any(np.any(pd.isna(a)) for a in args if getattr(a, "shape", ()) == index.shape)
     ways = [call, partial(_on_wider_types, call)] if is_pure else [call]
     gapless = [partial(_without_gaps, index, way) for way in ways if has_gaps]
@@ -113,9 +113,14 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
     return result
 
 
-def _is_from_library(function: Any) -> bool:
-    module = str(getattr(function, "__module__", None))
-    return isinstance(function, np.ufunc) or module.partition(".")[0] in _LIBRARIES
+def _is_pure(given: Any) -> bool:
+    """Whether it holds none of the caller's functions, even in a list or wrapped by NumPy."""
+    if isinstance(given, list | tuple | dict):
+        return all(map(_is_pure, given.values() if isinstance(given, dict) else given))
+    if isinstance(given, np.ufunc | np.vectorize):
+        return isinstance(given, np.ufunc) and not given.__name__.endswith("(vectorized)")
+    module = str(getattr(given, "__module__", None))
+    return not callable(given) or module.partition(".")[0] in _LIBRARIES
 
 
 def _kind(values: Any) -> str:

@@ -10,12 +10,14 @@ from types import FrameType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._runtime.errors import InputError
 from .names import suggestion
 
 _FROM_R = {
     "factor|relevel": "C(g), C(g, contr.treatment(base=1)) or C(g):x",
+    "c": "a list, such as [1, 2]",
     "ifelse": "np.where(condition, a, b)",
     "interaction": "C(a):C(b), or a^b after the |",
     "l|f|d": "x.groupby(id).shift(1) or .diff(), on sorted rows",
@@ -24,6 +26,8 @@ _FROM_R = {
 }
 _LIBRARIES = ("math", "numpy", "patsy", "sympy")
 _SYNTAX = r"np\.|(?:True|False|None)\b|(?:lambda|not|in|is|if|else|and|or|for) [\w\[]"
+_TERM = r"(?:(?:C|factor|i)\()?_\d+_"
+_ALGEBRA = rf"[-+(1 ]*{_TERM}([-+*/^&|(), ]+{_TERM})+[-+1) ]*"
 
 
 class Expression:
@@ -58,7 +62,7 @@ class Expression:
         if self.columns.get(code, "1") != "1" and not spellings[code].startswith("Q("):
             self.name = self.columns[code]  # a bare 1 would be the intercept
         # Such as (a + b), which could as well mean the terms a and b.
-        self.is_algebra = bool(re.fullmatch(r"[-+(]*_\d+_([-+*/^&|(), ]+_\d+_)+\)*", code))
+        self.is_algebra = bool(re.fullmatch(_ALGEBRA, code)) and not isinstance(self.tree, ast.Call)
         self.is_factor = False
         match self.tree:
             case ast.Call(ast.Name("C" | "factor" | "i" as name), [subject], []):
@@ -101,14 +105,17 @@ class Expression:
         return found
 
 
-def _fixest_i(factor: Any, slope: Any = 1, ref: Any = ()) -> Any:
-    """A dummy for each level but the references, times the slope."""
-    import pandas as pd
-
-    if pd.Series(slope).dtype.kind not in "biuf":
+def _fixest_i(factor: Any, var: Any = None, ref: Any = ()) -> Any:
+    """A dummy for each level but the references, times `var`."""
+    if var is not None and not np.ndim(var):
+        raise ValueError(f"the second argument is a column; for a reference write ref={var!r}")
+    if var is not None and pd.Series(var).dtype.kind not in "biuf":
         raise ValueError("the second argument must be numbers; for two factors write C(a):C(b)")
-    dummies = pd.get_dummies(factor, dtype=float).drop(columns=np.ravel(ref).tolist())
-    return dummies.mul(slope, axis=0).mul(np.where(factor.isna(), np.nan, 1), axis=0).astype(float)
+    dummies, references = pd.get_dummies(factor, dtype=float), np.ravel(ref).tolist()
+    if absent := [level for level in references if level not in dummies]:
+        raise ValueError(f"ref={absent[0]!r} is no level; choose one such as {list(dummies)[:5]}")
+    dummies = dummies.drop(columns=references).mul(np.where(factor.isna(), np.nan, 1), axis=0)
+    return dummies if var is None else dummies.mul(var, axis=0).astype(float)
 
 
 def variables_of(frame: FrameType) -> Mapping[str, Any]:

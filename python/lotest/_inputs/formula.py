@@ -8,7 +8,7 @@ from .._runtime.errors import InputError
 from .expression import Expression
 from .names import first_line
 from .names import split_outside_brackets as split
-from .stata import expanded, without_prefix
+from .stata import continuous, expanded, without_prefix
 
 _EFFECTS = "write each fixed effect as in 'y ~ x | a + b^c'"
 
@@ -34,6 +34,8 @@ class Formula:
         self.expressions: dict[str, Expression] = {}
         self.effects: dict[frozenset[str], tuple[str, ...]] = {}
         self.doubts: dict[str, set[str]] = {}  # each holds if these expressions are numbers
+        self.continuous = continuous(text, self._known)
+        self.slopes: set[str] = set()  # these take a column's codes even if all have labels
         try:
             self.outcome = self._add("*".join(split(re.sub(r"^{(.*)}$", r"\1", sides[0]), ":")))
             listed = split(effects[0], "+") if effects not in ([], ["0"], ["1"]) else []
@@ -56,7 +58,8 @@ class Formula:
         return [name for each in self.expressions.values() for name in each.columns.values()]
 
     def _add(self, code: str, is_effect: bool = False) -> str:
-        plain = f"`{code}`" if code in self._known else without_prefix(code, self._known)
+        is_column = code in self._known
+        plain = f"`{code}`" if is_column else without_prefix(code, self._known, self._scope)
         is_slope = code.startswith("c.") and plain == code[2:]
         expression = Expression(plain, self._known, self._scope)
         is_constant = not (expression.columns or expression.variables)
@@ -87,6 +90,7 @@ class Formula:
         if split(match[3], "+-*/^%&|")[1:] or text.count("[") != text.count("]"):
             raise InputError(f"in {text}, write the slopes as in g[x, z], and arithmetic in I()")
         factors = ":".join(f"C({name})" for name in groups)
+        self.slopes.update(slope.strip("`") for slope in split(match[3], ","))
         slopes = "".join(f" + {factors}:{slope}" for slope in split(match[3], ","))
         return groups if match[2] == "[" else [], slopes
 
@@ -116,6 +120,8 @@ class Formula:
             piece, kind = token.token, token.kind and token.kind.value
             if kind == "operator" and "#" in piece:
                 raise InputError("inside brackets, write Stata's a#b as C(a):C(b)")
+            if (piece, kind) == ("0", "value") and pieces and pieces[-1][-1] not in "+-(":
+                raise InputError("the formula has a stray 0; for no intercept write + 0 or - 1")
             groups, slopes = self._slopes(piece) if kind == "python" else ([], "")
             if slopes or (piece, kind) == (".", "value"):
                 terms = "".join(f"C({g})" for g in groups) + slopes if slopes else self._others

@@ -23,7 +23,7 @@ class Table:
     def __init__(self, data: Any) -> None:
         if isinstance(data, Mapping):
             try:
-                data = pd.DataFrame({name: _exact(values) for name, values in data.items()})
+                data = pd.DataFrame({name: exact(values) for name, values in data.items()})
             except (TypeError, ValueError) as error:
                 raise InputError(f"data does not form a table: {error}") from None
         if not isinstance(data, pd.DataFrame) and not (
@@ -67,8 +67,11 @@ class Table:
         return False
 
 
-def _exact(values: Any) -> Any:
-    """Beside a missing value, pandas would make floats of long integers."""
+def exact(values: Any) -> Any:
+    """A column for pandas, which beside a missing value would make floats of long integers."""
+    if type(values).__module__.startswith(("polars.series", "pyarrow")):
+        return from_arrow_or_polars(values).array
+    values = values.tolist() if np.ma.is_masked(values) else values
     is_long = isinstance(values, list | tuple) and any(
         isinstance(v, int | np.integer) and abs(int(v)) > 2**53 for v in values
     )
@@ -117,15 +120,24 @@ def from_arrow_or_polars(column: Any) -> pd.Series:
     return pd.Series(values)
 
 
+def _are_long_ids(series: pd.Series) -> bool:
+    """Whether objects, such as a database's decimals, are integers that floats would round."""
+    if infer_dtype(present := series.dropna()) not in ("decimal", "mixed-integer-float"):
+        return False
+    return 2**53 < present.abs().max() < 2**64 and all(value % 1 == 0 for value in present)
+
+
 def widened(series: pd.Series) -> pd.Series:
     """Whole numbers in 64 bits. Other floats keep their precision, by which rank is judged."""
     if series.dtype == object and (kind := infer_dtype(series.dropna())) in _NUMBERS:
-        is_whole = kind in ("integer", "boolean")
-        series = (
-            pd.Series(pd.array(series.values), series.index)
-            if is_whole
-            else series.fillna(np.nan).astype(float)
-        )
+        if kind in ("integer", "boolean"):
+            series = pd.Series(pd.array(series.values), series.index)
+        elif _are_long_ids(series):
+            series = pd.Series(
+                pd.array([None if pd.isna(v) else int(v) for v in series]), series.index
+            )
+        else:
+            series = series.fillna(np.nan).astype(float)
     if series.dtype.kind not in "iuf" or series.dtype in (np.int64, np.float64):
         return series
     values = np.nan_to_num(series.to_numpy(np.float64, na_value=np.nan))
@@ -142,7 +154,8 @@ def clean(name: str, series: pd.Series, is_factor: bool) -> pd.Series:
         return series.cat.remove_unused_categories()
     if not isinstance(series.dtype, np.dtype | pd.StringDtype):
         series = pd.Series(series.to_numpy(), index=series.index)
-    series = series.infer_objects() if series.dtype == object else series
+    if series.dtype == object and not _are_long_ids(series):
+        series = series.infer_objects()
     if is_factor:
         return as_category(name, series)
     if (kind := infer_dtype(series)) in _NUMBERS:

@@ -1,6 +1,5 @@
 """From a formula and a table to a specification."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,7 +14,7 @@ from .._runtime.errors import InputError, warn
 from .arrays import Data, Factor, Floats, aligned, as_sparse, as_vector
 from .formula import Formula
 from .frames import Table, cross
-from .names import first_line, suggestion
+from .names import first_line, split_outside_brackets, suggestion
 from .sample import Sample, check_finite
 from .specification import Specification, Term, level_pattern
 
@@ -158,7 +157,7 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
         terms.append(Term(name, np.array(indices, np.intp), labels, "{}", parts, spans))
     for row in spec.structure:
         whole = [f.factor.expr for own in row.scoped_terms for f in own.factors if not f.reduced]
-        if any(re.match(r"C\(.*, (?!levels=)", name) for name in whole):
+        if any(name[:2] == "C(" and split_outside_brackets(name[2:-1], ",")[1:] for name in whole):
             sample.warnings.append(
                 f"in {row.term} every level has a coefficient, so the reference level or coding is "
                 "not used; add the term without that factor, or write i(t, x, ref=...)"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 
+STATA_PREFIX = r"^(i|c|ib(\d+))\."
 _FACTOR_CALL = re.compile(
     r"^(?:C\((.+?)(?:,.*)?\)|(?:i|(?:as\.)?factor)\(([^,]+)(?:,ref=.*)?\)|i\.(\w+))$"
 )

@@ -13,6 +13,7 @@ from .ids import doubts_about
 
 _EQUALITIES = ("Eq", "NotEq", "eq", "ne", "isin", "map", "replace")
 _ORDERS = ("Lt", "LtE", "Gt", "GtE", "lt", "le", "gt", "ge", "between")
+_LABELS = ("str", "string", "object", "category")
 _TELLS_APART = r"[=!]=|\b(C|astype|duplicated|factorize|isin|map|eq|ne)\(|groupby\((?!\w+\))"
 
 
@@ -55,6 +56,8 @@ def _operations(tree: ast.AST) -> dict[str, tuple[str, list[Any]]]:
                 for given in (*args, *(keyword.value for keyword in keywords)):
                     for part in getattr(given, "elts", [given]):
                         found[ast.unparse(part)] = "groupby", []
+            case ast.Call(ast.Attribute(ast.Name(key), "astype"), [kind]):
+                found[key] = "relabel" if ast.unparse(kind).strip("'") in _LABELS else "astype", []
             case ast.Call(ast.Attribute(ast.Name(key), method), [first, *_]):
                 found[key] = method, _constants(first)
             case ast.Call(ast.Name("C" | "i"), [ast.Name(key), *_]):
@@ -74,12 +77,21 @@ def _face(operation: str, literals: list[Any], column: str, table: Table, code: 
     text = next((literal for literal in literals if isinstance(literal, str)), None)
     if operation in ("groupby", "cat", "C") and not literals:
         return "labels"
+    if operation == "relabel" and table.loses_labels(column, table.own(column)):
+        return "labels"
     if operation == "str" or (operation == "C" and text is not None):
         return "text"
     if text is None or operation not in _EQUALITIES + _ORDERS:
         return "dates" if re.search(r"\.dt\b|datetime", code) else "values"
     may_be_date = operation in _ORDERS or re.match(r"\d{4}\b", text)
     if not may_be_date or table.own(column, "dates").dtype.kind != "M":
+        is_misordered = (
+            operation in _ORDERS
+            and table.own(column, "labels").dtype.kind in "iuf"
+            and table.own(column, "text").dropna().astype(str).str.len().ne(len(text)).any()
+        )
+        if is_misordered:  # as text, 9 comes after 10
+            raise InputError(f"in {code}, {column!r} holds numbers; write {text} without quotes")
         return "text"
     if re.match(r"\d\d?[-/.]\d\d?[-/.]", text):
         raise InputError(f"in {code}, the day or the month may come first; write '2024-12-31'")

@@ -45,10 +45,16 @@ class Sample:
             values = given if len(index) == table.size else given[kept].set_axis(index)
             if values.ndim == 2 and name == formula.outcome:
                 values = values.squeeze(axis=1)
+            if values.ndim == 2 and any(name in effect for effect in formula.effects):
+                raise InputError(f"after the |, {name} has several columns; write a^b, or a[x]")
             is_factor = _face(formula, name) == "labels"
             is_factor |= getattr(self.codings[name], "encoder", None) is not None
             values = clean(name, values, is_factor) if values.ndim == 1 else values.astype(float)
             self.values[name] = self.ids[name] = values
+            if name in formula.continuous & formula.regressors and self.is_factor(name):
+                raise InputError(
+                    f"c.{name} has categories, not numbers; convert it, or write i.{name}"
+                )
             if expression.column and not is_factor and any(name in own for own in formula.effects):
                 self.ids[name] = clean(name, table.column(name, "labels")[kept], True)
             if hasattr(self.ids[name], "cat"):
@@ -91,7 +97,7 @@ class Sample:
 def _face(formula: Formula, name: str) -> Face:
     if formula.expressions[name].is_factor or name not in formula.regressors | {formula.outcome}:
         return "labels"
-    return "values" if name == formula.outcome else "term"
+    return "values" if name in {formula.outcome, *formula.continuous, *formula.slopes} else "term"
 
 
 def _in_any_column(flags: Any) -> Any:

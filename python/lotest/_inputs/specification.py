@@ -52,6 +52,8 @@ class Specification:
     """That of the caller's data frame, if it is known."""
     has_lost_index: bool = False
     """Whether the data had an index, which another library's fit did not keep."""
+    used_index: Any = None
+    """What such a fit kept of it, for the rows that it used."""
     table: "Table | None" = None
     """Where clusters are looked up. It has the caller's rows, or only those of `data`."""
     clusters: Clusters | None = None

@@ -1,19 +1,31 @@
 """Translates Stata's factor variables: `i.g`, `ib2.g`, `c.x`, `a#b` and `a##c.(x z)`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, product
+from typing import Any
+
+import pandas as pd
 
 from .._runtime.errors import InputError
-from .names import split_outside_brackets
+from .names import STATA_PREFIX, split_outside_brackets
 
 
-def without_prefix(code: str, known: Sequence[str]) -> str:
-    match = re.fullmatch(r"(i|c|ib(\d+))\.(.+)", code)
-    if not match or code in known or match[1] in known or match[3].strip("`") not in known:
+def without_prefix(code: str, known: Sequence[str], scope: Mapping[str, Any]) -> str:
+    match = re.fullmatch(STATA_PREFIX + "(.+)", code)
+    if not match or match[3].strip("`") not in known:
         return code
+    if hasattr(pd.Series if match[1] in known else scope.get(match[1]), match[3]):
+        return code  # an attribute of a column or a variable that is named c or i
     base = f", contr.treatment(base={match[2]})" if match[2] else ""
     return match[3] if match[1] == "c" else f"C({match[3]}{base})"
+
+
+def continuous(text: str, known: Sequence[str]) -> set[str]:
+    """The columns that a formula marks as numbers, as in `c.x` and `c.(x z)`."""
+    marked = re.findall(r"(?<![\w.`])c\.(?:`([^`]*)`|\((.*?)\)|([\w.]+))", text)
+    names = {name for ticked, listed, bare in marked for name in (ticked, *listed.split(), bare)}
+    return {name for name in names if name in known and f"c.{name}" not in known}
 
 
 def expanded(terms: Sequence[str], known: Sequence[str], are_effects: bool) -> Iterator[str]:
@@ -28,7 +40,7 @@ def _interaction(text: str, known: Sequence[str], is_effect: bool) -> Iterator[s
     is_full = len(pieces) > 2 and not any(pieces[1::2]) and len(pieces) % 2 == 1
     lists = (re.fullmatch(r"([ci]\.)\((.+)\)|.*", piece) for piece in pieces[:: 1 + is_full])
     choices = [[m[1] + name for name in m[2].split()] if m[1] else [m[0]] for m in lists if m]
-    bare = {name: re.sub(r"^(i|c|ib\d+)\.", "", name) for names in choices for name in names}
+    bare = {name: re.sub(STATA_PREFIX, "", name) for names in choices for name in names}
     has_group = not all(name.startswith("c.") for name in bare)
     if any(name.strip("`") not in known for name in bare.values()) or is_effect > has_group:
         raise InputError(

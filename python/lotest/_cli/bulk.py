@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from .columns import TEXT, Columns, trimmed
+from .cells import TEXT, trimmed
+from .columns import Columns
 from .layout import PADDING, Header
 
 _BLOCK = 1 << 23

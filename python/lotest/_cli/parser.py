@@ -17,8 +17,8 @@ class _Once(argparse.Action):
 
     def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
         if vars(found).setdefault(f"first {self.dest}", value) != value:
-            ways = "; write 'a^b' to cross two columns; the tests have no two-way clustering"
-            parser.error(f"{flag} is given twice{ways * (flag == '--cluster')}")
+            advice = "; write 'a^b' to cross two columns; the tests have no two-way clustering"
+            parser.error(f"{flag} is given twice{advice if flag == '--cluster' else ''}")
         setattr(found, self.dest, value)
 
 

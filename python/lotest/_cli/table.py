@@ -1,15 +1,20 @@
 """The columns of a file, as a formula takes them."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._inputs.clusters import cluster_columns
 from .._inputs.formula import Formula
-from .._inputs.frames import Face, Table
+from .._inputs.frames import Face, Table, with_signed_codes
 from .._runtime.errors import InputError
 
 Read = Callable[[str, Face], "pd.Series"]
+SPELLED = ("labels", "text")  # the faces in which 007 is not 7
 
 
 def needed_columns(
@@ -33,7 +38,10 @@ class FileTable(Table):
 
     def own(self, name: str, face: Face = "values") -> "pd.Series":
         if face not in self._faces[name]:
-            self._faces[name][face] = self._read(name, face).rename(name)
+            values = self._read(name, face).rename(name)
+            if face == "text" and values.dtype.kind in "iuf":
+                values = values.convert_dtypes().astype("string")  # 7, and not 7.0
+            self._faces[name][face] = values
         return self._faces[name][face]
 
     def gaps(self, name: str) -> "pd.Series":
@@ -44,3 +52,26 @@ class FileTable(Table):
             values.dtype.kind in "iuf"
             and pd.api.types.infer_dtype(self.own(name, "labels")) == "string"
         )
+
+
+def to_series(values: Any, face: Face) -> "pd.Series":
+    """As pandas would, except that a gap makes no floats of ids, or of long integers."""
+    exact = {pa.bool_(): pd.BooleanDtype()}
+    ends = pc.min_max(values).as_py().values() if pa.types.is_integer(values.type) else ()
+    if any(face in SPELLED or abs(end or 0) > 2**53 for end in ends):
+        exact[values.type] = pd.UInt64Dtype() if values.type == pa.uint64() else pd.Int64Dtype()
+    mapper = exact.get if values.null_count else None
+    return with_signed_codes(values).to_pandas(types_mapper=mapper, date_as_object=False)
+
+
+def without_codes(values: "pd.Series", face: Face, na: Sequence[str]) -> "pd.Series":
+    """With the values of --na missing. A float32 holds -99.9 only roughly, even once widened."""
+    texts = [text for text in na if text]
+    codes = pd.to_numeric(pd.Series([text.replace(",", ".") for text in texts]), errors="coerce")
+    is_single = str(values.dtype).lower().startswith(("float32", "float["))
+    rough = [float(np.float32(code)) for code in codes.dropna() if is_single or code % 1]
+    known = [*codes.dropna(), *rough] + texts * (values.dtype.kind == "O")
+    if not known or values.dtype.kind in "bmM" or not (found := values.isin(known)).any():
+        return values
+    are_ids = values.dtype.kind in "iu" and (face == "labels" or values.abs().max() > 2**53)
+    return (values.convert_dtypes() if are_ids else values).mask(found)

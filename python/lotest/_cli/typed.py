@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from .._inputs.frames import Face
 from .._runtime.errors import InputError
-from .columns import Columns, to_series, trimmed, without_codes
+from .cells import trimmed
+from .columns import Columns
 from .layout import Choose, ReadOptions, locate, tidy
-from .table import FileTable
+from .table import SPELLED, FileTable, to_series, without_codes
 
 _EXTENDED = ("Int", "UInt", "Float", "boolean", "period", "interval")  # types of pandas' own
 
@@ -35,10 +36,8 @@ def read_typed(path: Path, kind: str, choose: Choose, options: ReadOptions) -> F
         if labels := stored.value_labels.get(names[name]):
             named = without_codes(_labelled(values, labels), face, options.na)
             is_factor = face == "term" and values.dropna().isin(list(labels)).all()
-            values = named if is_factor or face in ("labels", "text") else values.mask(named.isna())
-        if face == "text" and values.dtype.kind in "iuf":
-            return values.convert_dtypes().astype("string")
-        return values if face in ("labels", "text") else _parsed(name, values, face, options)
+            values = named if is_factor or face in SPELLED else values.mask(named.isna())
+        return values if face in SPELLED else _parsed(name, values, face, options)
 
     return FileTable(list(names), stored.size, read)
 

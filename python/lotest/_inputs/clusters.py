@@ -83,7 +83,8 @@ def cluster_columns(text: str, known: Sequence[str], is_lost: bool = False) -> l
         if len(several := re.split(r"[,\s]+", name)) > 1 and set(several) <= set(known):
             raise InputError(f"cluster is {text!r}; {_TWO_WAYS}")
         hint = f"{suggestion(name, known).rstrip('?')}, or " if known else ""
-        hint = "the fit kept no data frame, or its rows have changed since, so " * is_lost + hint
+        if is_lost:
+            hint = f"the fit kept no data frame, or its rows have changed since, so {hint}"
         raise InputError(
             f"cluster: the data has no column {name!r}; {hint}give a label for each row"
         )

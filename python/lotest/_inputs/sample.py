@@ -47,8 +47,8 @@ class Sample:
                 values = values.squeeze(axis=1)
             if values.ndim == 2 and any(name in effect for effect in formula.effects):
                 raise InputError(f"after the |, {name} has several columns; write a^b, or a[x]")
-            is_factor = _face(formula, name) == "labels"
-            is_factor |= getattr(self.codings[name], "encoder", None) is not None
+            is_coded = getattr(self.codings[name], "encoder", None) is not None
+            is_factor = is_coded or _face(formula, name) == "labels"
             values = clean(name, values, is_factor) if values.ndim == 1 else values.astype(float)
             self.values[name] = self.ids[name] = values
             if name in formula.continuous & formula.regressors and self.is_factor(name):

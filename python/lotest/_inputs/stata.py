@@ -42,7 +42,7 @@ def _interaction(text: str, known: Sequence[str], is_effect: bool) -> Iterator[s
     choices = [[m[1] + name for name in m[2].split()] if m[1] else [m[0]] for m in lists if m]
     bare = {name: re.sub(STATA_PREFIX, "", name) for names in choices for name in names}
     has_group = not all(name.startswith("c.") for name in bare)
-    if any(name.strip("`") not in known for name in bare.values()) or is_effect > has_group:
+    if any(name.strip("`") not in known for name in bare.values()) or (is_effect and not has_group):
         raise InputError(
             f"{text!r} cannot be read as Stata's interaction of columns; write C(a):C(b) or C(a):x "
             "before the |, and a^b or a[x] after it"

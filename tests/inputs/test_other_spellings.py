@@ -34,6 +34,7 @@ def same(found, right):
     [
         ("x 0", r"\+ 0"),
         ("x + z:0", r"\+ 0"),
+        ("x + (z > 0)", "in I"),
         ("x | (g + t + 1)", "each fixed effect"),
         ("x | (C(g) + C(t))", "each fixed effect"),
         ("x | i(g, t)", "several columns"),
@@ -154,3 +155,19 @@ def test_a_cluster_series_that_pyfixest_cannot_vouch_for(d, name):
 @pytest.mark.filterwarnings("error")
 def test_a_comma_inside_a_factor_is_no_reference_level(d):
     lotest.ols("y ~ C(t.clip(1, 4)):x", d)
+
+
+@pytest.mark.parametrize("twins", [("100000", "1e+05"), ("120000", "1.2E+05"), ("7", "+7")])
+def test_one_number_in_two_spellings(d, twins):
+    with pytest.warns(lotest.LotestWarning, match="different levels"):
+        lotest.ols("y ~ x | g", d.assign(g=np.array([*twins, "3"])[ROW % 3]))
+
+
+def test_clusters_that_changed_after_an_absorbing_fit(d):
+    model = pytest.importorskip("linearmodels.iv").AbsorbingLS(d.y, d[["x"]].assign(one=1.0))
+    groups = ROW // 15
+    fitted = model.fit(cov_type="clustered", clusters=groups)
+    same(figures(lotest.from_model(fitted)), figures(lotest.ols("y ~ x", d), cluster="g"))
+    groups[:] = ROW % 8
+    with pytest.raises(lotest.InputError, match="clusters have changed"):
+        lotest.from_model(fitted)

@@ -12,6 +12,7 @@ from .recovered import (
     Effect,
     Parts,
     Recovered,
+    check_clusters,
     collinear_note,
     formulaic_parts,
     levels,
@@ -125,6 +126,8 @@ def _absorbing(fitted: Any, model: Any) -> Recovered:
             effects += _interaction(interaction.cat, interaction.cont)
         else:
             dense.append(interaction.cont)
+    if (groups := getattr(fitted._cov_estimator, "_clusters", None)) is not None:
+        check_clusters(fitted.cov, [fitted._cov_estimator.cov])
     y = model.dependent.ndarray
     blocks = [frame.to_numpy(np.float64) for frame in dense if frame.shape[1]]
     return Recovered(
@@ -139,7 +142,7 @@ def _absorbing(fitted: Any, model: Any) -> Recovered:
         effects=effects,
         dependent_errors=_DEPENDENT_ERRORS.get(type(fitted._cov_estimator).__name__),
         notes=collinear_note(map(str, exog.columns[~retained])),
-        groups=getattr(fitted._cov_estimator, "_clusters", None),
+        groups=groups,
         index=pandas_index(model.dependent.original),
     )
 

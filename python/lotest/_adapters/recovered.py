@@ -200,6 +200,14 @@ def used_rows(count: int, dropped: Iterable[int]) -> Any:
     return used
 
 
+def check_clusters(fitted: Any, recomputed: Iterable[Any]) -> None:
+    """A fit may hold the caller's own array of clusters, which must still give its covariance."""
+    variances = np.diag(fitted)
+    rounding = 1e-9 * variances.sum()  # some are zero, as for a dummy of one cluster
+    if not any(np.allclose(np.diag(each), variances, 1e-6, rounding) for each in recomputed):
+        raise InputError("the fit's clusters have changed since it was fitted; fit it again")
+
+
 def collinear_note(names: Iterable[str]) -> tuple[str, ...]:
     listed = ", ".join(names)
     return (f"left out, as the fit found them collinear: {listed}",) if listed else ()

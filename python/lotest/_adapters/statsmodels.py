@@ -8,6 +8,7 @@ from .._runtime.errors import InputError
 from .recovered import (
     Parts,
     Recovered,
+    check_clusters,
     formulaic_owners,
     library_of,
     not_covered,
@@ -58,16 +59,14 @@ def read(fitted: Any) -> Recovered:
 
 
 def _groups(result: Any) -> Any:
-    """The fit holds the caller's own array, so it must still give the fit's covariance."""
     from importlib import import_module
 
     groups = result.cov_kwds.get("groups")
     if np.ndim(groups) == 1:
         codes = np.unique(groups, return_inverse=True)[1]
-        found = import_module("statsmodels.stats.sandwich_covariance").cov_cluster(result, codes)
-        own, fitted = np.diag(found), np.diag(result.cov_params())
-        if not np.allclose(own / own.sum(), fitted / fitted.sum(), rtol=1e-6, atol=1e-9):
-            raise InputError("the fit's clusters have changed since it was fitted; fit it again")
+        covariance = import_module("statsmodels.stats.sandwich_covariance").cov_cluster
+        found = (covariance(result, codes, use_correction=flag) for flag in (True, False))
+        check_clusters(result.cov_params(), found)
     return groups
 
 

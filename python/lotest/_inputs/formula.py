@@ -120,7 +120,7 @@ class Formula:
             piece, kind = token.token, token.kind and token.kind.value
             if kind == "operator" and "#" in piece:
                 raise InputError("inside brackets, write Stata's a#b as C(a):C(b)")
-            if (piece, kind) == ("0", "value") and pieces and pieces[-1][-1] not in "+-(":
+            if (piece, kind) == ("0", "value") and re.search(r"[\w):*/]$", "".join(pieces)):
                 raise InputError("the formula has a stray 0; for no intercept write + 0 or - 1")
             groups, slopes = self._slopes(piece) if kind == "python" else ([], "")
             if slopes or (piece, kind) == (".", "value"):

@@ -1,5 +1,7 @@
 """Finds ids that were probably split or merged before they came here."""
 
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -20,7 +22,10 @@ def doubts_about(name: str, ids: pd.Series) -> list[str]:
         return []
     keys = pc.utf8_lower(pc.utf8_normalize(pa.array(levels.astype(str), pa.string()), "NFKC"))
     keys = pc.utf8_trim_whitespace(pc.replace_substring_regex(keys, r"(\s|_x000d_)+", " "))
-    number = r"^0*(\d+)(?:([.,]\d*[1-9])0*|[.,]0*)?$"
+    is_power = pc.match_substring_regex(keys, r"^\d(\.\d+)?e\+\d\d?$")  # R saves 100000 as 1e+05
+    in_full = [f"{Decimal(key):f}" for key in keys.filter(is_power).to_pylist()]
+    keys = pc.replace_with_mask(keys, is_power, pa.array(in_full, keys.type))
+    number = r"^\+?0*(\d+)(?:([.,]\d*[1-9])0*|[.,]0*)?$"
     keys = pc.replace_substring_regex(keys, number, r"\1\2").to_pandas()
     for twin in np.flatnonzero(keys.duplicated())[:1]:
         first, second = levels[np.asarray(keys == keys[twin])][:2].tolist()

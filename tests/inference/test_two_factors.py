@@ -22,7 +22,7 @@ def data():
     frame = Register(95_000, 25_000, periods=7, late_sd=0).draw(0).sample(frac=0.8, random_state=0)
     frame["firm"] = frame.firm.where(frame.worker % 500 > 0, np.arange(len(frame)) % 1000)
     frame["worker"] = frame.worker.where(np.arange(len(frame)) > 9, 10**6 + np.arange(len(frame)))
-    return frame.assign(half=frame.year % 2, x1=1e3 + 50 * frame.x1, team=frame.worker // 2)
+    return frame.assign(half=frame.year % 2, x1=1e3 + 50 * frame.x1, team=frame.worker.clip(9))
 
 
 def fit_and_stages(formula, data):
@@ -93,8 +93,8 @@ def test_collinear_controls_and_other_rows_of_leverage_one_take_the_general_rout
         "wage ~ x1 + extra + C(late) | worker + firm + half",
         data.assign(extra=column(data) + data.x1),
     )
-    assert fit.df_resid == fits[0].df_resid
-    assert fit.nobs == fits[0].nobs - (column(data).sum() == 1)
+    lost = column(data).sum() == 1
+    assert (fit.nobs, fit.df_resid) == (fits[0].nobs - lost, fits[0].df_resid - lost)
 
 
 def test_other_hypotheses_take_the_general_route(fits):

@@ -24,6 +24,14 @@ def test_a_labelled_R_is_matched_by_name(R):
     np.testing.assert_allclose(FIT.vcov(R), FIT.vcov("2 * x3 - x1"), rtol=1e-12)
 
 
+def test_the_levels_of_an_index_are_matched_by_name():
+    pairs = D.set_axis(pd.MultiIndex.from_product([range(10)] * 2, names=["a", "b"])[:96])[:90]
+    pairs = pairs[pairs.index.get_level_values("b") < 9]
+    weights = pairs["size"]
+    fits = (lotest.ols("y ~ x1", pairs, weights=own) for own in (weights, weights.swaplevel()))
+    assert_same(*(fit.ftest("x1") for fit in fits))
+
+
 def test_an_R_without_names_is_taken_by_position():
     assert_same(FIT.ftest((pd.DataFrame([[0, 1, 0]]), 0)), FIT.ftest("x2"))
 

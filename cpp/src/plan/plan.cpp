@@ -297,7 +297,7 @@ std::optional<Plan> plan_covariance(const Shape& shape) {
   plan.tested_probes =
       is_exact && (summing < 2e10 || (shape.cluster_count <= kFewClusters && summing < 1e12)) ? 0
       : shape.cluster_count <= 100'000                                                        ? 128
-                                                                                              : 32;
+                                                                                              : 16;
   plan.doubles = costs.probed_memory * (plan.centres_common_features ? 1 : 0.25) +
                  2 * estimates * real(shape.rows) + 100 * real(shape.feature_count);
   return plan;

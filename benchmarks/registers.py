@@ -1,7 +1,13 @@
-"""Prints the tables on registers in docs/large-samples.md. It needs hdfe-stream and polars."""
+"""Prints the tables on registers in docs/large-samples.md.
 
+With BASELINE naming a folder that holds another build, that is timed too."""
+
+import os
+import resource
 import sys
 import tempfile
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -11,7 +17,8 @@ import pandas as pd
 
 import lotest
 from lotest.simulate import Register
-from measure import THREADS, header, in_new_process, main, peak_bytes, row, seconds
+from measure import THREADS, best_of, header, in_new_process, main, peak_bytes, row, seconds
+from speed import gemm
 
 FORMULA = Register(1, 1).formula
 
@@ -21,24 +28,21 @@ def measured(work):
 
 
 def ours(workers):
-    data = Register(workers, workers // 5).draw(0)
-    return measured(lambda: lotest.ols(FORMULA, data).ftest("firm", cluster="worker"))
+    data = Register(workers, workers // 5, firm_sd=0.2).draw(0)
+    return measured(lambda: lotest.ols(FORMULA, data).ftest("firm", cluster="worker", flips=999))
 
 
-def peer(workers):
-    import polars
-    from hdfe_stream import leave_out_kss
-
-    data = polars.from_pandas(Register(workers, workers // 5).draw(0))
-    return measured(lambda: leave_out_kss(FORMULA, data, verbose=False))
-
-
-def against_peer():
-    header("Rows", "lotest", "Peak memory", "`leave_out_kss`", "Peak memory", "Ratio")
+def speed():
+    header("Rows", "Build", "Time", "In GEMM", "Peak memory")
+    builds = {"this": None} | (
+        {"baseline": os.environ["BASELINE"]} if "BASELINE" in os.environ else {}
+    )
     for workers in (200_000, 2_000_000):
-        both = [in_new_process(function, workers) for function in (ours, peer)]
-        cells = [text for time, peak in both for text in (f"{time:.1f} s", f"{peak:.2f} GB")]
-        row(f"{5 * workers:,}", *cells, f"{both[1][0] / both[0][0]:.1f}")
+        for build, path in builds.items():
+            [unit], (taken, peak) = best_of(3, gemm(2560)), in_new_process(ours, workers, path=path)
+            row(
+                f"{5 * workers:,}", build, f"{taken:.1f} s", f"{taken / unit:.0f}", f"{peak:.2f} GB"
+            )
 
 
 def pupils():
@@ -51,8 +55,11 @@ def pupils():
     return measured(lambda: lotest.ols(formula, data).ftest("teacher", cluster="group"))
 
 
-def from_shell(path):
+def from_shell(path, cap=None):
     from lotest._cli import main as run
+
+    if cap:
+        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
 
     def work():
         sys.stdout = sys.stderr
@@ -62,16 +69,59 @@ def from_shell(path):
     return measured(work)
 
 
-def others():
+def save(workers, path):
+    Register(workers, workers // 5, firm_sd=0.2).draw(0).to_parquet(path)
+
+
+def others(sizes=(2_000_000,)):
     header("Data", "Time", "Peak memory")
+
+    def show(name, taken, peak):
+        row(name, f"{taken:.1f} s", f"{peak:.2f} GB")
+
+    show("10⁶ pupils, testing 10,000 teachers, by class", *in_new_process(pupils))
     with tempfile.TemporaryDirectory() as directory:
-        path = Path(directory, "register.parquet")
-        Register(2_000_000, 400_000).draw(0).to_parquet(path)
-        for name, (time, peak) in {
-            "10⁶ pupils, testing 10,000 teachers, by class": in_new_process(pupils),
-            "`lotest test` on 10⁷ rows of Parquet": in_new_process(from_shell, str(path)),
-        }.items():
-            row(name, f"{time:.1f} s", f"{peak:.2f} GB")
+        for workers in sizes:
+            in_new_process(save, workers, path := str(Path(directory, "register.parquet")))
+            show(
+                f"`lotest test` on {5 * workers:,} rows of Parquet",
+                *in_new_process(from_shell, path, 16 * 10**9),
+            )
+
+
+def largest():
+    others((2_000_000, 20_000_000))
+
+
+def on_dask():
+    """Two workers of one thread, of which one is killed midway."""
+    from distributed import Client
+
+    from lotest._inference.workers import RemoteWorkers
+
+    data, sent, send = Register(2_000_000, 400_000).draw(0), [], RemoteWorkers.send
+    RemoteWorkers.send = lambda self, job: (
+        sent.extend([len(job), time.perf_counter()]),
+        send(self, job),
+    )
+    header("Bytes sent to each worker", "Serial part", "Flips", "Same bits as on threads")
+    with Client(
+        n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"
+    ) as client:
+        victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
+
+        def progress(stage, done):
+            if stage == "flipping signs" and done > 0.4 and not killed.is_set():
+                os.kill(victim, 9)
+                killed.set()
+
+        start = time.perf_counter()
+        fit = lotest.ols(FORMULA, data, cluster="worker")
+        spread = fit.ftest("firm", executor=client, progress=progress)
+        times = sent[1] - start, time.perf_counter() - sent[1]
+    assert killed.is_set()
+    is_same = np.array_equal(spread.flip_statistics, fit.ftest("firm").flip_statistics)
+    row(f"{sent[0] / 1e6:.0f} MB", *(f"{own:.1f} s" for own in times), "yes" if is_same else "no")
 
 
 def rejects(firm_sd, options, seed):
@@ -96,4 +146,4 @@ def size_and_power():
 
 
 if __name__ == "__main__":
-    main(__doc__, [against_peer, others, size_and_power])
+    main(__doc__, [speed, others, on_dask, size_and_power], [largest])

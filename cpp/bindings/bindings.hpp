@@ -31,7 +31,7 @@ template <class Work>
 auto without_gil(const Work& work) {
   std::optional<decltype(work())> result;
   run_without_gil([&] { result.emplace(work()); });
-  return *std::move(result);
+  return *std::move(result);  // NOLINT(bugprone-unchecked-optional-access): else work has thrown
 }
 
 /// Options whose hook lets Ctrl-C through, and reports to a Python function if there is one.

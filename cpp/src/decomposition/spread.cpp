@@ -34,7 +34,7 @@ Spread::Moments Spread::flip(const Direction* left_out) const {
   const Probes probes{decomposition_flips(units.count()), seed_, 3};
   // A row for each vector, a column for each pair of forms. The first vector is y itself.
   std::array<Matrix, 2> sums;
-  sums.fill(Matrix::Zero(probes.count, kForms * kForms));
+  sums.fill(Matrix::Zero(probes.count, Index{kForms} * kForms));
   Moments moments;
   Stage stage("standard errors", real(2 * probes.batches()));
   parallel_for(probes.batches(), [&](Index batch) {

@@ -77,6 +77,7 @@ FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan
     plan = make_plan(input.shape, options);
     if (plan.route == Route::kDenseFlips) return problem;
     form->restored = clusters.rescaled(0, -0.5, form->loadings);
+    form->loadings.prepare_for_signs();
     centre(input, plan, *form, problem);
     if (options.studentize) {
       require_memory(plan.doubles, "studentizing", "leave studentize out");
@@ -84,6 +85,8 @@ FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan
       return problem;
     }
     clusters.other_rows = {};
+  } else {
+    form->loadings.prepare_for_signs();
   }
   form->inverses.error = allowed_error(input.shape.restrictions, problem.information_share);
   if (plan.route == Route::kFormedFlips) {

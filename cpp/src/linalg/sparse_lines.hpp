@@ -38,6 +38,22 @@ struct SparseLines {
     return all;
   }
 
+  /// With a line for each of `width` indices.
+  SparseLines transposed(Index width) const {
+    SparseLines other{Indices(width + 1), ShortIndices(indices.size()), values};
+    for (const Index index : indices) ++other.starts[index];
+    // Each start begins at its line's end, and moves back as the line is filled from the right.
+    std::partial_sum(other.starts.begin(), other.starts.end(), other.starts.begin());
+    for (Index own = count() - 1; own >= 0; --own) {
+      for (Index at = starts[own + 1] - 1; at >= starts[own]; --at) {
+        const Index place = --other.starts[indices[at]];
+        other.indices[place] = shortened(own);
+        other.values[place] = values[at];
+      }
+    }
+    return other;
+  }
+
   simd::Lines view() const { return view({0, count()}); }
   simd::Lines view(Range some) const {
     return {some.size(), starts.data() + some.begin, indices.data(), values.data()};

@@ -137,8 +137,8 @@ Recycling::~Recycling() {
 }
 
 void recycle(Matrix& matrix) {
-  Matrix own = std::move(matrix);
-  matrix.resize(0, 0);
+  Matrix own;
+  own.swap(matrix);
   if (own.size() < kWorthRecycling) return;
   const std::scoped_lock lock(pool().lock);
   if (pool().users > 0) pool().matrices.push_back(std::move(own));

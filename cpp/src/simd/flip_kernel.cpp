@@ -46,7 +46,6 @@ void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* pa
   constexpr Index kAhead = 64;  // entries
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
-    if (lines.starts[line] == lines.starts[line + 1]) continue;
     Lanes sign[kVectors];
 #pragma GCC unroll 8
     for (Index v = 0; v < kVectors; ++v) {
@@ -64,6 +63,26 @@ void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* pa
         store(target + v * kLanes, load(target + v * kLanes) + value * sign[v]);
       }
     }
+  }
+}
+
+void set_signed_sums(const Lines& lines, const std::uint16_t* signs, double* panel) {
+  constexpr Index kVectors = kPanelWidth / kLanes;
+  constexpr Index kAhead = 48;  // entries
+  const Index last = lines.starts[lines.count] - 1;
+  for (Index line = 0; line < lines.count; ++line) {
+    Lanes sums[kVectors] = {};
+    const Index end = lines.starts[line + 1];
+    for (Index at = lines.starts[line]; at < end; ++at) {
+      __builtin_prefetch(signs + lines.indices[smaller(at + kAhead, last)]);
+      const Index bits = signs[lines.indices[at]];
+      const Lanes value = broadcast(lines.values[at]);
+#pragma GCC unroll 8
+      for (Index v = 0; v < kVectors; ++v)
+        sums[v] += value * load(kSignTable.signs[bits >> (v * kLanes) & ((1 << kLanes) - 1)]);
+    }
+#pragma GCC unroll 8
+    for (Index v = 0; v < kVectors; ++v) store(panel + line * kPanelWidth + v * kLanes, sums[v]);
   }
 }
 

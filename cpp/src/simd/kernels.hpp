@@ -138,7 +138,9 @@ struct Kernels {
   TripleSums (*triple_sums)(const RowPass&, const double* of_j, double rho_ij, double residual_j);
   /// panel += the sum of the lines, each negated in the vectors whose bit in its `signs` is set.
   void (*add_signed_lines)(const Lines&, const std::uint16_t* signs, double* panel);
-  /// The same for the columns of a dense table.
+  /// panel = the same, from the transposed lines. It writes the panel in order, and so is quicker.
+  void (*set_signed_sums)(const Lines&, const std::uint16_t* signs, double* panel);
+  /// panel += the same for the columns of a dense table.
   void (*add_signed_table)(const double* table, Index rows, Index cols, const std::uint16_t* signs,
                            double* panel);
   /// out[line] += scale * the line's combination of the panel. `out` has an index for each line.

@@ -41,8 +41,8 @@ double& Loadings::at(Index cluster, Index feature) {
 }
 
 Matrix Loadings::signed_sums(const std::vector<std::uint16_t>& signs) const {
-  Matrix panel = large_zeros(simd::kPanelWidth, width_);
-  simd::kernels().add_signed_lines(lines_.view(), signs.data(), panel.data());
+  Matrix panel = large_matrix(simd::kPanelWidth, width_);
+  simd::kernels().set_signed_sums(by_feature_.view(), signs.data(), panel.data());
   Matrix sums = Matrix::Zero(simd::kPanelWidth, table_.rows());
   simd::kernels().add_signed_table(table_.data(), table_.rows(), table_.cols(), signs.data(),
                                    sums.data());
@@ -72,6 +72,7 @@ void Loadings::save(Writer& out) const {
 void Loadings::load(Reader& in) {
   lines_.load(in);
   in.read(width_, common_, table_);
+  prepare_for_signs();
 }
 
 }  // namespace lotest::detail

@@ -15,12 +15,16 @@ class Loadings {
       : width_(sparse + table.rows()),
         lines_(std::move(lines)),
         common_(index_range(sparse, width_)),
-        table_(std::move(table)) {}
+        table_(std::move(table)) {
+    prepare_for_signs();
+  }
 
   /// For a feature that the cluster touches.
   double& at(Index cluster, Index feature);
 
-  /// A panel of their sums, under each of a batch of signs.
+  /// Once they are final.
+  void prepare_for_signs() { by_feature_ = lines_.transposed(width_); }
+  /// After that, a panel of their sums under each of a batch of signs.
   Matrix signed_sums(const std::vector<std::uint16_t>& signs) const;
   /// The same under any weights, which have a column for each cluster.
   Matrix weighted_sums(const ConstMatrixRef& weights) const;
@@ -32,7 +36,7 @@ class Loadings {
 
  private:
   Index width_ = 0;
-  SparseLines lines_;
+  SparseLines lines_, by_feature_;
   Indices common_;  // features that most clusters have, which are held in table_ instead
   Matrix table_;    // a column for each cluster
 };

@@ -86,7 +86,7 @@ def one_draw(workers, term, effect, flips, seed):
 def simulate(workers, term, effect, draws, flips=99):
     with ProcessPoolExecutor(THREADS) as pool:
         work = partial(one_draw, workers, term, effect, flips)
-        return np.array(list(pool.map(work, range(draws), chunksize=10))).T
+        return np.array(list(pool.map(work, range(draws), chunksize=max(1, draws // 100)))).T
 
 
 def rate(pvalues):
@@ -115,7 +115,7 @@ def power():
 
 def shift():
     header("Tested, at 10⁶ rows", "Draws", "Shift", "Largest bias bound")
-    for term, draws in zip(TERMS, (100, 50, 20, 20, 20, 20), strict=True):
+    for term, draws in zip(TERMS, (100, 30, 12, 12, 12, 12), strict=True):
         _, shifts, bounds = simulate(200_000, term, 0, draws, flips=32)
         row(f"`{term}`", str(draws), mean(shifts), f"{bounds.max():.3f}")
 

@@ -11,6 +11,7 @@ constexpr Index kRounds[] = {3, 3, 4, 4, 6, 8, 12, 16, 24};  // of steps, which 
 constexpr double kTarget = 0.07;                             // in standard deviations of the flips
 // With exact blocks the step's spectrum lies in [0, 1], so any length below two converges.
 constexpr double kStepLength = 1.25;
+constexpr double kOvershoot = 2;
 
 class Iteration {
  public:
@@ -48,6 +49,8 @@ class Iteration {
       });
     });
     used_ += probes_.batches();
+    // The entries of B are at most one, so a larger one has overshot: the probes put its l too low.
+    gains_ = (residual.array().abs() > kOvershoot).select(gains_ / 2, gains_);
     form_.centring += gains_.cwiseProduct(residual);
   }
 

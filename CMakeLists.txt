@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(lotest VERSION 0.2.0 LANGUAGES CXX)
+project(lotest VERSION 0.3.0 LANGUAGES CXX)
 
 option(LOTEST_BUILD_PYTHON "Build the Python extension" OFF)
 option(LOTEST_BUILD_TESTS "Build the C++ tests" OFF)

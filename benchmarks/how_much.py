@@ -154,6 +154,7 @@ def timed(workers, is_peer, count):
         by_peer(design.formula, polars.from_pandas(data[:20_000]), n_draws=8)  # it compiles first
         data = polars.from_pandas(data)
         return seconds(lambda: by_peer(design.formula, data, n_draws=count)), peak_bytes() / 1e9
+    lotest.ols(design.formula, data[:20_000])  # it imports first
     time = seconds(
         lambda: lotest.ols(design.formula, data).decompose("worker", "firm", probes=count)
     )

@@ -92,6 +92,14 @@ def test_pickled_sign_flip_results_still_open():
     assert stored.flip_statistics == pytest.approx(fresh.flip_statistics, rel=1e-9)
 
 
+def test_pickled_decompositions_and_studentized_results_still_open():
+    stored = pickle.loads((TESTS / "cases/results-0.3.pickle").read_bytes())
+    fit = lotest.ols("y ~ x1 | worker + firm", panel(), cluster="worker")
+    flipped = fit.ftest("firm", flips=99, studentize=True)
+    fresh = flipped, fit.wald("x1", "CR2"), fit.decompose("worker", "firm")
+    assert [own.summary() for own in stored] == [own.summary() for own in fresh]
+
+
 def test_results_pickled_by_the_first_release_still_open():
     result, wald = pickle.loads((TESTS / "cases/results-0.1.pickle").read_bytes())
     fit = lotest.ols("y ~ x1 | firm", panel())

@@ -55,6 +55,17 @@ Model fit_codes(const Floats& y, const std::vector<Floats>& columns,
   return without_gil([&] { return detail::ModelAccess::of_codes(std::move(data), options); });
 }
 
+/// Views of the model's own y and columns, which keep it alive. None if it holds no such copy.
+std::optional<std::vector<Floats>> held_columns(const py::object& model) {
+  const detail::CodedData* data = detail::ModelAccess::coded_data(model.cast<const Model&>());
+  if (data == nullptr) return {};
+  std::vector<Floats> columns{Floats(data->y.size(), data->y.data(), model)};
+  for (const auto column : data->X.colwise())
+    columns.emplace_back(column.size(), column.data(), model);
+  for (const Floats& column : columns) column.attr("setflags")("write"_a = false);
+  return columns;
+}
+
 Model with_outcome(const Model& model, const Floats& y, Given options) {
   const VectorView outcome = to_vector(y);
   return without_gil([&] { return model.with_outcome(outcome, options); });
@@ -133,6 +144,7 @@ void bind_model(py::module_& module) {
           "solver"_a, "data"_a, "options"_a)
       .def_static("suits_codes", &detail::suits_two_factors, "rows"_a, "dense"_a, "levels"_a)
       .def_static("of_codes", &fit_codes, "y"_a, "columns"_a, "factors"_a, "options"_a)
+      .def("held_columns", &held_columns)
       .def("with_outcome", &with_outcome, "y"_a, "options"_a)
       .def("ftest", &test, "hypothesis"_a, "options"_a, "workers"_a = py::none(),
            "route"_a = detail::Route::kAutomatic)

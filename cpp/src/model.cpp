@@ -57,6 +57,11 @@ Model ModelAccess::of_codes(CodedData data, const Options& options) {
   return Model(run_with(options, [&] { return std::make_shared<Fitted>(std::move(data)); }));
 }
 
+const detail::CodedData* ModelAccess::coded_data(const Model& model) {
+  const TwoFactors* two = model.fitted_->two_factors();
+  return two == nullptr ? nullptr : &two->data;
+}
+
 Model ModelAccess::solved_by(Solver solver, const Data& data, const Options& options) {
   return Model(run_with(options, [&] { return std::make_shared<Fitted>(data, nullptr, solver); }));
 }

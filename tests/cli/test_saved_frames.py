@@ -62,14 +62,14 @@ def handed(monkeypatch):
         tables = []
 
         def record(formula, data, **options):
-            tables.append(data)
-            return lotest.ols(formula, data, **options)
+            try:
+                return lotest.ols(formula, data, **options)
+            finally:  # some of these models cannot be fitted
+                tables.append({name: [*own.values()][-1] for name, own in data._faces.items()})
 
         monkeypatch.setattr(commands, "ols", record)
         _cli.main(["anova", str(path), formula, *flags])
-        return pd.DataFrame(
-            {name: [*faces.values()][-1] for name, faces in tables[0]._faces.items()}
-        )
+        return pd.DataFrame(tables[0])
 
     return run
 

@@ -126,6 +126,13 @@ def test_probed_blocks_give_the_exact_ones(workers, firms):
     np.testing.assert_allclose(probed.df, exact.df, rtol=0.02)
 
 
+def test_vast_degrees_of_freedom_are_bounded_from_below():
+    data = Register(101_000, 1000, periods=2, mobility=0.4).draw(0)
+    fit = lotest.ols("wage ~ x1 | worker + firm", data, cluster="worker")
+    bound, exact = (own.coefficients().df["x1"] for own in (solved_by("iterative", fit), fit))
+    assert 0.9 * exact < bound < exact
+
+
 def test_a_default_that_cannot_be_had_is_named():
     data = Register(14_000, 3500).draw(0).assign(state=lambda d: d.worker % 3)
     fit = lotest.ols("wage ~ x1 | worker + firm", data, cluster="state")

@@ -59,6 +59,14 @@ def test_the_flips_are_the_general_routes(fits, cluster):
     assert ours.information_share == pytest.approx(general.information_share, abs=0.02)
 
 
+def test_a_model_without_controls(data):
+    fit, stages = fit_and_stages("wage ~ 1 | firm + worker", data)
+    ours, general = (own.ftest("firm", flips=16) for own in (fit, solved_by("iterative", fit)))
+    assert "fitting" in stages
+    assert ours.statistic == pytest.approx(general.statistic, rel=1e-9)
+    np.testing.assert_allclose(ours.flip_statistics, general.flip_statistics, rtol=1e-4)
+
+
 def test_threads_and_executors_change_no_bit(fits, data):
     with ThreadPoolExecutor(2) as pool:
         spread = fits[0].ftest("firm", flips=32, executor=pool)

@@ -22,6 +22,7 @@ Spread::Spread(const TwoWay& model, const Array& residuals, const Leverages& lev
                      (units.stayer_df[worker] + 2);
   }
   moments_ = flip(nullptr);
+  find_directions();
 }
 
 Spread::Moments Spread::flip(const Direction* left_out) const {
@@ -89,52 +90,69 @@ double Spread::variance(const Moments& moments, const Eigen::Vector3d& weights) 
          2 * weights.dot(moments.of_flips * weights) + square(weights[kWorkers]) * stayer_noise_;
 }
 
-/// By Lanczos's method.
-Spread::Direction Spread::leading_direction(int form) const {
-  constexpr Index kSteps = 12;
+/// By Lanczos's method, with a lane of the batch for each form. The other lanes hold fresh random
+/// signs, whose images tell the sum of the squared eigenvalues.
+void Spread::find_directions() {
+  // An eigenvalue with that share makes a flip's sum of squares vary by 0.14 or more.
+  constexpr double kBottleneck = 0.1;
+  constexpr Index kSteps = 8;
+  constexpr Index kProbes = simd::kPanelWidth - kForms;
+  if (!(moments_.variation > 0.8 * kBottleneck).any()) return;
   const Index n = model_.units.count();
   Random random(seed_, 4);
-  Vector next = Vector::NullaryExpr(n, [&] { return random.uniform() - 0.5; });
-  Matrix basis(n, kSteps);
-  Matrix small = Matrix::Zero(kSteps, kSteps);
-  Index size = 0;
-  for (double first = 0; size < kSteps && next.norm() > 1e-3 * first; ++size) {
-    basis.col(size) = next.normalized();
-    const BatchFit fit(model_, [&](Index i) { return Across::Constant(basis(i, size)); });
-    fit.apply(nullptr, true, [&](Index i, const ByForm& images) { next[i] = images[form][0]; });
-    first = std::max(first, next.norm());
-    const auto known = basis.leftCols(size + 1);
-    const Vector parts = known.transpose() * next;
-    small.row(size).head(size + 1) = parts;
-    next -= known * parts;
+  Matrix next = Matrix::NullaryExpr(n, kForms, [&] { return random.uniform() - 0.5; });
+  std::array<Eigen::MatrixXf, kForms> bases;
+  std::array<Matrix, kForms> small;
+  for (Eigen::MatrixXf& basis : bases) basis.resize(n, kSteps);
+  small.fill(Matrix::Zero(kSteps, kSteps));
+  Eigen::Array3d squares = Eigen::Array3d::Zero();
+  Eigen::Array3d largest = Eigen::Array3d::Zero();
+  Stage stage("looking for bottlenecks", kSteps);
+  for (Index step = 0; step < kSteps; ++step) {
+    for (int form = 0; form < kForms; ++form) {
+      const bool is_spent = !(next.col(form).norm() > 1e-3 * largest[form]);
+      bases[form].col(step) = ((is_spent ? 0 : 1) * next.col(form).normalized()).cast<float>();
+    }
+    const auto bits = sign_bits(n, seed_, 5 + step);
+    const BatchFit fit(model_, [&](Index i) {
+      Across own = signs_of(bits[i]);
+      for (int form = 0; form < kForms; ++form) own[form] = bases[form](i, step);
+      return own;
+    });
+    fit.apply(nullptr, true, [&](Index i, const ByForm& images) {
+      for (int form = 0; form < kForms; ++form) {
+        next(i, form) = images[form][form];
+        squares[form] += images[form].tail<kProbes>().squaredNorm() / (kSteps * kProbes);
+      }
+    });
+    for (int form = 0; form < kForms; ++form) {
+      largest[form] = std::max(largest[form], next.col(form).norm());
+      for (Index j = 0; j <= step; ++j) {
+        const auto known = bases[form].col(j).cast<double>();
+        small[form](step, j) = known.dot(next.col(form));
+        next.col(form) -= small[form](step, j) * known;
+      }
+    }
+    stage.advance(1);
   }
-  Eigensystem system;
-  system.compute(small.topLeftCorner(size, size));
-  Index largest = 0;
-  system.values.cwiseAbs().maxCoeff(&largest);
-  return {form, system.values[largest],
-          (basis.leftCols(size) * system.vectors.col(largest)).normalized()};
+  for (int form = 0; form < kForms; ++form) {
+    Eigensystem system;
+    system.compute(small[form]);
+    Index at = 0;
+    if (!(square(system.values.cwiseAbs().maxCoeff(&at)) > kBottleneck * squares[form])) continue;
+    const Vector vector = (bases[form] * system.vectors.col(at).cast<float>()).cast<double>();
+    directions_.push_back({form, system.values[at], vector.normalized()});
+  }
 }
 
 std::optional<std::pair<double, double>> Spread::bottleneck_interval(int form, double estimate,
                                                                      double alpha) const {
-  // An eigenvalue with that share makes a flip's sum of squares vary by 0.14 or more.
-  constexpr double kBottleneck = 0.1;
-  if (!(moments_.variation[form] > 0.8 * kBottleneck)) return {};
+  const auto found = std::find_if(directions_.begin(), directions_.end(),
+                                  [&](const Direction& own) { return own.form == form; });
+  if (found == directions_.end()) return {};
   const Units& units = model_.units;
-  const Direction leading = leading_direction(form);
+  const Direction& leading = *found;
   const Vector& q = leading.vector;
-  const auto bits = sign_bits(units.count(), seed_, 5);
-  Across along = Across::Zero();
-  for (Index i = 0; i < units.count(); ++i) along += q[i] * signs_of(bits[i]);
-  double others = 0;  // the sum of the other squared eigenvalues
-  BatchFit(model_, [&](Index i) -> Across {
-    return signs_of(bits[i]) - q[i] * along;
-  }).apply(nullptr, true, [&](Index /*unit*/, const ByForm& images) {
-    others += images[form].squaredNorm() / simd::kPanelWidth;
-  });
-  if (!(square(leading.value) > kBottleneck * (square(leading.value) + others))) return {};
-
   const Moments rest = flip(&leading);
   const double b = q.dot(units.outcome.matrix());
   const double noise = (q.array().square() * leverages_.variances).sum();

@@ -38,7 +38,8 @@ class Spread {
   /// With a direction, of that form less the direction's part.
   Moments flip(const Direction* left_out) const;
   double variance(const Moments& moments, const Eigen::Vector3d& weights) const;
-  Direction leading_direction(int form) const;
+  /// Of each form in which a bottleneck is suspected.
+  void find_directions();
 
   const TwoWay& model_;
   const Leverages& leverages_;
@@ -46,6 +47,7 @@ class Spread {
   Array scaled_;  // v
   double stayer_noise_ = 0;
   Moments moments_;
+  std::vector<Direction> directions_;  // those that hold a tenth of their form's squares
 };
 
 }  // namespace lotest::detail

@@ -98,15 +98,14 @@ class Adjusted {
 
   /// With p the rescaled influence vectors, entry (s, t) of the covariance is a quadratic form in
   /// the errors, with the matrix O^st_gh = p^s_g' M_gh p^t_h. Returns the sum of those entries'
-  /// variances under normal errors, over some vectors: tr(O^st O^st) + tr(O^ss O^tt).
-  double variance_sum(const Matrix& vectors, Range some) const {
+  /// variances under normal errors, over some vectors: tr(O^st O^st) + tr(O^ss O^tt). Each variance
+  /// has that `mean`.
+  double variance_sum(const Matrix& vectors, Range some, double mean) const {
     const Index count = clusters_.count();
-    std::vector<Loadings> loadings;
-    Matrix rescaled(reduced_.layout.dimension(), some.size());
-    for (Index s = 0; s < some.size(); ++s) {
-      loadings.emplace_back(features_, clusters_, vectors.col(some.begin + s));
-      rescaled.col(s) = reduced_.rescaled(some.begin + s, -0.5, loadings.back());
-    }
+    const Array& l = reduced_.eigenvalues;
+    const Vector scales = (l > 0).select(l.rsqrt(), 1);
+    const Matrix rescaled =
+        scales.asDiagonal() * reduced_.vectors.middleCols(some.begin, some.size());
     // p^s_g' p^t_g, with what lies outside the coordinates where those are incomplete.
     Matrix own(count, some.size() * some.size());
     for (Index t = 0; t < some.size(); ++t) {
@@ -121,6 +120,16 @@ class Adjusted {
                         .cwiseProduct(reduced_.vectors.col(some.begin + t));
         own.col(t * some.size() + s) = outside.col(s) + by_cluster(inside);
       }
+    }
+
+    // O lies below the diagonal matrix of the p_g' p_g, which bounds the degrees of freedom.
+    if (const double bound = 2 * own.squaredNorm();
+        some.size() == 1 && 2 * square(mean) > plan_.enough_degrees * bound)
+      return bound;
+    std::vector<Loadings> loadings;
+    for (Index s = some.begin; s < some.end; ++s) {
+      loadings.emplace_back(features_, clusters_, vectors.col(s));
+      reduced_.rescaled(s, -0.5, loadings.back());
     }
 
     // The traces are sums over the clusters' unit vectors. Random signs stand in for the light
@@ -220,12 +229,13 @@ void set_degrees_of_freedom(Adjusted& adjusted, Matrix& vectors, bool is_joint,
     if (!(system.values.minCoeff() > 1e-8)) return;
     adjusted.combine(system.vectors * system.values.cwiseSqrt().cwiseInverse().asDiagonal(),
                      vectors);
-    found.df[0] = real(count * (count + 1)) / adjusted.variance_sum(vectors, {0, count});
+    found.df[0] = real(count * (count + 1)) / adjusted.variance_sum(vectors, {0, count}, 1);
     return;
   }
   found.df.resize(count);
   for (Index j = 0; j < count; ++j) {
-    found.df[j] = 2 * square(expected(j, j)) / adjusted.variance_sum(vectors, {j, j + 1});
+    found.df[j] =
+        2 * square(expected(j, j)) / adjusted.variance_sum(vectors, {j, j + 1}, expected(j, j));
     stage.advance(1);
   }
 }

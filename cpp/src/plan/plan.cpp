@@ -292,6 +292,8 @@ std::optional<Plan> plan_covariance(const Shape& shape) {
   plan.null_probes = is_exact ? 0 : std::max<Index>(64, 8 * costs.largest);
   // The leverage that is ignored then averages under 1e-4.
   plan.centres_common_features = is_exact || count < 1e4 * real(shape.common_features);
+  // The 95% quantile of t is then the normal one to 0.01%.
+  if (!is_exact && shape.cluster_count > 100'000) plan.enough_degrees = 1e4;
   const double summing =
       estimates * count * (costs.loadings + square(real(shape.model.sparse)) + 8 * count);
   plan.tested_probes =

@@ -77,6 +77,8 @@ struct Plan {
   Index tested_probes = 0;  ///< for those of B, or for each step of the probed centring
   bool centres_common_features = true;
   bool can_studentize = false;
+  /// A lower bound above this stands in for CR2's degrees of freedom.
+  double enough_degrees = std::numeric_limits<double>::infinity();
   double cutoff = 0;  ///< a smaller eigenvalue of a block of M0 counts as zero
 };
 

@@ -38,7 +38,9 @@ def _fit(arguments: argparse.Namespace) -> Fit:
     options = ReadOptions(**given(arguments, FILE_FLAGS))
     data = read_table(arguments.file, choose, options, arguments.open_files)
     threads = getattr(arguments, "threads", None)
-    return ols(arguments.formula, data, weights=arguments.weights, threads=threads)
+    fit = ols(arguments.formula, data, weights=arguments.weights, threads=threads)
+    data.forget()
+    return fit
 
 
 def _test_options(arguments: argparse.Namespace) -> dict[str, Any]:

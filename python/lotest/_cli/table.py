@@ -44,6 +44,11 @@ class FileTable(Table):
             self._faces[name][face] = values
         return self._faces[name][face]
 
+    def forget(self) -> None:
+        """Lets go of what was read. It is read again if it is needed."""
+        for faces in self._faces.values():
+            faces.clear()
+
     def gaps(self, name: str) -> "pd.Series":
         return next(iter(self._faces[name].values())).isna()
 

@@ -1,6 +1,7 @@
 """The compiled core, in terms of lotest's own records. Fits and tests reach it only from here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -96,6 +97,11 @@ class Regression:
                 )
         hypothesis = None if expected is None else _hypothesis(expected)
         return cls(_core.Model(_data(data), _options(settings), hypothesis), settings.threads)
+
+    def shared(self, data: Data) -> Data:
+        """The data on the core's own copy of its numbers, if any, so that they are held once."""
+        held = self._model.held_columns() if isinstance(data.X, tuple) else None
+        return data if held is None else replace(data, y=held[0], X=tuple(held[1:]))
 
     def with_outcome(self, y: Floats, settings: Settings) -> "Regression":
         """Another outcome on the same factorisation."""

@@ -72,6 +72,7 @@ class Fit:
                 self._regression = Regression.fit(_model.data, settings)
             except InputError as error:
                 raise InputError(f"fitting {_model.description!r}: {error}") from None
+        self._model = replace(_model, data=self._regression.shared(_model.data))
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Fit cannot be pickled; pickle its results, or fit it where it is needed")

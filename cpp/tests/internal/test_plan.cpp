@@ -87,8 +87,10 @@ void centrings() {
 
 void flips() {
   const auto route = [](const Shape& shape) { return make_plan(shape, flipping()).route; };
-  check::that(route(panel(40, 10, 0)) == Route::kDenseFlips, "small");
-  Shape shape = panel(2000, 10, 0);
+  Shape shape = panel(40, 10, 0);
+  shape.null.dense = 150;
+  check::that(route(shape) == Route::kDenseFlips, "few rows, with many controls");
+  shape = panel(2000, 10, 0);
   check::that(route(shape) == Route::kFormedFlips, "K is cheap");
   shape.least_eigenvalue = 1e-5;
   check::that(route(shape) == Route::kDenseFlips, "digits would be lost");

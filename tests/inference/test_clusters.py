@@ -102,7 +102,7 @@ def test_a_fit_is_not_misled_by_later_changes_to_the_frame(data):
         ("firm", {"cluster": ["worker", "year"]}, "two-way"),
         ("firm", {"cluster": np.zeros((180, 2))}, "two-way"),
         ("firm", {"cluster": [1, 2, 3]}, "3 labels but the data has 180 rows"),
-        ("firm", {"cluster": pd.Series(range(180))[::-1]}, "another index"),
+        ("firm", {"cluster": pd.Series(range(180), range(1, 181))}, "another index"),
         ("firm", {"cluster": [[1]] * 180}, "cannot serve as labels"),
         ("firm", {"cluster": True}, "give a column's name"),
         ("firm", {"cluster": "team", "flips": 0}, "positive integer"),

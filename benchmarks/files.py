@@ -33,6 +33,8 @@ def ours(path):
     from lotest._cli.layout import ReadOptions
     from lotest._cli.table import needed_columns
 
+    needed_columns(["y ~ x"], None, None, ["y", "x"])  # it imports the parser
+
     def read():
         with ExitStack() as stack:
             choose = partial(needed_columns, [FORMULA], None, None)

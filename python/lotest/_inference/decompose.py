@@ -31,10 +31,9 @@ def decompose(
     terms, positions = zip(*(find_factor(name, model) for name in factors), strict=True)
     names = [term.name for term in terms]
     clusters = clusters_from(settings.cluster, model)
-    has_matches = len(names) == 1 and leave_out != "row" and clusters is not None
-    if has_matches and clusters is not None and clusters.second is not None:
+    used = clusters if len(names) == 1 and leave_out != "row" else None
+    if used is not None and used.second is not None:
         raise InputError("decompose takes one-way clusters; choose one unit, or give cluster=False")
-    used = clusters if has_matches else None
     try:
         with reporting(settings) as shown:
             probes = checks.count("probes", probes)

@@ -99,10 +99,11 @@ def from_labels(labels: Any, size: int) -> Clusters:
     shape: tuple[int, ...] = getattr(labels, "shape", (len(labels),))
     shape = (*shape, labels.nlevels) if isinstance(labels, pd.MultiIndex) else shape
     if len(shape) == 2 and shape[1] == 1:
-        is_table = hasattr(labels, "columns")
-        labels = (
-            Table(labels).own(Table(labels).names[0]) if is_table else np.asanyarray(labels)[:, 0]
-        )
+        if hasattr(labels, "columns"):
+            table = Table(labels)
+            labels = table.own(table.names[0])
+        else:
+            labels = np.asanyarray(labels)[:, 0]
     elif len(shape) != 1:
         raise InputError(f"cluster has shape {shape}, but must be one column; {_TWO_WAYS}")
     if len(labels) != size:

@@ -161,7 +161,7 @@ def test_the_standard_error_is_that_of_the_variance_in_use(replaced):
 
 
 def test_a_variance_just_below_zero_is_replaced_at_the_end_of_the_budget():
-    sample = Continuous(30, r2=0.9).draw(0)
+    sample = Continuous(30, r2=0.9).draw(1888)
     with pytest.warns(lotest.LotestWarning) as caught:
         result = lotest.ftest(*sample, method="sampled", rtol=0.05)
     assert any("budget" in str(warning.message) for warning in caught)

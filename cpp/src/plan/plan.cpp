@@ -41,7 +41,7 @@ Plan plan_leave_out(const Shape& shape, const Options& options) {
     plan.doubles = 3 * n;
   } else if (is_free ? shape.rows > kQuickExactRows : options.method == Method::sampled) {
     plan.route = Route::kSampledSum;
-    plan.doubles = 118 * n;
+    plan.doubles = 56 * n;
     // An exact answer is worth half as much time again.
     if (is_free && shape.rows <= kMaxDenseRows) plan.max_sampling_cost = n * n * n / 6 / 1.5;
   } else {

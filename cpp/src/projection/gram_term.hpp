@@ -34,6 +34,7 @@ class GramTerm final : public Term {
   Array diagonal() const override;
   double entry(Index i, Index j) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
+  Index min_strip() const override { return groups_->is_in_runs() ? 3 * width() : z_.rows(); }
 
  private:
   /// Calls visit(column, value) on row i of A, without the entries that cancel: those of a worker

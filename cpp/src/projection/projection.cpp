@@ -129,6 +129,12 @@ void Projection::add_entries(Range rows, const Indices& columns, MatrixRef out) 
   for (const Part& part : parts_) part.term->add_entries(rows, columns, part.sign, out);
 }
 
+Index Projection::strip() const {
+  Index rows = 8192;
+  for (const Part& part : parts_) rows = std::max(rows, part.term->min_strip());
+  return rows;
+}
+
 Matrix Projection::whole() const {
   Matrix out = large_zeros(size_, size_);
   out.diagonal().setConstant(identity_);

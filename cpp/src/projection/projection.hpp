@@ -40,6 +40,8 @@ class Term {
   /// out += scale * P[rows, columns]
   virtual void add_entries(Range rows, const Indices& columns, double scale,
                            MatrixRef out) const = 0;
+  /// The fewest rows that repay a call of add_entries.
+  virtual Index min_strip() const { return 0; }
   /// out += scale * P, in the lower triangle at least.
   virtual void add_lower(double scale, MatrixRef out) const;
   /// Columns with no row in common whose outer products add up to P, if there are such.
@@ -90,6 +92,8 @@ class Projection {
   Matrix applied_to(Matrix block) const;
   void fill(Range rows, const Indices& columns, MatrixRef out) const;
   void add_entries(Range rows, const Indices& columns, MatrixRef out) const;
+  /// How many rows to fill and use at a time, so that they stay in the cache.
+  Index strip() const;
   Matrix whole() const;
 
  private:

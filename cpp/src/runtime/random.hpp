@@ -26,6 +26,14 @@ class Random {
   std::mt19937_64 engine_;
 };
 
+/// Random bits that depend on the key alone (SplitMix64).
+inline std::uint64_t mixed_bits(std::uint64_t key) {
+  std::uint64_t bits = (key + 1) * 0x9e3779b97f4a7c15;
+  bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+  bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+  return bits ^ bits >> 31;
+}
+
 /// Independent uniform entries around zero, always the same.
 inline Matrix random_columns(Index rows, Index cols) {
   Random random(0, 0);

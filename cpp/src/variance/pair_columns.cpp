@@ -1,5 +1,7 @@
 #include "variance/pair_columns.hpp"
 
+#include "runtime/memory.hpp"
+
 namespace lotest::detail {
 
 PairColumns::PairColumns(const VarianceProblem& problem, bool stored)
@@ -22,16 +24,23 @@ PairColumns::PairColumns(const VarianceProblem& problem, bool stored)
 
 void PairColumns::compute(const VarianceProblem& problem, Range rows, const Indices& columns,
                           Scratch& out) {
-  out.rho.resize(rows.size(), length(columns));
-  out.w.resize(rows.size(), length(columns));
+  for (Matrix* own : {&out.rho, &out.w}) {
+    if (own->rows() != rows.size() || own->cols() != length(columns))
+      *own = large_matrix(rows.size(), length(columns));
+  }
   // What B adds and M takes away is computed once.
   const Projection shared = problem.tested.cancelled_by(problem.residual_maker);
-  shared.fill(rows, columns, out.w);
-  out.rho = -out.w;
-  (problem.residual_maker + shared).add_entries(rows, columns, out.rho);
-  (problem.tested - shared).add_entries(rows, columns, out.w);
-  for (Index at = 0; at < length(columns); ++at) {
-    problem.to_pair_terms(columns[at], rows, &out.rho(0, at), &out.w(0, at));
+  const Index strip = std::max(problem.residual_maker.strip(), problem.tested.strip());
+  for (Index index = 0; index < rows.piece_count(strip); ++index) {
+    const Range some = rows.piece(index, strip);
+    auto rho = out.rho.middleRows(some.begin - rows.begin, some.size());
+    auto w = out.w.middleRows(some.begin - rows.begin, some.size());
+    shared.fill(some, columns, w);
+    rho = -w;
+    (problem.residual_maker + shared).add_entries(some, columns, rho);
+    (problem.tested - shared).add_entries(some, columns, w);
+    for (Index at = 0; at < length(columns); ++at)
+      problem.to_pair_terms(columns[at], some, &rho(0, at), &w(0, at));
   }
 }
 

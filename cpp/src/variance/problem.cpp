@@ -37,8 +37,13 @@ void VarianceProblem::set_diagonals() {
 void VarianceProblem::correlations(const Indices& columns, Matrix& rho) const {
   const Index count = length(columns);
   if (rho.cols() < count) rho = large_matrix(size(), count);
-  residual_maker.fill({0, size()}, columns, rho.leftCols(count));
-  for (Index at = 0; at < count; ++at) to_correlations(columns[at], {0, size()}, &rho(0, at));
+  const Range all{0, size()};
+  const Index strip = residual_maker.strip();
+  for (Index index = 0; index < all.piece_count(strip); ++index) {
+    const Range rows = all.piece(index, strip);
+    residual_maker.fill(rows, columns, rho.block(rows.begin, 0, rows.size(), count));
+    for (Index at = 0; at < count; ++at) to_correlations(columns[at], rows, &rho(rows.begin, at));
+  }
 }
 
 }  // namespace lotest::detail

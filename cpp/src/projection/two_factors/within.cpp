@@ -1,19 +1,9 @@
 #include "projection/two_factors/within.hpp"
 
 #include "runtime/memory.hpp"
+#include "runtime/random.hpp"
 
 namespace lotest::detail {
-namespace {
-
-/// Random bits that are the same on each pass over the rows (SplitMix64).
-std::uint64_t bits_of_row(Index row) {
-  std::uint64_t bits = (static_cast<std::uint64_t>(row) + 1) * 0x9e3779b97f4a7c15;
-  bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
-  bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
-  return bits ^ bits >> 31;
-}
-
-}  // namespace
 
 ControlColumns::ControlColumns(const CodedData& data, Index workers, Index firms)
     : columns(index_range(0, data.X.cols())) {
@@ -57,7 +47,7 @@ void Within::read_given(Index row, double* out) const {
       out[first + level] = 1;
   }
   out[count] = data_.y[row];
-  std::uint64_t bits = bits_of_row(row);
+  std::uint64_t bits = mixed_bits(row);  // the same on each pass over the rows
   for (Index j = count + 1; j < width(); ++j, bits >>= 12)  // with a variance of about one
     out[j] = static_cast<double>(static_cast<int>(bits & 4095) - 2048) * (1.0 / 1182);
 }

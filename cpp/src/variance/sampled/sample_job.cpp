@@ -1,15 +1,67 @@
 #include "variance/sampled/sample_job.hpp"
 
 #include "linalg/sparse.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/random.hpp"
 #include "variance/sampled/row_estimate.hpp"
+#include "variance/sampled/strata.hpp"
 
 namespace lotest::detail {
+
+/// M u, B u, A u and V u for two vectors u, where U_ij = 2 A_ij^2.
+class SampleJob::Images {
+ public:
+  /// vector(j) gives each.
+  template <class Vectors>
+  Images(const VarianceProblem& problem, const Vectors& vector)
+      : h_(problem.leverage_ratio),
+        residuals_(large_matrix(problem.size(), 4)),
+        tested_(large_zeros(problem.size(), 4)) {
+    Matrix both = large_matrix(problem.size(), 4);  // the vectors, and h times them
+    for (Index j = 0; j < 2; ++j) {
+      both.col(j) = vector(j);
+      both.col(j + 2) = h_ * both.col(j).array();
+    }
+    // What B adds and M takes away is applied once.
+    const Projection shared = problem.tested.cancelled_by(problem.residual_maker);
+    shared.add_times(both, 1, tested_);
+    residuals_ = -tested_;
+    (problem.residual_maker + shared).add_times(both, 1, residuals_);
+    (problem.tested - shared).add_times(both.leftCols(2), 1, tested_.leftCols(2));
+    recycle(both);
+  }
+  Images(const Images&) = delete;
+  Images& operator=(const Images&) = delete;
+  ~Images() {
+    recycle(residuals_);
+    recycle(tested_);
+  }
+
+  auto residual(Index j) const { return residuals_.col(j).array(); }
+  auto tested(Index j) const { return tested_.col(j).array(); }
+  auto centred(Index j) const { return tested(j) - 0.5 * (h_ * residual(j) + residual(j + 2)); }
+  auto skew(Index j) const { return h_ * residual(j) - residual(j + 2); }
+
+ private:
+  const Array& h_;
+  Matrix residuals_, tested_;
+};
+
+namespace {
+
+/// The j-th of each row's random signs.
+auto signs_in(const std::vector<std::uint16_t>& bits, Index j) {
+  return Array::NullaryExpr(length(bits),
+                            [&bits, j](Index i) { return real(bits[i] >> j & 1) * 2 - 1; });
+}
+
+}  // namespace
 
 SampleJob::SampleJob(VarianceProblem problem, std::uint64_t seed)
     : problem_(std::move(problem)), seed_(seed), strong_(find_strong_pairs(problem_)) {
   const VarianceProblem& p = problem_;
-  const Array vz = images((p.outcome * p.inverse_scale).matrix()).skew * p.inverse_scale;
+  const auto outcome = [&](Index /*j*/) { return p.outcome * p.inverse_scale; };
+  const Array vz = Images(p, outcome).skew(0) * p.inverse_scale;
   constexpr Index kLargestBlock = 12;  // larger groups link their rows only weakly
   Sparse blocks = p.residual_maker.subtracted_blocks().members;
   Indices small;
@@ -36,51 +88,33 @@ Index SampleJob::rows_with_unsound_pair() const {
   return std::count(strong_.has_unsound_pair.begin(), strong_.has_unsound_pair.end(), 1);
 }
 
-SampleJob::Images SampleJob::images(const Matrix& block) const {
-  const VarianceProblem& p = problem_;
-  const Index count = block.cols();
-  Matrix both(block.rows(), 2 * count);
-  both << block, p.leverage_ratio.matrix().asDiagonal() * block;
-  // What B adds and M takes away is applied once.
-  const Projection shared = p.tested.cancelled_by(p.residual_maker);
-  const Matrix added = shared.times(both);
-  both = (p.residual_maker + shared).times(both);
-  both -= added;
-  const auto hm = both.leftCols(count).array().colwise() * p.leverage_ratio;
-  const auto mh = both.rightCols(count).array();
-  Images out;
-  out.residual = both.leftCols(count);
-  out.tested = (p.tested - shared).times(block) + added.leftCols(count);
-  out.centred = out.tested - 0.5 * (hm + mh);
-  out.skew = hm - mh;
-  return out;
-}
-
-Matrix SampleJob::signed_copies(const Array& sizes, Index count, std::uint64_t stream) const {
-  Matrix block = sign_probes(sizes.size(), count, seed_, stream);
-  block.array().colwise() *= sizes;
-  return block;
-}
-
 void SampleJob::set_chances(const Array& vz, const Sparse& blocks) {
   // A row's terms are about its own size times its reach: its partners' sizes, weighted by U and
   // V^2. What the guesses miss of them grows with its links beyond its block. Probes estimate both
   // for all rows at once, and the smaller shares guard against their noise.
-  constexpr Index kPilotTasks = 6;
+  constexpr Index kPilotTasks = 2;
+  constexpr Index kPilotProbes = 12;  // in each
   const VarianceProblem& p = problem_;
   const Index n = p.size();
+  Eigen::ArrayXXd reaches = Eigen::ArrayXXd::Zero(n, kPilotTasks);
+  Eigen::ArrayXXd links = Eigen::ArrayXXd::Zero(n, kPilotTasks);
+  const Array sizes = (p.outcome.square() + p.residuals.square()).sqrt() * p.inverse_scale;
+  parallel_for(kPilotTasks, [&](Index task) {
+    const auto bits = sign_bits(n, seed_, ~task);
+    Vector outside(n);
+    for (Index first = 0; first < kPilotProbes; first += 2) {
+      const auto probe = [&](Index j) { return sizes * signs_in(bits, first + j); };
+      const Images pilot(p, probe);
+      for (Index j = 0; j < 2; ++j) {
+        reaches.col(task) += (2 * pilot.centred(j).square() + pilot.skew(j).square()) / kPilotProbes;
+        outside = probe(j);
+        outside.noalias() -= blocks * Vector(blocks.transpose() * outside);
+        links.col(task) += (outside.array() - pilot.residual(j)).square() / kPilotProbes;
+      }
+    }
+  });
   const Array size = p.outcome.abs() *
                      (p.outcome.abs() + p.residuals.abs() + std::sqrt(p.residuals.square().mean()));
-  Eigen::ArrayXXd reaches(n, kPilotTasks);
-  Eigen::ArrayXXd links(n, kPilotTasks);
-  parallel_for(kPilotTasks, [&](Index task) {
-    const Array sizes = (p.outcome.square() + p.residuals.square()).sqrt() * p.inverse_scale;
-    Matrix probes = signed_copies(sizes, 4, ~task);
-    const Images pilot = images(probes);
-    reaches.col(task) = (2 * pilot.centred.square() + pilot.skew.square()).rowwise().mean();
-    probes -= blocks * Matrix(blocks.transpose() * probes);
-    links.col(task) = (probes.array() - pilot.residual).square().rowwise().mean();
-  });
   const Array reach = reaches.rowwise().mean() / p.residual_diagonal + vz.square();
   const Array link = (links.rowwise().mean() / p.residual_diagonal).sqrt();
   const auto shares = [](const Array& weights) -> Array {
@@ -93,34 +127,42 @@ void SampleJob::set_chances(const Array& vz, const Sparse& blocks) {
 }
 
 std::vector<double> SampleJob::run(Index task) const {
+  return task % 2 == 1 ? draw_probes(task) : draw_rows(task / 2 * kRowsInTask);
+}
+
+// For random signs g, u = g sqrt|s| and u' = u sign(s): E (Au)_i (Au')_i = sum of A_ij^2 s_j.
+std::vector<double> SampleJob::draw_probes(Index task) const {
+  const Array variances = problem_.variances();
+  const auto bits = sign_bits(variances.size(), seed_, task);
+  std::vector<double> results;
+  for (Index probe = 0; probe < kProbesInTask; ++probe) {
+    const Images of(problem_, [&](Index j) {
+      return signs_in(bits, probe) * variances.abs().sqrt() *
+             (variances < 0).select(Array::Constant(variances.size(), j == 0 ? 1 : -1), 1);
+    });
+    const double centred = (variances * of.centred(0) * of.centred(1)).sum();
+    results.push_back(2 * centred - (variances * of.skew(0) * of.skew(1)).sum());
+    results.push_back(2 * (variances * of.tested(0) * of.tested(1)).sum());
+  }
+  return results;
+}
+
+// A point picks a row, and its place within that row's share picks the partners. So a row that is
+// drawn many times has its partners stratified too.
+std::vector<double> SampleJob::draw_rows(Index first) const {
   const VarianceProblem& p = problem_;
   std::vector<double> results;
-  if (task % 2 == 1) {
-    // For random signs g, u = g sqrt|s| and u' = u sign(s): E (Au)_i (Au')_i = sum of A_ij^2 s_j.
-    const Array variances = p.variances();
-    const Matrix probes = signed_copies(variances.abs().sqrt(), kProbesInTask, task);
-    Matrix block(p.size(), 2 * kProbesInTask);
-    block << probes, variances.sign().matrix().asDiagonal() * probes;
-    const Images all = images(block);
-    for (Index probe = 0; probe < kProbesInTask; ++probe) {
-      const auto sum = [&](const Eigen::ArrayXXd& of) {
-        return (variances * of.col(probe) * of.col(probe + kProbesInTask)).sum();
-      };
-      results.insert(results.end(), {2 * sum(all.centred) - sum(all.skew), 2 * sum(all.tested)});
-    }
-    return results;
-  }
-
-  Random random(seed_, task);
   RowScratch scratch;
   for (Index drawn = 0; drawn < kRowsInTask;) {
     Indices rows(p.size() > 30'000 && p.residual_maker.dense_width() < 32 ? 4 : kRowsInTask);
     std::vector<double> uniforms;
     for (Index& row : rows) {
-      const double point = random.uniform() * cumulative_.back();
+      const Index draw = first + drawn + length(uniforms);
+      const double point = stratified_point(draw, seed_) * cumulative_.back();
       row = std::upper_bound(cumulative_.begin() + 1, cumulative_.end() - 1, point) -
             cumulative_.begin() - 1;
-      uniforms.push_back(random.uniform());
+      const double place = (point - cumulative_[row]) / (cumulative_[row + 1] - cumulative_[row]);
+      uniforms.push_back(std::min(place, 1 - 1e-12));
     }
     const auto estimates = estimate_rows(p, strong_.sound, rows, uniforms, scratch);
     for (Index at = 0; at < length(rows); ++at, ++drawn) {
@@ -132,6 +174,7 @@ std::vector<double> SampleJob::run(Index task) const {
                                      is_new_failure ? weight : 0});
     }
   }
+  for (Matrix* own : {&scratch.own.rho, &scratch.own.w, &scratch.partners}) recycle(*own);
   return results;
 }
 

@@ -7,7 +7,7 @@
 
 namespace lotest::detail {
 
-/// Independent draws of the two parts of the sampled variance. docs/large-samples.md has the
+/// Draws of the two parts of the sampled variance. docs/large-samples.md has the
 /// design.
 class SampleJob final : public Job {
  public:
@@ -31,13 +31,10 @@ class SampleJob final : public Job {
   void save(Writer& out) const override;
 
  private:
-  /// M u, B u, A u and V u, where U_ij = 2 A_ij^2.
-  struct Images {
-    Eigen::ArrayXXd residual, tested, centred, skew;
-  };
-  Images images(const Matrix& block) const;
-  Matrix signed_copies(const Array& sizes, Index count, std::uint64_t stream) const;
+  class Images;
   void set_chances(const Array& vz, const Sparse& blocks);
+  std::vector<double> draw_probes(Index task) const;
+  std::vector<double> draw_rows(Index first) const;
 
   VarianceProblem problem_;
   std::uint64_t seed_ = 0;

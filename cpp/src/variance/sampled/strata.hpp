@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "runtime/types.hpp"
+
+// A stratified sample of [0, 1) that can grow. Each stratum has two independent points, an even
+// draw and an odd one. Each further pair of draws halves a stratum, and fills the empty places.
+namespace lotest::detail {
+
+/// The point of a draw, from its number and the seed alone.
+double stratified_point(Index draw, std::uint64_t seed);
+
+struct SampleMean {
+  double value = 0;
+  double standard_error = 0;
+  Index count = 0;
+};
+
+/// The integral of a function over [0, 1) and its variance, both without bias, from its values at
+/// the first draws. Their number is even.
+SampleMean stratified_mean(const std::vector<double>& values, std::uint64_t seed);
+
+}  // namespace lotest::detail

@@ -1,5 +1,8 @@
 #include "bindings.hpp"
 #include "linalg/union_find.hpp"
+#include "plan/plan.hpp"
+#include "projection/two_factors/coded_data.hpp"
+#include "runtime/memory.hpp"
 
 namespace lotest::bindings {
 namespace {
@@ -31,6 +34,43 @@ Index count_sets(const ShortIntegers& first, Index first_levels, const ShortInte
     is_seen[a] = is_seen[b] = true;
   }
   return count;
+}
+
+/// Each factor is its codes, its levels and whether it is absorbed. Python has checked the values.
+std::shared_ptr<detail::CodedData> copy_coded(
+    const Floats& y, const std::vector<Floats>& columns,
+    const std::vector<std::tuple<py::array, Index, bool>>& factors) {
+  const Index rows = y.size();
+  detail::require_memory(detail::real(rows) * (detail::real(detail::length(columns) + 1) +
+                                               0.5 * detail::real(detail::length(factors) + 1)),
+                         "a copy of the data", "use a subsample");
+  auto data = std::make_shared<detail::CodedData>();
+  data->y.resize(rows);
+  data->X = detail::large_matrix(rows, detail::length(columns));
+  const auto copy = [&](const Floats& array, double* out) {
+    const VectorView values = to_vector(array);
+    if (values.size != rows) throw py::type_error("columns of unequal length reached the core");
+    for (Index row = 0; row < rows; ++row) out[row] = values[row];
+  };
+  copy(y, data->y.data());
+  for (Index j = 0; j < data->X.cols(); ++j) copy(columns[j], &data->X(0, j));
+  for (const auto& [given, levels, is_absorbed] : factors) {
+    const ShortIntegers codes(given);
+    data->factors.push_back({{codes.data(), codes.data() + codes.size()}, levels, is_absorbed});
+  }
+  return data;
+}
+
+/// Read-only views of y, each column and each factor's codes, which keep their owner alive.
+std::vector<py::array> views_of(const py::object& owner) {
+  const auto& data = owner.cast<const detail::CodedData&>();
+  const Index rows = data.y.size();
+  std::vector<py::array> views{Floats(rows, data.y.data(), owner)};
+  for (const auto column : data.X.colwise()) views.push_back(Floats(rows, column.data(), owner));
+  for (const auto& own : data.factors)
+    views.push_back(ShortIntegers(rows, own.codes.data(), owner));
+  for (const py::array& view : views) view.attr("setflags")("write"_a = false);
+  return views;
 }
 
 }  // namespace
@@ -75,6 +115,11 @@ void bind_inputs(py::module_& module) {
           },
           py::kw_only(), "codes"_a.noconvert(), "levels"_a, "is_absorbed"_a,
           py::keep_alive<1, 2>());
+
+  py::class_<detail::CodedData, std::shared_ptr<detail::CodedData>>(module, "CodedData")
+      .def(py::init(&copy_coded), "y"_a, "columns"_a, "factors"_a)
+      .def_static("suits", &detail::suits_two_factors, "rows"_a, "dense"_a, "levels"_a)
+      .def("views", &views_of);
 
   py::class_<Hypothesis>(module, "Hypothesis")
       .def(py::init([](const Integers& zero, const std::vector<Integers>& equal, Optional R,

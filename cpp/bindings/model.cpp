@@ -1,7 +1,6 @@
 #include "bindings.hpp"
 #include "inference/jobs.hpp"
 #include "inference/model_access.hpp"
-#include "runtime/memory.hpp"
 
 namespace lotest::bindings {
 namespace {
@@ -31,39 +30,8 @@ Model fit(const Data& data, Given options, const Hypothesis* expected) {
   });
 }
 
-/// Each factor is its codes, its levels and whether it is absorbed. Python has checked the values.
-Model fit_codes(const Floats& y, const std::vector<Floats>& columns,
-                const std::vector<std::tuple<py::array, Index, bool>>& factors, Given options) {
-  const Index rows = y.size();
-  detail::require_memory(
-      static_cast<double>(rows) * static_cast<double>(1 + columns.size() + factors.size()),
-      "a copy of the data", "use a subsample");
-  detail::CodedData data;
-  data.y.resize(rows);
-  data.X = detail::large_matrix(rows, detail::length(columns));
-  const auto copy = [&](const Floats& array, double* out) {
-    const VectorView values = to_vector(array);
-    if (values.size != rows) throw py::type_error("columns of unequal length reached the core");
-    for (Index row = 0; row < rows; ++row) out[row] = values[row];
-  };
-  copy(y, data.y.data());
-  for (Index j = 0; j < data.X.cols(); ++j) copy(columns[j], &data.X(0, j));
-  for (const auto& [given, levels, is_absorbed] : factors) {
-    const ShortIntegers codes(given);
-    data.factors.push_back({{codes.data(), codes.data() + codes.size()}, levels, is_absorbed});
-  }
-  return without_gil([&] { return detail::ModelAccess::of_codes(std::move(data), options); });
-}
-
-/// Views of the model's own y and columns, which keep it alive. None if it holds no such copy.
-std::optional<std::vector<Floats>> held_columns(const py::object& model) {
-  const detail::CodedData* data = detail::ModelAccess::coded_data(model.cast<const Model&>());
-  if (data == nullptr) return {};
-  std::vector<Floats> columns{Floats(data->y.size(), data->y.data(), model)};
-  for (const auto column : data->X.colwise())
-    columns.emplace_back(column.size(), column.data(), model);
-  for (const Floats& column : columns) column.attr("setflags")("write"_a = false);
-  return columns;
+Model fit_codes(const std::shared_ptr<detail::CodedData>& data, Given options) {
+  return without_gil([&] { return detail::ModelAccess::of_codes(data, options); });
 }
 
 Model with_outcome(const Model& model, const Floats& y, Given options) {
@@ -142,9 +110,7 @@ void bind_model(py::module_& module) {
                 [&] { return detail::ModelAccess::solved_by(solver, data, options); });
           },
           "solver"_a, "data"_a, "options"_a)
-      .def_static("suits_codes", &detail::suits_two_factors, "rows"_a, "dense"_a, "levels"_a)
-      .def_static("of_codes", &fit_codes, "y"_a, "columns"_a, "factors"_a, "options"_a)
-      .def("held_columns", &held_columns)
+      .def_static("of_codes", &fit_codes, "data"_a, "options"_a)
       .def("with_outcome", &with_outcome, "y"_a, "options"_a)
       .def("ftest", &test, "hypothesis"_a, "options"_a, "workers"_a = py::none(),
            "route"_a = detail::Route::kAutomatic)

@@ -53,13 +53,8 @@ Model ModelAccess::expecting(const Data& data, const Hypothesis& hypothesis,
       run_with(options, [&] { return std::make_shared<Fitted>(data, &hypothesis, solver); }));
 }
 
-Model ModelAccess::of_codes(CodedData data, const Options& options) {
-  return Model(run_with(options, [&] { return std::make_shared<Fitted>(std::move(data)); }));
-}
-
-const detail::CodedData* ModelAccess::coded_data(const Model& model) {
-  const TwoFactors* two = model.fitted_->two_factors();
-  return two == nullptr ? nullptr : &two->data;
+Model ModelAccess::of_codes(const SharedCodedData& data, const Options& options) {
+  return Model(run_with(options, [&] { return std::make_shared<Fitted>(data); }));
 }
 
 Model ModelAccess::solved_by(Solver solver, const Data& data, const Options& options) {

@@ -62,6 +62,7 @@ def handed(monkeypatch):
         tables = []
 
         def record(formula, data, **options):
+            data.forget = lambda: None
             try:
                 return lotest.ols(formula, data, **options)
             finally:  # some of these models cannot be fitted

@@ -153,7 +153,8 @@ std::optional<TwoFactorFlips> two_factor_flips(const TwoFactors& fit, const Hypo
                           std::sqrt(problem.information_share);
   if (!is_negligible(shape.uncentred_shift)) return {};
   found.plan = make_plan(shape, options);
-  require_memory(found.plan.doubles, "the sign-flip test", "use fewer threads, or a subsample");
+  require_memory(found.plan.doubles - real(sums.by_cluster.size()),  // which is held already
+                 "the sign-flip test", "use fewer threads, or a subsample");
   found.restrictions = shape.restrictions;
   const Vector cross = fit.gram.col(count).head(count);
   found.numerator = fit.explained_squares - cross.dot(null_inverse * cross);

@@ -26,16 +26,16 @@ Fitted::Fitted(const Data& data, const Hypothesis* expected, Solver solver)
   if (solver == Solver::kAutomatic && data.weights.size == 0 && data.sparse.cols == 0 &&
       suits_two_factors(data.y.size, data.X.cols, levels)) {
     check_data(data);
-    fit_two_factors(CodedData(data));
+    fit_two_factors(std::make_shared<CodedData>(data));
   } else {
     regression_ = factorise(data, expected, solver);
   }
 }
 
-void Fitted::fit_two_factors(CodedData data) {
+void Fitted::fit_two_factors(const SharedCodedData& data) {
   two_factors_ = TwoFactors::fit(data);
   if (two_factors_ == nullptr)
-    data.with_data(
+    data->with_data(
         [&](const Data& given) { regression_ = factorise(given, nullptr, Solver::kAutomatic); });
 }
 

@@ -16,7 +16,7 @@ class Fitted {
   /// A hypothesis, if known already, is made cheaper to test.
   Fitted(const Data& data, const Hypothesis* expected, Solver solver);
   /// For data that suits two factors.
-  explicit Fitted(CodedData data) { fit_two_factors(std::move(data)); }
+  explicit Fitted(const SharedCodedData& data) { fit_two_factors(data); }
   explicit Fitted(Regression regression);
 
   Index size() const;
@@ -38,7 +38,7 @@ class Fitted {
   using Slot = std::unique_ptr<const Regression>;
   const Regression& fill_once(Slot& slot, const std::function<Slot()>& build) const;
 
-  void fit_two_factors(CodedData data);
+  void fit_two_factors(const SharedCodedData& data);
   Slot factorise_again(Solver solver) const;
 
   std::optional<LoneFactor> lone_factor_;

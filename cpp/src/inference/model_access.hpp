@@ -13,9 +13,7 @@ struct ModelAccess {
   /// A model in which this hypothesis is cheaper to test.
   static Model expecting(const Data& data, const Hypothesis& hypothesis, const Options& options);
   /// From data that suits two factors, which spares a copy of it.
-  static Model of_codes(CodedData data, const Options& options);
-  /// Its copy of that data; null if it keeps none.
-  static const CodedData* coded_data(const Model& model);
+  static Model of_codes(const SharedCodedData& data, const Options& options);
   /// Tests name a solver, to check it against the other.
   static Model solved_by(Solver solver, const Data& data, const Options& options);
   static RankFindings rank_findings(const Model& model);

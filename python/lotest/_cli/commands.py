@@ -38,9 +38,7 @@ def _fit(arguments: argparse.Namespace) -> Fit:
     options = ReadOptions(**given(arguments, FILE_FLAGS))
     data = read_table(arguments.file, choose, options, arguments.open_files)
     threads = getattr(arguments, "threads", None)
-    fit = ols(arguments.formula, data, weights=arguments.weights, threads=threads)
-    data.forget()
-    return fit
+    return ols(arguments.formula, data, weights=arguments.weights, threads=threads)
 
 
 def _test_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -45,7 +45,6 @@ class FileTable(Table):
         return self._faces[name][face]
 
     def forget(self) -> None:
-        """Lets go of what was read. It is read again if it is needed."""
         for faces in self._faces.values():
             faces.clear()
 

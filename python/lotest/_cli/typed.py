@@ -1,6 +1,7 @@
 """Reads the formats whose columns have types: Parquet, Feather, Stata and SPSS."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,11 +47,23 @@ def _needed(names: Sequence[str], choose: Choose) -> list[str]:
     return [names[at] for at in locate(names, choose(list(map(tidy, names)))).values()]
 
 
+@contextmanager
+def _with_system_allocator() -> Iterator[None]:
+    """Arrow's own keeps what it frees, which counts against a limit on the process's memory."""
+    usual = pa.default_memory_pool()
+    pa.set_memory_pool(pa.system_memory_pool())
+    try:
+        yield
+    finally:
+        pa.set_memory_pool(usual)
+
+
 def _arrow(schema: Any, size: int, read: Callable[[str], Any], choose: Choose) -> Stored:
     saved = schema.pandas_metadata or {"index_columns": [], "columns": []}
     ranges = {i["name"]: i for i in saved["index_columns"] if isinstance(i, dict) and i["name"]}
     kinds = {column.get("field_name"): column for column in saved["columns"]}
 
+    @_with_system_allocator()
     def load(name: str, face: Face) -> "pd.Series":
         if name not in schema.names:
             index = range(*(ranges[name][key] for key in ("start", "stop", "step")))
@@ -66,9 +79,7 @@ def _arrow(schema: Any, size: int, read: Callable[[str], Any], choose: Choose) -
             values = values.cat.reorder_categories(sorted(values.cat.categories))  # as polars does
         # Parquet restores only the categories that are text.
         is_category = kind.get("pandas_type") == "categorical"
-        values = values.astype("category") if is_category else values.copy()
-        pa.default_memory_pool().release_unused()
-        return values
+        return values.astype("category") if is_category else values
 
     names = [*schema.names, *(name for name in ranges if name not in schema.names)]
     return Stored(_needed(names, choose), size, load)

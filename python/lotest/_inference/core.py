@@ -14,6 +14,7 @@ from .._runtime.options import Settings
 Fields = dict[str, Any]
 """Of a result record, by name."""
 Job = _core.Job
+CodedData = _core.CodedData
 count_sets = _core.count_sets
 
 _DEMEAN = {"auto": _core.Demean.auto, True: _core.Demean.always, False: _core.Demean.never}
@@ -66,6 +67,22 @@ def _hypothesis(restrictions: Restrictions) -> _core.Hypothesis:
     return _core.Hypothesis(**members)
 
 
+def held_once(data: Data) -> tuple[Data, CodedData | None]:
+    """The core's copy of a register, and the data as views of it. Other data stays as it is."""
+    columns = () if data.X is None else data.X
+    is_plain = data.weights is None and (data.sparse is None or len(data.sparse.starts) == 1)
+    if not is_plain or not isinstance(columns, tuple):
+        return data, None
+    if not CodedData.suits(len(data.y), len(columns), [own.levels for own in data.factors]):
+        return data, None
+    factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
+    coded = CodedData(data.y, columns, factors)
+    y, *views = coded.views()
+    codes = zip(data.factors, views[len(columns) :], strict=True)
+    X = tuple(views[: len(columns)]) or None
+    return replace(data, y=y, X=X, factors=tuple(replace(f, codes=c) for f, c in codes)), coded
+
+
 class Regression:
     """A factorised regression. Its `settings` come from `reporting`, or have no `progress`."""
 
@@ -86,22 +103,12 @@ class Regression:
         cls, data: Data, settings: Settings, expected: Restrictions | None = None
     ) -> "Regression":
         """`expected` is the hypothesis to come, if it is known: the factorisation can favour it."""
-        columns = () if data.X is None else data.X
-        is_plain = data.weights is None and (data.sparse is None or len(data.sparse.starts) == 1)
-        if is_plain and isinstance(columns, tuple):
-            factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
-            if _core.Model.suits_codes(len(data.y), len(columns), [own[1] for own in factors]):
-                return cls(
-                    _core.Model.of_codes(data.y, columns, factors, _options(settings)),
-                    settings.threads,
-                )
         hypothesis = None if expected is None else _hypothesis(expected)
         return cls(_core.Model(_data(data), _options(settings), hypothesis), settings.threads)
 
-    def shared(self, data: Data) -> Data:
-        """The data on the core's own copy of its numbers, if any, so that they are held once."""
-        held = self._model.held_columns() if isinstance(data.X, tuple) else None
-        return data if held is None else replace(data, y=held[0], X=tuple(held[1:]))
+    @classmethod
+    def fit_coded(cls, coded: CodedData, settings: Settings) -> "Regression":
+        return cls(_core.Model.of_codes(coded, _options(settings)), settings.threads)
 
     def with_outcome(self, y: Floats, settings: Settings) -> "Regression":
         """Another outcome on the same factorisation."""

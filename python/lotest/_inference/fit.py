@@ -22,7 +22,7 @@ from .._runtime.signatures import takes_options
 from .anova import anova_table
 from .coefficients import estimate_and_warn
 from .compare import comparison_table
-from .core import Regression
+from .core import CodedData, Regression, held_once
 from .decompose import LeaveOut, decompose
 from .dependence import chosen_clusters, clusters_from
 from .dropped import dropped_rows
@@ -57,7 +57,13 @@ def ols(
 
     settings = Settings(**options)
     model = specify(formula, data, weights, variables_of(sys._getframe(2)))  # past the decorator
-    return Fit(replace(model, clusters=clusters_from(settings.cluster, model)), settings)
+    clusters = clusters_from(settings.cluster, model)
+    # The columns that were read are let go before the fit takes its memory.
+    held, coded = held_once(model.data)
+    model = replace(model, data=held, clusters=clusters)
+    if model.table is not None:
+        model.table.forget()
+    return Fit(model, settings, coded)
 
 
 class Fit:
@@ -65,14 +71,23 @@ class Fit:
 
     __module__ = "lotest"
 
-    def __init__(self, _model: Specification, _settings: Settings | None = None, /) -> None:
+    def __init__(
+        self,
+        _model: Specification,
+        _settings: Settings | None = None,
+        _coded: CodedData | None = None,
+        /,
+    ) -> None:
         self._model = _model
         with reporting(_settings or Settings()) as settings:
             try:
-                self._regression = Regression.fit(_model.data, settings)
+                self._regression = (
+                    Regression.fit(_model.data, settings)
+                    if _coded is None
+                    else Regression.fit_coded(_coded, settings)
+                )
             except InputError as error:
                 raise InputError(f"fitting {_model.description!r}: {error}") from None
-        self._model = replace(_model, data=self._regression.shared(_model.data))
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Fit cannot be pickled; pickle its results, or fit it where it is needed")

@@ -59,6 +59,9 @@ class Table:
     def column(self, name: str, face: Face = "values") -> pd.Series:
         return by_position(name, self.own(name, face))
 
+    def forget(self) -> None:
+        """Lets go of the columns that can be read again."""
+
     def gaps(self, name: str) -> pd.Series:
         return self.column(name).isna()
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 
 #include "lotest/data.hpp"
 #include "runtime/types.hpp"
@@ -26,5 +27,7 @@ struct CodedData {
   Matrix X;
   std::vector<Codes> factors;
 };
+
+using SharedCodedData = std::shared_ptr<const CodedData>;
 
 }  // namespace lotest::detail

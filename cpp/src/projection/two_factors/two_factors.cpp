@@ -9,7 +9,8 @@
 
 namespace lotest::detail {
 
-std::unique_ptr<const TwoFactors> TwoFactors::fit(CodedData& data) {
+std::unique_ptr<const TwoFactors> TwoFactors::fit(const SharedCodedData& given) {
+  const CodedData& data = *given;
   Indices order = index_range(0, length(data.factors));
   std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
     return data.factors[a].levels > data.factors[b].levels;
@@ -23,16 +24,15 @@ std::unique_ptr<const TwoFactors> TwoFactors::fit(CodedData& data) {
   require_memory(real(data.y.size()) + (columns + 10) * real(data.factors[order[0]].levels) +
                      (2 * columns + 60) * real(data.factors[order[1]].levels),
                  message("fitting ", data.y.size(), " rows"), "use fewer columns, or a subsample");
-  auto fitted = std::make_unique<TwoFactors>(std::move(data), order[0], order[1]);
+  auto fitted = std::make_unique<TwoFactors>(given, order[0], order[1]);
   const bool is_solved = fitted->solve();
   release_free_memory();
-  if (is_solved) return fitted;
-  data = std::move(fitted->data);
-  return nullptr;
+  return is_solved ? std::move(fitted) : nullptr;
 }
 
-TwoFactors::TwoFactors(CodedData&& given, Index workers, Index firms)
-    : data(std::move(given)),
+TwoFactors::TwoFactors(SharedCodedData given, Index workers, Index firms)
+    : held(std::move(given)),
+      data(*held),
       worker_factor(workers),
       firm_factor(firms),
       controls(data, workers, firms),

@@ -12,11 +12,11 @@ namespace lotest::detail {
 /// Its features are the firms' dummies and then the controls, each less its worker's mean.
 class TwoFactors {
  public:
-  /// Null, with the data left as it is, wherever a Design would have something to judge: nearly
+  /// Null wherever a Design would have something to judge: nearly
   /// collinear controls, other rows of leverage one than bridges, extreme scales, a perfect fit.
-  static std::unique_ptr<const TwoFactors> fit(CodedData& data);
+  static std::unique_ptr<const TwoFactors> fit(const SharedCodedData& given);
 
-  TwoFactors(CodedData&& given, Index workers, Index firms);
+  TwoFactors(SharedCodedData given, Index workers, Index firms);
   TwoFactors(const TwoFactors&) = delete;
   TwoFactors& operator=(const TwoFactors&) = delete;
   ~TwoFactors() = default;
@@ -30,7 +30,8 @@ class TwoFactors {
   void subtract_fit(const Indices& rows, const ConstMatrixRef& controls_block, const Matrix& fits,
                     MatrixRef block) const;
 
-  CodedData data;
+  SharedCodedData held;
+  const CodedData& data;
   Index worker_factor, firm_factor;
   ControlColumns controls;
   Matches matches;

@@ -47,7 +47,7 @@ void Within::read_given(Index row, double* out) const {
       out[first + level] = 1;
   }
   out[count] = data_.y[row];
-  std::uint64_t bits = mixed_bits(row);  // the same on each pass over the rows
+  std::uint64_t bits = mixed_bits(row);                     // the same on each pass over the rows
   for (Index j = count + 1; j < width(); ++j, bits >>= 12)  // with a variance of about one
     out[j] = static_cast<double>(static_cast<int>(bits & 4095) - 2048) * (1.0 / 1182);
 }

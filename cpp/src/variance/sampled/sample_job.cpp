@@ -106,7 +106,8 @@ void SampleJob::set_chances(const Array& vz, const Sparse& blocks) {
       const auto probe = [&](Index j) { return sizes * signs_in(bits, first + j); };
       const Images pilot(p, probe);
       for (Index j = 0; j < 2; ++j) {
-        reaches.col(task) += (2 * pilot.centred(j).square() + pilot.skew(j).square()) / kPilotProbes;
+        reaches.col(task) +=
+            (2 * pilot.centred(j).square() + pilot.skew(j).square()) / kPilotProbes;
         outside = probe(j);
         outside.noalias() -= blocks * Vector(blocks.transpose() * outside);
         links.col(task) += (outside.array() - pilot.residual(j)).square() / kPilotProbes;

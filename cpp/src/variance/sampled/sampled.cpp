@@ -79,7 +79,8 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
   };
 
   const bool is_large = n > kManyRows;
-  draw_up_to(is_large ? kFirstRows / 2 : kFirstRows, is_large ? kFirstProbes / 4 : kFirstProbes, "sampling the variance");
+  draw_up_to(is_large ? kFirstRows / 2 : kFirstRows, is_large ? kFirstProbes / 4 : kFirstProbes,
+             "sampling the variance");
   VarianceEstimate estimate;
   estimate.sampled = true;
   while (true) {

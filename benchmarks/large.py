@@ -49,7 +49,7 @@ def speed():
     """With BASELINE naming a folder that holds another build, that is timed too."""
     baseline = os.environ.get("BASELINE")
     titles = ("Data", "Restrictions", "Time", "Peak memory", "Standard error of V̂")
-    header(*titles, *["Baseline's time"] * bool(baseline))
+    header(*titles, *["Baseline's time", "Its memory"] * bool(baseline))
     for name, call in {
         "one-way, 10 million rows": (one_way, 10_000_000),
         "InstEval, 73,421 rows, testing `d`": (ratings, "d"),
@@ -59,7 +59,7 @@ def speed():
         "panel, 35,500 workers × 2 years, 1,500 firms": (two_periods,),
         "diamonds, 53,940 rows, R² of 0.98": (diamonds,),
     }.items():
-        theirs = [in_new_process(*call, path=baseline)[1]] if baseline else []
+        theirs = in_new_process(*call, path=baseline)[1:3] if baseline else []
         row(name, *in_new_process(*call), *theirs)
 
 

@@ -4,6 +4,7 @@ With BASELINE naming a folder that holds another build, that is timed too."""
 
 import os
 import resource
+import subprocess
 import sys
 import tempfile
 import threading
@@ -17,7 +18,7 @@ import pandas as pd
 
 import lotest
 from lotest.simulate import Register
-from measure import THREADS, best_of, header, in_new_process, main, peak_bytes, row, seconds
+from measure import ROOT, THREADS, best_of, header, in_new_process, main, peak_bytes, row, seconds
 from speed import gemm
 
 FORMULA = Register(1, 1).formula
@@ -43,6 +44,44 @@ def speed():
             row(
                 f"{5 * workers:,}", build, f"{taken:.1f} s", f"{taken / unit:.0f}", f"{peak:.2f} GB"
             )
+
+
+def where_time_goes():
+    """The fit, and then each stage of the test from its first report of progress."""
+    data, starts = Register(2_000_000, 400_000, firm_sd=0.2).draw(0), {}
+
+    def mark(stage, done=0):
+        starts.setdefault(stage, time.perf_counter())
+
+    mark("reading the formula and copying the data")
+    fit = lotest.ols(FORMULA, data, progress=mark)
+    mark("null residuals and the information share")
+    fit.ftest("firm", cluster="worker", progress=mark)
+    times = np.diff([*starts.values(), time.perf_counter()])
+    header("Stage", "Time", "Share")
+    for stage, taken in zip(starts, times, strict=True):
+        row(stage, f"{taken:.1f} s", f"{taken / times.sum():.0%}")
+
+
+def bandwidth():
+    """Builds bandwidth.cpp, in BUILD if that names a directory."""
+    build = Path(os.environ.get("BUILD", ROOT / "build/benchmarks"))
+    quietly = partial(subprocess.run, check=True, stdout=subprocess.PIPE, text=True)
+    quietly(["cmake", "-S", ROOT, "-B", build, "-DLOTEST_BUILD_TESTS=ON"])
+    quietly(["cmake", "--build", build, "--target", "bandwidth", "--parallel", str(THREADS)])
+    header("Rows", "Firms left to iterate on", "The solver's step", "STREAM triad", "Ratio")
+    for workers in (2_000_000, 10_000_000):
+        data = Register(workers, workers // 5).draw(0)
+        jobs = data.groupby(["worker", "firm"]).size().reset_index(name="rows")
+        jobs["count"] = jobs.groupby("worker").firm.transform("size")
+        jobs = jobs[jobs["count"] > 1]
+        counts = jobs["count"].astype(str).mask(jobs.worker.duplicated(), "")
+        lines = counts + " " + jobs.firm.astype(str) + " " + jobs.rows.astype(str)
+        text = "\n".join([str(data.firm.max() + 1), *lines])
+        printed = quietly([build / "cpp/tests/internal/bandwidth"], input=text).stdout
+        core, step, triad = map(float, printed.split())
+        rates = (f"{rate / 1e9:.0f} GB/s" for rate in (step, triad))
+        row(f"{len(data):,}", f"{core:,.0f}", *rates, f"{step / triad:.1f}")
 
 
 def pupils():
@@ -146,4 +185,4 @@ def size_and_power():
 
 
 if __name__ == "__main__":
-    main(__doc__, [speed, others, on_dask, size_and_power], [largest])
+    main(__doc__, [speed, where_time_goes, others, on_dask, size_and_power], [largest, bandwidth])

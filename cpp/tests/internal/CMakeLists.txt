@@ -5,6 +5,11 @@ lotest_compile_internal(test_internal)
 target_link_libraries(test_internal PRIVATE lotest::lotest Threads::Threads)
 set_target_properties(test_internal PROPERTIES UNITY_BUILD ${LOTEST_UNITY} UNITY_BUILD_BATCH_SIZE 0)
 
+# benchmarks/registers.py builds this one.
+add_executable(bandwidth EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/benchmarks/bandwidth.cpp)
+lotest_compile_internal(bandwidth)
+target_link_libraries(bandwidth PRIVATE lotest::lotest Threads::Threads)
+
 set(skipped 77)
 target_compile_definitions(test_internal PRIVATE LOTEST_SKIPPED=${skipped})
 foreach(level baseline avx2 avx512)

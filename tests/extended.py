@@ -2,12 +2,13 @@
 
 from types import SimpleNamespace
 
-import mpmath
+import gmpy2
 import numpy as np
 
 import oracle
 
-to_extended = np.vectorize(mpmath.mpf, otypes=[object])
+gmpy2.get_context().precision = 200  # bits
+to_extended = np.vectorize(gmpy2.mpfr, otypes=[object])
 
 
 def orthonormal(X):
@@ -15,11 +16,10 @@ def orthonormal(X):
     for j in range(Q.shape[1]):
         for _ in range(2):
             Q[:, j] -= Q[:, :j] @ (Q[:, :j].T @ Q[:, j])
-        Q[:, j] /= mpmath.sqrt(Q[:, j] @ Q[:, j])
+        Q[:, j] /= gmpy2.sqrt(Q[:, j] @ Q[:, j])
     return Q
 
 
-@mpmath.workdps(60)
 def ftest(y, X, r, pair_tol=1e-4, triple_tol=1e-6):
     """That the last r coefficients are zero. X has full rank and spans the constant."""
     y, Q = to_extended(np.asarray(y, float)), orthonormal(to_extended(np.asarray(X, float)))
@@ -33,7 +33,7 @@ def ftest(y, X, r, pair_tol=1e-4, triple_tol=1e-6):
     w = np.maximum(np.linalg.eigvalsh((tested.T * sigma @ tested).astype(float)), 0)
     w = w / w.sum() if w.any() else np.full(r, 1 / r)
     numerator, mean = y @ B @ y, np.diag(B) @ sigma
-    point = 1 + (numerator - mean) * mpmath.sqrt((2 * w @ w + 2 / df) / used)
+    point = 1 + (numerator - mean) * gmpy2.sqrt((2 * w @ w + 2 / df) / used)
     return SimpleNamespace(
         statistic=float(numerator / r / (e @ e / df)),
         null_mean=float(mean),

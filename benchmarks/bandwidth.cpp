@@ -54,7 +54,7 @@ struct Core {
   /// Each entry is read with its index and the block of 16 values that it points to, which the
   /// forward pass also writes. Each vertex has 13 blocks read or written in the four kernels.
   double bytes_per_step() const {
-    constexpr double kBlock = 8 * simd::kPanelWidth;
+    constexpr double kBlock = 8 * simd::kBundleWidth;
     return real(length(factor.shares.values)) * (2 * 12 + 3 * kBlock) +
            real(length(edges.values)) * (12 + kBlock) + real(edges.count()) * 13 * kBlock;
   }
@@ -96,11 +96,11 @@ int main() try {
   const Core core(read_graph());
   const Index count = core.edges.count();
   const double solver = steps_per_second([&] {
-    const auto block = [&] { return ones(simd::kPanelWidth, count); };
+    const auto block = [&] { return ones(simd::kBundleWidth, count); };
     return [&, image = block(), direction = block(), residual = block()]() mutable {
       const simd::GraphKernels& kernels = *simd::kernels().wide;
       const simd::Eliminations factor{core.factor.shares.view(), core.factor.inverse_pivots.data()};
-      const Array zeros = Array::Zero(simd::kPanelWidth);  // so that every step is the same
+      const Array zeros = Array::Zero(simd::kBundleWidth);  // so that every step is the same
       Array sums = zeros;
       kernels.eliminate(factor, image.data(), sums.data());
       kernels.substitute(factor, image.data(), zeros.data(), direction.data());

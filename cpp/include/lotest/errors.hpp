@@ -6,7 +6,7 @@
 
 namespace lotest {
 
-/// The input cannot be tested. The message names the argument, the cause and the mend.
+/// The input cannot be tested. The message names the argument, the cause and how to fix it.
 class LOTEST_API InputError : public std::invalid_argument {
  public:
   using std::invalid_argument::invalid_argument;

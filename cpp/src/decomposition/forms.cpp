@@ -5,7 +5,7 @@ namespace lotest::detail {
 BatchFit::BatchFit(const TwoWay& model, Source source, bool is_rough)
     : model_(model),
       source_(std::move(source)),
-      means_(Matrix::Zero(simd::kPanelWidth, model.units.classes)) {
+      means_(Matrix::Zero(simd::kBundleWidth, model.units.classes)) {
   const Units& units = model.units;
   Matrix sums = model.zero_sums();
   std::vector<Across> weighted;

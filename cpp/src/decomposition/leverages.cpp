@@ -153,7 +153,7 @@ void probe_tested_diagonals(const TwoWay& model, const Probes& probes, Leverages
   Stage stage("the bias of the plug-in", real(probes.batches()));
   const auto solve = [&](Index index, Index slot) {
     Batch& batch = batches[slot] = {probes.batch(index, units.count()),
-                                    Matrix::Zero(simd::kPanelWidth, units.classes),
+                                    Matrix::Zero(simd::kBundleWidth, units.classes),
                                     model.zero_sums(), model.zero_sums()};
     model.for_each_worker(all, [&](Index worker) {
       const Index c = units.class_of[worker];
@@ -173,12 +173,12 @@ void probe_tested_diagonals(const TwoWay& model, const Probes& probes, Leverages
     stage.advance(1);
   };
 
-  const Index count = probes.batches() * simd::kPanelWidth;
+  const Index count = probes.batches() * simd::kBundleWidth;
   Matrix biases = Matrix::Zero(count, kForms);  // by each probe alone
   Index done = 0;
   in_waves(probes.batches(), solve, [&](Index slots) {
     std::vector<Matrix> parts(all.piece_count(kWorkersInTask),
-                              Matrix::Zero(slots * simd::kPanelWidth, kForms));
+                              Matrix::Zero(slots * simd::kBundleWidth, kForms));
     parallel_for(length(parts), [&](Index task) {
       for (Index slot = 0; slot < slots; ++slot) {
         const Batch& batch = batches[slot];
@@ -192,7 +192,7 @@ void probe_tested_diagonals(const TwoWay& model, const Probes& probes, Leverages
             const double scale = model.weight(i) / model.total_weight;
             for (int form = 0; form < kForms; ++form) {
               found.tested(form, i) += scale / real(count) * products[form].sum();
-              Across::Map(&parts[task](slot * simd::kPanelWidth, form)) +=
+              Across::Map(&parts[task](slot * simd::kBundleWidth, form)) +=
                   scale * found.variances[i] * products[form];
             }
           }
@@ -200,7 +200,7 @@ void probe_tested_diagonals(const TwoWay& model, const Probes& probes, Leverages
       }
     });
     for (const Matrix& part : parts) biases.middleRows(done, part.rows()) += part;
-    done += slots * simd::kPanelWidth;
+    done += slots * simd::kBundleWidth;
   });
   biases.rowwise() -= Eigen::RowVector3d(biases.colwise().mean());
   found.probing = biases.transpose().lazyProduct(biases) / real(count * (count - 1));

@@ -50,7 +50,7 @@ Spread::Moments Spread::flip(const Direction* left_out) const {
       along += left_out->value * left_out->vector[i] * source(i);
     const BatchFit fit(model_, source);
     for (const bool projects : {true, false}) {
-      Eigen::Matrix<double, simd::kPanelWidth, kForms * kForms> own;
+      Eigen::Matrix<double, simd::kBundleWidth, kForms * kForms> own;
       own.setZero();
       fit.apply(&ratios, projects, [&](Index i, ByForm images) {
         if (left_out != nullptr) {
@@ -65,7 +65,7 @@ Spread::Moments Spread::flip(const Direction* left_out) const {
             own.col(b * kForms + a) += weighted.cwiseProduct(images[a]);
         }
       });
-      sums[projects ? 0 : 1].middleRows(batch * simd::kPanelWidth, simd::kPanelWidth) = own;
+      sums[projects ? 0 : 1].middleRows(batch * simd::kBundleWidth, simd::kBundleWidth) = own;
       stage.advance(1);
     }
   });
@@ -96,7 +96,7 @@ void Spread::find_directions() {
   // An eigenvalue with that share makes a flip's sum of squares vary by 0.14 or more.
   constexpr double kBottleneck = 0.1;
   constexpr Index kSteps = 8;
-  constexpr Index kProbes = simd::kPanelWidth - kForms;
+  constexpr Index kProbes = simd::kBundleWidth - kForms;
   if (!(moments_.variation > 0.8 * kBottleneck).any()) return;
   const Index n = model_.units.count();
   Random random(seed_, 4);

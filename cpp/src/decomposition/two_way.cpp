@@ -55,17 +55,17 @@ TwoWay::TwoWay(const Units& given, const Options& options)
   solved_firms_ = term.columns();
 }
 
-Matrix TwoWay::zero_sums() const { return large_zeros(simd::kPanelWidth, units.firms); }
+Matrix TwoWay::zero_sums() const { return large_zeros(simd::kBundleWidth, units.firms); }
 
 Matrix TwoWay::solve(const Matrix& sums, bool is_rough) const {
   if (inverse_ == nullptr) return Matrix::Zero(sums.rows(), sums.cols());
-  Matrix panel = large_matrix(sums.rows(), length(solved_firms_));
-  for (Index at = 0; at < panel.cols(); ++at)
-    panel.col(at) = scales_[solved_firms_[at]] * sums.col(solved_firms_[at]);
-  panel = inverse_->solve(panel, Vector::Zero(sums.rows()), is_rough ? 1e-7 : 1e-20);
+  Matrix bundle = large_matrix(sums.rows(), length(solved_firms_));
+  for (Index at = 0; at < bundle.cols(); ++at)
+    bundle.col(at) = scales_[solved_firms_[at]] * sums.col(solved_firms_[at]);
+  bundle = inverse_->solve(bundle, Vector::Zero(sums.rows()), is_rough ? 1e-7 : 1e-20);
   Matrix effects = large_zeros(sums.rows(), sums.cols());
-  for (Index at = 0; at < panel.cols(); ++at)
-    effects.col(solved_firms_[at]) = scales_[solved_firms_[at]] * panel.col(at);
+  for (Index at = 0; at < bundle.cols(); ++at)
+    effects.col(solved_firms_[at]) = scales_[solved_firms_[at]] * bundle.col(at);
   const Vector means = effects * firm_weights.matrix() / total_weight;
   effects.colwise() -= means;
   return effects;

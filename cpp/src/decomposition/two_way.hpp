@@ -56,9 +56,9 @@ class TwoWay {
   Solver solver = Solver::kDirect;
 
  private:
-  static void prefetch(const Matrix& panel, Index firm) {
-    __builtin_prefetch(&panel(0, firm));
-    __builtin_prefetch(&panel(simd::kPanelWidth - 1, firm));
+  static void prefetch(const Matrix& bundle, Index firm) {
+    __builtin_prefetch(&bundle(0, firm));
+    __builtin_prefetch(&bundle(simd::kBundleWidth - 1, firm));
   }
 
   std::shared_ptr<const GramInverse> inverse_;

@@ -17,14 +17,14 @@ namespace {
 using Complex = std::complex<double>;
 
 constexpr double kPi = 3.14159265358979323846;
-constexpr double kMostRepeats = 8;  // beyond this a logarithm is cheaper than repeated products
-constexpr int kMostNewtonSteps = 200;
-constexpr int kMostNodes = 5000;
+constexpr double kMaxRepeats = 8;  // beyond this a logarithm is cheaper than repeated products
+constexpr int kMaxNewtonSteps = 200;
+constexpr int kMaxNodes = 5000;
 
 struct Rule {
   double step;
   double newton_tolerance;  // leaves an error of about its square
-  double least_reach;       // with a tiny df the integrand dips and comes back before this u
+  double min_reach;         // with a tiny df the integrand dips and comes back before this u
   double negligible;
 };
 
@@ -93,7 +93,7 @@ Exponent exponent_at(const SaddleIntegrand& integrand, Complex z) {
   LogProduct product;
   for (const ChiSquareFactor& factor : integrand.numerator) {
     phi.add_derivatives(factor, z);
-    if (factor.df > kMostRepeats) {
+    if (factor.df > kMaxRepeats) {
       phi.value += log_factor(factor, z);
       continue;
     }
@@ -144,7 +144,7 @@ struct PathPoint {
 
 /// Halley's method in log z, damped so as to stay in the upper half-plane.
 PathPoint path_point(const SaddleIntegrand& integrand, double u, Complex log_z, double tolerance) {
-  for (int iteration = 0; iteration < kMostNewtonSteps; ++iteration) {
+  for (int iteration = 0; iteration < kMaxNewtonSteps; ++iteration) {
     const Exponent phi = exponent_at(integrand, std::exp(log_z));
     const Complex newton = -divide(phi.value + u * u / 2, phi.first);
     const Complex bend = divide(phi.second, phi.first) * newton;
@@ -190,7 +190,7 @@ ContourIntegrals integrate_contour(const SaddleIntegrand& integrand, Accuracy ac
   double tail = speed * squeeze / 2;
   double density = tail;
   int negligible_run = 0;
-  for (int node = 1; node < kMostNodes; ++node) {
+  for (int node = 1; node < kMaxNodes; ++node) {
     if (integrand.numerator.size() > 1000) Run::poll();
     const double t = node * step;
     const double u = weak ? std::asinh(squeeze * std::sinh(t)) : t;
@@ -210,7 +210,7 @@ ContourIntegrals integrate_contour(const SaddleIntegrand& integrand, Accuracy ac
     const bool negligible = std::abs(element.imag()) < rule.negligible * tail &&
                             std::abs(density_term) < rule.negligible * std::abs(density);
     negligible_run = negligible ? negligible_run + 1 : 0;
-    if (negligible_run >= 2 && u > rule.least_reach) {
+    if (negligible_run >= 2 && u > rule.min_reach) {
       return {tail * step / kPi,
               density * step / kPi * std::abs(denominator.slope) * denominator.df / 2};
     }

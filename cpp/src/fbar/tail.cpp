@@ -13,8 +13,8 @@ namespace lotest::detail {
 namespace {
 
 // Past these bounds the limits in df, and the power law in x / df, hold to rounding error.
-constexpr double kLeastDf = 1e-20;
-constexpr double kMostDf = 1e30;
+constexpr double kMinDf = 1e-20;
+constexpr double kMaxDf = 1e30;
 constexpr double kPowerLawStart = 1e18;
 
 struct ChiSquared {
@@ -104,7 +104,7 @@ Tail Tail::on_side(bool want_upper) const {
 }
 
 Tail tail_at(const ChiSquareRatio& ratio, double x, Accuracy accuracy) {
-  const double df = std::clamp(ratio.df, kLeastDf, kMostDf);
+  const double df = std::clamp(ratio.df, kMinDf, kMaxDf);
   // As df goes to zero at a fixed x / df, the cdf is proportional to df.
   const double stretch = std::max(1.0, df / ratio.df);
   const double edge = kPowerLawStart * df * (1 + df);

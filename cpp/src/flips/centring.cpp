@@ -10,7 +10,7 @@ namespace lotest::detail {
 // residual is exactly what is left in the diagonal blocks of C.
 Vector solve_centring(const Compression& compress, Vector tested_blocks, double tolerance) {
   constexpr int kManySteps = 300;
-  constexpr int kMostSteps = 3000;
+  constexpr int kMaxSteps = 3000;
   constexpr double kAcceptable = 1e-6;  // where rounding error ends the descent early
   Vector& residual = tested_blocks;
   const double start = residual.norm();
@@ -21,7 +21,7 @@ Vector solve_centring(const Compression& compress, Vector tested_blocks, double 
   Stage stage("centring", 1);
   double left = 1;
   double energy = 1;
-  for (int step = 0; step < kMostSteps && left > tolerance; ++step) {
+  for (int step = 0; step < kMaxSteps && left > tolerance; ++step) {
     if (step > kManySteps && left < 1e-9) break;
     const Vector image = compress(residual);
     const double next_energy = residual.dot(image);

@@ -21,13 +21,13 @@ Concentration exact_concentration(const Matrix& form) {
 // Over random signs s, s_g (Ks)_g has the variance k_g, whatever the diagonal of K. Two halves of
 // the probes give independent estimates, whose product is unbiased for k_g^2.
 Concentration probed_concentration(const FactoredForm& form, std::uint64_t seed) {
-  constexpr Index kHalf = simd::kPanelWidth / 2;
+  constexpr Index kHalf = simd::kBundleWidth / 2;
   const Index count = form.signs().clusters();
   const Probes probes{512, seed, 5};
   const auto halves_of = [&](Index batch) {
     const auto bits = probes.batch(batch, count);
     Eigen::Array2Xd halves(2, count);
-    form.for_each_product(bits, [&](Range some, const Panel& images) {
+    form.for_each_product(bits, [&](Range some, const Bundle& images) {
       for (Index g = some.begin; g < some.end; ++g) {
         const Across own = images.col(g - some.begin).cwiseProduct(signs_of(bits[g]));
         for (const Index half : {0, 1}) {

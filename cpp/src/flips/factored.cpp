@@ -40,7 +40,7 @@ void centre(const FlipInput& input, const Plan& plan, FactoredForm& form, FlipPr
     form.centring = solve_in_full(form, tested, is_exact ? 1e-12 : 1e-5);
   }
   // The centring's own probes would bias the share.
-  if (!is_exact) tested = tested_blocks(2 * simd::kPanelWidth, kShare);
+  if (!is_exact) tested = tested_blocks(2 * simd::kBundleWidth, kShare);
   double trace = 0;
   double kept = 0;
   for (Index g = 0; g < layout.count(); ++g) {
@@ -71,7 +71,7 @@ FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan
                                          {plan.null_probes, input.seed, kNullBlocks}),
                          plan.cutoff);
     for (const double l : clusters.eigenvalues) {
-      if (l > 0) input.shape.least_eigenvalue = std::min(input.shape.least_eigenvalue, l);
+      if (l > 0) input.shape.min_eigenvalue = std::min(input.shape.min_eigenvalue, l);
     }
     input.shape.coordinates = clusters.layout.dimension();
     plan = make_plan(input.shape, options);

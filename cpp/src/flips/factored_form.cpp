@@ -23,23 +23,23 @@ void FactoredForm::save(Writer& out) const {
 }
 
 template <class Weights>
-Panel FactoredForm::residuals(const Chunk& chunk, const Weights& weights_of,
-                              const Matrix& null_fit) const {
-  Panel panel(Signs::kBatch, chunk.coordinates.size());
+Bundle FactoredForm::residuals(const Chunk& chunk, const Weights& weights_of,
+                               const Matrix& null_fit) const {
+  Bundle bundle(Signs::kBatch, chunk.coordinates.size());
   for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
     const Range own = clusters.layout.coordinates(g);
     if (own.size() == 0) continue;
     const Across weights = weights_of(g);
     for (Index i = own.begin; i < own.end; ++i)
-      panel.col(i - chunk.coordinates.begin) = restored[i] * weights;
+      bundle.col(i - chunk.coordinates.begin) = restored[i] * weights;
   }
-  clusters.add_images(chunk, null_fit, -1, panel);
+  clusters.add_images(chunk, null_fit, -1, bundle);
   Run::poll();
-  return panel;
+  return bundle;
 }
 
 Vector FactoredForm::values(const std::vector<std::uint16_t>& bits,
-                            const std::function<void(const Chunk&, const Panel&)>& see) const {
+                            const std::function<void(const Chunk&, const Bundle&)>& see) const {
   const BlockLayout& layout = clusters.layout;
   Matrix sums = loadings.signed_sums(bits);
   const Matrix fit = layout.count() == 0 ? Matrix() : inverses.null_fit(sums);
@@ -47,8 +47,8 @@ Vector FactoredForm::values(const std::vector<std::uint16_t>& bits,
   recycle(sums);
   for (Index index = 0; index < layout.chunk_count(); ++index) {
     const Chunk chunk = layout.chunk(index);
-    const Panel left = residuals(chunk, [&](Index g) { return signs_of(bits[g]); }, fit);
-    const Panel right = layout.times(chunk, centring, left);
+    const Bundle left = residuals(chunk, [&](Index g) { return signs_of(bits[g]); }, fit);
+    const Bundle right = layout.times(chunk, centring, left);
     for (Index i = 0; i < left.cols(); ++i) values -= left.col(i).cwiseProduct(right.col(i));
     if (see) see(chunk, left);
   }
@@ -78,12 +78,12 @@ void FactoredForm::multiply(Matrix sums, const Weights& weights_of, const Visit&
   const Range all{0, signs().clusters()};
   for (Index index = 0; index < all.piece_count(1024); ++index) {
     const Range some = all.piece(index, 1024);
-    Panel image = Panel::Zero(Signs::kBatch, some.size());
+    Bundle image = Bundle::Zero(Signs::kBatch, some.size());
     loadings.add_images(fit, some, image);
     if (layout.count() > 0) {
       const Chunk chunk{
           some, {layout.coordinates(some.begin).begin, layout.coordinates(some.end - 1).end}};
-      const Panel y = centred(chunk);
+      const Bundle y = centred(chunk);
       for (Index g = some.begin; g < some.end; ++g) {
         for (Index i = layout.coordinates(g).begin; i < layout.coordinates(g).end; ++i)
           image.col(g - some.begin) -= restored[i] * y.col(i - chunk.coordinates.begin);
@@ -107,7 +107,7 @@ Matrix FactoredForm::whole() const {
     units.middleCols(some.begin, some.size()).setIdentity();
     multiply(
         loadings.weighted_sums(units), [&](Index g) { return units.col(g); },
-        [&](Range rows, const Panel& image) {
+        [&](Range rows, const Bundle& image) {
           form.block(rows.begin, some.begin, rows.size(), some.size()) =
               image.topRows(some.size()).transpose();
         });

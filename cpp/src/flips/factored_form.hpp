@@ -9,7 +9,7 @@ namespace lotest::detail {
 /// the sums F'u. Without a centring the clusters have no coordinates, and the second part is zero.
 class FactoredForm final : public FlipJob {
  public:
-  using Visit = std::function<void(Range clusters, const Panel&)>;
+  using Visit = std::function<void(Range clusters, const Bundle&)>;
 
   FactoredForm(const Signs& signs, Inverses term_inverses, Loadings cluster_loadings)
       : FlipJob(signs), inverses(std::move(term_inverses)), loadings(std::move(cluster_loadings)) {}
@@ -17,7 +17,7 @@ class FactoredForm final : public FlipJob {
 
   /// The form under a batch of signs. It calls see(chunk, M0 u) on the way, if that is given.
   Vector values(const std::vector<std::uint16_t>& bits,
-                const std::function<void(const Chunk&, const Panel&)>& see = {}) const;
+                const std::function<void(const Chunk&, const Bundle&)>& see = {}) const;
   /// Calls visit(clusters, their entries of Ks) for a batch of signs, a few clusters at a time.
   void for_each_product(const std::vector<std::uint16_t>& bits, const Visit& visit) const;
   Matrix whole() const;
@@ -38,7 +38,7 @@ class FactoredForm final : public FlipJob {
   void multiply(Matrix sums, const Weights& weights_of, const Visit& visit) const;
   /// M0 u on a chunk, for u_g = weights_of(g) v_g.
   template <class Weights>
-  Panel residuals(const Chunk& chunk, const Weights& weights_of, const Matrix& null_fit) const;
+  Bundle residuals(const Chunk& chunk, const Weights& weights_of, const Matrix& null_fit) const;
 };
 
 }  // namespace lotest::detail

@@ -143,12 +143,12 @@ void FlipNull::add_warnings(FTestResult& result) const {
   // A pattern ties with its negative, and with all that differ in clusters that carry nothing. So
   // even the largest flip has a p-value of its share of the patterns.
   const Index ties = reaching(flips_.back());
-  const double least = std::max(ties > 1 ? real(ties) / real(length(flips_)) : 0,
-                                std::pow(0.5, real(signs_.clusters() - 1)));
-  if (least >= result.alpha && (signs_.is_complete() || ties > 3)) {
+  const double min_pvalue = std::max(ties > 1 ? real(ties) / real(length(flips_)) : 0,
+                                     std::pow(0.5, real(signs_.clusters() - 1)));
+  if (min_pvalue >= result.alpha && (signs_.is_complete() || ties > 3)) {
     result.warnings.push_back(
         message("too few clusters bear on the hypothesis to reach alpha = ", result.alpha,
-                ": the most extreme signs have a p-value of ", std::round(1000 * least) / 1000,
+                ": the most extreme signs have a p-value of ", std::round(1000 * min_pvalue) / 1000,
                 "; use more clusters, or a larger alpha"));
   } else if (std::isinf(result.critical_value)) {
     result.warnings.push_back(message("too few flips to reach alpha = ", result.alpha, ": with ",

@@ -31,17 +31,17 @@ class Iteration {
   /// With b = Bz, w = M0 z and y = M0 L w, blocks(C) is the mean of b b' - y w'.
   void step() {
     Vector residual = Vector::Zero(layout_.entry_count());
-    const double weight = 1 / real(probes_.batches() * simd::kPanelWidth);
+    const double weight = 1 / real(probes_.batches() * simd::kBundleWidth);
     std::vector<Batch> batches(kWave);
     const auto prepare = [&](Index index, Index slot) { batches[slot] = solve(used_ + index); };
     in_waves(probes_.batches(), prepare, [&](Index slots) {
       layout_.for_each_chunk([&](const Chunk& chunk) {
         for (Index slot = 0; slot < slots; ++slot) {
           const Batch& batch = batches[slot];
-          const Panel w = null_residuals(chunk, batch);
-          Panel y = layout_.times(chunk, form_.centring, w);
+          const Bundle w = null_residuals(chunk, batch);
+          Bundle y = layout_.times(chunk, form_.centring, w);
           clusters_.add_images(chunk, batch.second_fit, -1, y);
-          Panel b = chunk.zeros();
+          Bundle b = chunk.zeros();
           clusters_.add_images(chunk, batch.tested_fit, 1, b);
           layout_.add_outer(chunk, cross_share_ * b - y, w, weight, residual);
           layout_.add_outer(chunk, b, b, (1 - cross_share_) * weight, residual);
@@ -63,7 +63,7 @@ class Iteration {
     Matrix values(Signs::kBatch, kBatches);
     parallel_for(kBatches, [&](Index index) {
       values.col(index) = form_.values(probes_.batch(used_ + index, layout_.count()),
-                                       [&](const Chunk& chunk, const Panel& w) {
+                                       [&](const Chunk& chunk, const Bundle& w) {
                                          layout_.add_outer(chunk, w, w, 1, parts[index]);
                                        });
     });
@@ -79,8 +79,8 @@ class Iteration {
     Matrix null_fit, tested_fit, second_fit;  // of z, of z, and of L w
   };
 
-  Panel null_residuals(const Chunk& chunk, const Batch& batch) const {
-    Panel w = chunk.signs(batch.signs);
+  Bundle null_residuals(const Chunk& chunk, const Batch& batch) const {
+    Bundle w = chunk.signs(batch.signs);
     clusters_.add_images(chunk, batch.null_fit, -1, w);
     return w;
   }
@@ -92,7 +92,7 @@ class Iteration {
     Matrix sums = clusters_.signed_sums(batch.signs, inverses.width());
     batch.null_fit = inverses.null_fit(sums);
     batch.tested_fit = inverses.tested_fit(sums, batch.null_fit);
-    sums = large_zeros(simd::kPanelWidth, inverses.null_width);
+    sums = large_zeros(simd::kBundleWidth, inverses.null_width);
     for (Index at = 0; at < layout_.chunk_count(); ++at) {
       const Chunk chunk = layout_.chunk(at);
       clusters_.add_null_sums(

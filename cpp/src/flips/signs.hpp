@@ -7,10 +7,10 @@
 
 namespace lotest::detail {
 
-/// The sign patterns of one test, in batches as wide as a panel.
+/// The sign patterns of one test, in batches as wide as a bundle.
 class Signs {
  public:
-  static constexpr Index kBatch = simd::kPanelWidth;
+  static constexpr Index kBatch = simd::kBundleWidth;
 
   /// Every pattern once if `wanted` allows, else that many at random.
   Signs(Index clusters, Index wanted, std::uint64_t seed);

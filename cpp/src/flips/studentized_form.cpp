@@ -11,10 +11,10 @@ Matrix centred_matrix(const FactoredForm& form) {
   const Chunk all{{0, clusters.layout.count()}, {0, clusters.layout.dimension()}};
   Matrix centred = large_matrix(all.coordinates.size(), all.coordinates.size());
   Stage stage("studentizing", real(all.coordinates.size()));
-  parallel_pieces(all.coordinates, simd::kPanelWidth, [&](Range some) {
+  parallel_pieces(all.coordinates, simd::kBundleWidth, [&](Range some) {
     Matrix sums = clusters.unit_sums(some, form.inverses.width());
     const Matrix null_fit = form.inverses.null_fit(sums);
-    Panel image = all.zeros();
+    Bundle image = all.zeros();
     image.middleCols(some.begin, some.size()).setIdentity();
     clusters.add_images(all, null_fit, -1, image);
     image = -clusters.layout.times(all, form.centring, image);
@@ -56,7 +56,7 @@ void StudentizedForm::save(Writer& out) const {
   out.write(rescaled_, spread_);
 }
 
-Across StudentizedForm::spreads(const Panel& residuals) const {
+Across StudentizedForm::spreads(const Bundle& residuals) const {
   const BlockLayout& layout = form_->clusters.layout;
   Across squares = Across::Zero();
   for (Index h = 1; h < layout.count(); ++h) {
@@ -77,9 +77,9 @@ Across StudentizedForm::spreads(const Panel& residuals) const {
 }
 
 std::vector<double> StudentizedForm::run(Index task) const {
-  Panel residuals(Signs::kBatch, rescaled_.cols());
+  Bundle residuals(Signs::kBatch, rescaled_.cols());
   const Array values =
-      form_->values(signs().batch(task), [&](const Chunk& chunk, const Panel& own) {
+      form_->values(signs().batch(task), [&](const Chunk& chunk, const Bundle& own) {
         residuals.middleCols(chunk.coordinates.begin, chunk.coordinates.size()) = own;
       });
   const Array own = spreads(residuals);

@@ -41,7 +41,7 @@ double probe_share(const TwoFactors& fit, const ShortIndices& cluster_of, Index 
                    Index rank, std::uint64_t seed) {
   const Matches& matches = fit.matches;
   const SparseLines& shares = matches.shares;
-  const Index probes = std::clamp<Index>(16'000 / rank, 2, simd::kPanelWidth / 2);
+  const Index probes = std::clamp<Index>(16'000 / rank, 2, simd::kBundleWidth / 2);
   const auto z = sign_bits(length(shares.values), seed, ~std::uint64_t{1});
   const auto flips = sign_bits(clusters, seed, ~std::uint64_t{0});
   // Calls visit(match, the root of its rows, values less their mean), for one worker after another.

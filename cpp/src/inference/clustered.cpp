@@ -143,14 +143,14 @@ class Adjusted {
     }
     const Range units{0, length(heavy)};
     const Probes probes{plan_.tested_probes, seed_, 2};
-    Array sums(probes.batches() + units.piece_count(simd::kPanelWidth));
+    Array sums(probes.batches() + units.piece_count(simd::kBundleWidth));
     parallel_for(sums.size(), [&](Index batch) {
-      Matrix z = Matrix::Zero(simd::kPanelWidth, count);
+      Matrix z = Matrix::Zero(simd::kBundleWidth, count);
       if (batch < probes.batches()) {
         z = Chunk{{}, {0, count}}.signs(probes.batch(batch, count)) / std::sqrt(real(probes.count));
         z(Eigen::indexing::all, heavy).setZero();
       } else {
-        const Range own_units = units.piece(batch - probes.batches(), simd::kPanelWidth);
+        const Range own_units = units.piece(batch - probes.batches(), simd::kBundleWidth);
         for (Index at = 0; at < own_units.size(); ++at) z(at, heavy[own_units.begin + at]) = 1;
       }
       std::vector<Matrix> fits;

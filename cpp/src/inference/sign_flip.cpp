@@ -29,8 +29,8 @@ FlipProblem flip_problem(FlipInput& input, const Options& options, Plan& plan) {
   problem.is_studentized = options.studentize;
   problem.can_studentize = plan.can_studentize;
   // A probed centring leaves noise that would pass for this much.
-  const double least = plan.centring == Centring::kProbed ? 0.01 : 1e-9;
-  if (plan.centring != Centring::kSketched && !(problem.information_share >= least)) {
+  const double min_share = plan.centring == Centring::kProbed ? 0.01 : 1e-9;
+  if (plan.centring != Centring::kSketched && !(problem.information_share >= min_share)) {
     throw NotFlippable(
         "nothing of the hypothesis shows across the clusters: given the null model, its directions "
         "cannot be told from shocks within single clusters; use more and smaller clusters");

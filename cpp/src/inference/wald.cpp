@@ -14,14 +14,14 @@
 namespace lotest::detail {
 namespace {
 
-constexpr Index kMostForDense = 12'000;  // rows for W_K, and restrictions for any Wald test
+constexpr Index kMaxDenseSize = 12'000;  // rows for W_K, and restrictions for any Wald test
 constexpr double kSingular = 1e-12;      // a pivot below this, beside entries up to one
 
 /// (M o M)^-1 e^2, where M is the null model's residual maker. Empty if that has no inverse.
 Vector cjn_variances(const Nested& nested, const Vector& residuals) {
   const Index n = residuals.size();
-  if (n > kMostForDense) {
-    refuse("W_K solves an n x n system, and is limited to ", kMostForDense, " rows; use W_L");
+  if (n > kMaxDenseSize) {
+    refuse("W_K solves an n x n system, and is limited to ", kMaxDenseSize, " rows; use W_L");
   }
   require_memory(square(real(n)), message("W_K on ", n, " rows"), "use W_L");
   Matrix squares = nested.null_maker.whole();
@@ -126,8 +126,8 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
     } else if (kind != Wald::W1 && kind != Wald::WK && kind != Wald::WL) {
       refuse("kind is not one of the values of lotest::Wald");
     } else {
-      if (rank > kMostForDense) {
-        refuse("a Wald test is limited to ", kMostForDense,
+      if (rank > kMaxDenseSize) {
+        refuse("a Wald test is limited to ", kMaxDenseSize,
                " restrictions; use the leave-out test");
       }
       require_memory(4 * square(real(rank)), message("a Wald test of ", rank, " restrictions"),

@@ -19,15 +19,15 @@ void swap_symmetric(Matrix& a, Index first, Index k, Index p) {
   for (Index between = k + 1; between < p; ++between) std::swap(a(between, k), a(p, between));
 }
 
-Pivots factor(Matrix& a, double tolerance, Index most) {
+Pivots factor(Matrix& a, double tolerance, Index max_rank) {
   const Index size = a.rows();
   Pivots pivots{index_range(0, size), 0};
   Vector remaining = a.diagonal();
   Index& k = pivots.rank;
   Stage stage("factorising", std::pow(real(size), 3) / 3);
-  for (Index first = 0; k == first && k < most; first += kWidth) {
+  for (Index first = 0; k == first && k < max_rank; first += kWidth) {
     Indices swapped;
-    for (; k < std::min(most, first + kWidth); ++k) {
+    for (; k < std::min(max_rank, first + kWidth); ++k) {
       Index p = 0;
       const double pivot = remaining.tail(size - k).maxCoeff(&p);
       if (!(pivot > tolerance)) break;
@@ -49,8 +49,8 @@ Pivots factor(Matrix& a, double tolerance, Index most) {
         for (Index at = first; at < k; ++at) std::swap(a(at, j), a(swapped[at - first], j));
       }
     });
-    const auto panel = a.block(k, first, size - k, k - first);
-    add_lower_product(a.bottomRightCorner(size - k, size - k), panel, panel.transpose(), -1);
+    const auto strip = a.block(k, first, size - k, k - first);
+    add_lower_product(a.bottomRightCorner(size - k, size - k), strip, strip.transpose(), -1);
   }
   return pivots;
 }
@@ -67,14 +67,14 @@ void invert_triangle(MatrixRef l) {
     Matrix inverse = Matrix::Identity(columns.size(), columns.size());
     corner.triangularView<Eigen::Lower>().solveInPlace(inverse);
     corner = inverse;
-    auto panel = l.block(below.begin, columns.begin, below.size(), columns.size());
-    const Matrix scaled = product(panel, inverse);
-    panel.setZero();
+    auto strip = l.block(below.begin, columns.begin, below.size(), columns.size());
+    const Matrix scaled = product(strip, inverse);
+    strip.setZero();
     const Index pieces = below.piece_count(192);
     parallel_for(pieces, [&](Index task) {
       const Range rows = below.piece(pieces - 1 - task, 192);  // dearest first
       const Index depth = rows.end - below.begin;
-      add_product(panel.middleRows(rows.begin - below.begin, rows.size()),
+      add_product(strip.middleRows(rows.begin - below.begin, rows.size()),
                   l.block(rows.begin, below.begin, rows.size(), depth), scaled.topRows(depth), -1);
     });
     stage.advance(real(kWidth) * square(real(below.size())));
@@ -83,8 +83,8 @@ void invert_triangle(MatrixRef l) {
 
 }  // namespace
 
-Pivots invert_cholesky_factor(Matrix& matrix, double tolerance, Index most) {
-  Pivots pivots = factor(matrix, tolerance, std::min(most, matrix.rows()));
+Pivots invert_cholesky_factor(Matrix& matrix, double tolerance, Index max_rank) {
+  Pivots pivots = factor(matrix, tolerance, std::min(max_rank, matrix.rows()));
   invert_triangle(matrix.topLeftCorner(pivots.rank, pivots.rank));
   return pivots;
 }

@@ -11,8 +11,8 @@ struct Pivots {
 
 /// Overwrites the top-left corner of a positive semidefinite matrix, of which the lower triangle
 /// is read, with L^-1, where L L' is the matrix on its independent columns. Takes the largest
-/// pivot first, and stops at `most` pivots or at one no larger than `tolerance`.
-Pivots invert_cholesky_factor(Matrix& matrix, double tolerance, Index most);
+/// pivot first, and stops at `max_rank` pivots or at one no larger than `tolerance`.
+Pivots invert_cholesky_factor(Matrix& matrix, double tolerance, Index max_rank);
 
 /// Overwrites a lower triangular W with W' W.
 void square_triangle(MatrixRef triangle);

@@ -12,7 +12,7 @@
 namespace lotest::detail {
 namespace {
 
-constexpr Index kMostParts = 8;
+constexpr Index kMaxParts = 8;
 constexpr Index kLine = 8;  // doubles in a cache line
 
 /// Householder reduction to tridiagonal form. Each reflection's update of A waits for the pass that
@@ -22,7 +22,7 @@ class Reduction {
   Reduction(const Matrix& matrix, double scale)
       : size_(matrix.rows()),
         storage_(large_matrix(((size_ + 2 * kLine - 1) / kLine | 1) * kLine,
-                              size_ + kImages + kMostParts)) {
+                              size_ + kImages + kMaxParts)) {
     const auto end = reinterpret_cast<std::uintptr_t>(storage_.data() + size_) / sizeof(double);
     offset_ = (kLine - static_cast<Index>(end % kLine)) % kLine;
     parallel_pieces({0, size_}, 256, [&](Range columns) {
@@ -63,7 +63,7 @@ class Reduction {
   /// From column `first` on: A -= u w' + w u', and the first image = A next, in one pass over A.
   void update_and_multiply(Index first) {
     const Index left = size_ - first;
-    const Index parts = left < 192 ? 1 : left < 2048 ? kMostParts / 2 : kMostParts;
+    const Index parts = left < 192 ? 1 : left < 2048 ? kMaxParts / 2 : kMaxParts;
     const auto boundary = [&](Index part) {  // of parts with equal areas
       return size_ - static_cast<Index>(real(left) * std::sqrt(1 - real(part) / real(parts)));
     };

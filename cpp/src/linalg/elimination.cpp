@@ -75,10 +75,10 @@ std::pair<std::vector<EliminationGraph::Link>, double> EliminationGraph::remove(
 EliminationGraph::Steps EliminationGraph::eliminate_exactly() {
   Steps steps;
   // The fewest go first, since their going may leave others with few.
-  for (Index most = 2, before = 0, gone = 0;;
-       before = gone, most = std::min(most + 1, kFewNeighbours)) {
+  for (Index max_degree = 2, before = 0, gone = 0;;
+       before = gone, max_degree = std::min(max_degree + 1, kFewNeighbours)) {
     for (Index vertex = 0; vertex < size(); ++vertex) {
-      if (vertices_[vertex].is_gone || length(merge_links(vertex)) > most) continue;
+      if (vertices_[vertex].is_gone || length(merge_links(vertex)) > max_degree) continue;
       const auto [links, total] = remove(vertex, steps);
       for (Index a = 0; a < length(links); ++a) {
         for (Index b = 0; b < a; ++b)
@@ -87,7 +87,7 @@ EliminationGraph::Steps EliminationGraph::eliminate_exactly() {
     }
     Run::poll();
     gone = length(steps.vertices);
-    if (most == kFewNeighbours && 50 * (gone - before) <= size() - gone) return steps;
+    if (max_degree == kFewNeighbours && 50 * (gone - before) <= size() - gone) return steps;
   }
 }
 

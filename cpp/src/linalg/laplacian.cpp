@@ -6,8 +6,8 @@
 
 namespace lotest::detail {
 
-LaplacianSolver::LaplacianSolver(EliminationGraph graph, const Sparse& between, Index most_steps)
-    : most_steps_(most_steps), is_coupled_(between.nonZeros() > 0), places_(graph.size()) {
+LaplacianSolver::LaplacianSolver(EliminationGraph graph, const Sparse& between, Index max_steps)
+    : max_steps_(max_steps), is_coupled_(between.nonZeros() > 0), places_(graph.size()) {
   EliminationGraph::Steps first;
   if (!is_coupled_) first = graph.eliminate_exactly();
   std::vector<double> degrees;
@@ -35,13 +35,13 @@ LaplacianSolver::LaplacianSolver(EliminationGraph graph, const Sparse& between, 
 }
 
 LaplacianSolver::LaplacianSolver(Reader& in) {
-  in.read(most_steps_, is_coupled_, places_, exact_.inverse_pivots, approximate_.inverse_pivots,
+  in.read(max_steps_, is_coupled_, places_, exact_.inverse_pivots, approximate_.inverse_pivots,
           degrees_);
   for (SparseLines* lines : {&exact_.shares, &approximate_.shares, &core_}) lines->load(in);
 }
 
 void LaplacianSolver::save(Writer& out) const {
-  out.write(most_steps_, is_coupled_, places_, exact_.inverse_pivots, approximate_.inverse_pivots,
+  out.write(max_steps_, is_coupled_, places_, exact_.inverse_pivots, approximate_.inverse_pivots,
             degrees_);
   for (const SparseLines* lines : {&exact_.shares, &approximate_.shares, &core_}) lines->save(out);
 }
@@ -53,33 +53,33 @@ Index LaplacianSolver::rank() const {
   return rank;
 }
 
-Index LaplacianSolver::panel_width(Index vectors) {
+Index LaplacianSolver::bundle_width(Index vectors) {
   const Index narrow = simd::kernels().narrow->width;
-  return vectors <= narrow ? narrow : simd::kPanelWidth;
+  return vectors <= narrow ? narrow : simd::kBundleWidth;
 }
 
-void LaplacianSolver::solve(Matrix& panel, const Array& errors, double tolerance) const {
-  run(panel, errors, tolerance, true);
+void LaplacianSolver::solve(Matrix& bundle, const Array& errors, double tolerance) const {
+  run(bundle, errors, tolerance, true);
 }
 
-Array LaplacianSolver::forms(Matrix& panel, double tolerance) const {
-  return run(panel, Array::Zero(panel.rows()), tolerance, false);
+Array LaplacianSolver::forms(Matrix& bundle, double tolerance) const {
+  return run(bundle, Array::Zero(bundle.rows()), tolerance, false);
 }
 
 // Each step adds length * r'z to b'x, and what is still missing is d'Ld. The preconditioner is
 // close to L, so that is r'z to within a small factor. Coupled graphs have no such bound, but
 // to need k steps takes a condition number of about k^2, which stands in for it.
-Array LaplacianSolver::run(Matrix& panel, const Array& errors, double tolerance,
+Array LaplacianSolver::run(Matrix& bundle, const Array& errors, double tolerance,
                            bool wants_solution) const {
   constexpr double kSafety = 8;
-  const Index width = panel.rows();
+  const Index width = bundle.rows();
   const simd::GraphKernels& kernels =
-      *(width == simd::kPanelWidth ? simd::kernels().wide : simd::kernels().narrow);
+      *(width == simd::kBundleWidth ? simd::kernels().wide : simd::kernels().narrow);
   Array forms(width);
-  kernels.eliminate(exact_.view(), panel.data(), forms.data());
+  kernels.eliminate(exact_.view(), bundle.data(), forms.data());
 
   const Index count = core_.count();
-  auto residual = panel.rightCols(count);
+  auto residual = bundle.rightCols(count);
   Matrix image = large_matrix(width, count);
   image = residual;
   Matrix direction = large_zeros(width, count);
@@ -93,7 +93,7 @@ Array LaplacianSolver::run(Matrix& panel, const Array& errors, double tolerance,
     const double safety = kSafety + (is_coupled_ ? square(real(step)) / 16 : 0);
     is_done = is_done || energy <= errors.square() / kSafety + tolerance / safety * forms;
     if (is_done.all()) break;
-    if (step == most_steps_ || !energy.allFinite()) {
+    if (step == max_steps_ || !energy.allFinite()) {
       refuse("the solve for the fixed effects did not converge in ", step,
              " steps; even out extreme weights, or use a subsample");
     }
@@ -113,7 +113,7 @@ Array LaplacianSolver::run(Matrix& panel, const Array& errors, double tolerance,
   if (wants_solution) {
     residual = solution;
     recycle(solution);
-    kernels.substitute(exact_.view(), panel.data(), nullptr, nullptr);
+    kernels.substitute(exact_.view(), bundle.data(), nullptr, nullptr);
   }
   return forms;
 }

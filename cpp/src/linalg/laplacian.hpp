@@ -7,13 +7,13 @@ namespace lotest::detail {
 /// Solves L x = b for the Laplacian of a graph: by exact elimination as far as that is cheap, and
 /// on the core that is left by conjugate gradients with an approximate Cholesky factor.
 ///
-/// It works on panels, which have a row for each b and a column for each vertex, at its place().
+/// It works on bundles, which have a row for each b and a column for each vertex, at its place().
 class LaplacianSolver {
  public:
   /// `between` is symmetric, and is added to L on the first vertices. It couples the graphs of
   /// several factors, each of which then preconditions its own part.
   explicit LaplacianSolver(EliminationGraph graph, const Sparse& between = Sparse(),
-                           Index most_steps = 5000);
+                           Index max_steps = 5000);
   explicit LaplacianSolver(Reader& in);
   void save(Writer& out) const;
 
@@ -21,13 +21,13 @@ class LaplacianSolver {
   /// The vertices, less one for each component that does not reach the ground.
   Index rank() const;
   Index place(Index vertex) const { return places_[vertex]; }
-  /// The rows of a panel that is to hold this many vectors, which are at most kPanelWidth.
-  static Index panel_width(Index vectors);
+  /// The rows of a bundle that is to hold this many vectors, which are at most kBundleWidth.
+  static Index bundle_width(Index vectors);
 
   /// Overwrites b with x, until the error d has d'Ld below about errors^2 + tolerance * b'x.
-  void solve(Matrix& panel, const Array& errors, double tolerance = 0) const;
-  /// b'x, from below, to about this relative error. It overwrites the panel.
-  Array forms(Matrix& panel, double tolerance) const;
+  void solve(Matrix& bundle, const Array& errors, double tolerance = 0) const;
+  /// b'x, from below, to about this relative error. It overwrites the bundle.
+  Array forms(Matrix& bundle, double tolerance) const;
 
  private:
   struct Factor {
@@ -36,9 +36,9 @@ class LaplacianSolver {
     simd::Eliminations view() const { return {shares.view(), inverse_pivots.data()}; }
   };
 
-  Array run(Matrix& panel, const Array& errors, double tolerance, bool wants_solution) const;
+  Array run(Matrix& bundle, const Array& errors, double tolerance, bool wants_solution) const;
 
-  Index most_steps_ = 0;
+  Index max_steps_ = 0;
   bool is_coupled_ = false;
   ShortIndices places_;
   Factor exact_;

@@ -45,7 +45,7 @@ void for_each_stretch(Index depth, const Body& body) {
 void add_product(MatrixRef out, MatrixView left, MatrixView right, double scale) {
   if (out.size() == 0 || left.cols == 0) return;
   const bool is_contiguous = left.row_stride == 1 || left.col_stride == 1;
-  // With a few vectors on one side, copying the factors into panels costs more than the product.
+  // With a few vectors on one side, copying the factors into strips costs more than the product.
   if (is_contiguous && (out.cols() <= 2 || std::min(left.rows, left.cols) <= 4)) {
     simd::kernels().thin_product(
         task_of(out, left, right, scale, {0, out.rows()}, {0, out.cols()}, {0, left.cols}));

@@ -8,7 +8,7 @@
 namespace lotest::detail {
 namespace {
 
-constexpr Index kPanelWidth = 96;
+constexpr Index kStripWidth = 96;
 constexpr Index kLeafWidth = 12;
 constexpr Index kUpdateWidth = 288;
 
@@ -50,7 +50,7 @@ RankRevealingQr::RankRevealingQr(const Matrix& matrix)
 void RankRevealingQr::factor(const Indices& order, const ColumnSource& fill) {
   const Index cols = work_.cols();
   const Range all{0, cols};
-  parallel_pieces(all, kPanelWidth, [&](Range positions) {
+  parallel_pieces(all, kStripWidth, [&](Range positions) {
     for (Index at = positions.begin; at < positions.end; ++at) fill(order[at], work_.col(at));
   });
   taus_.clear();
@@ -58,39 +58,39 @@ void RankRevealingQr::factor(const Indices& order, const ColumnSource& fill) {
   independent_.clear();
   coordinates_ = large_zeros(std::min(work_.rows(), cols), cols);
 
-  const auto factor_block = [&](Range panel) {
+  const auto factor_block = [&](Range strip) {
     const Index first = rank();
-    factor_panel(panel, order);
+    factor_strip(strip, order);
     return make_block({first, rank()});
   };
   Stage stage("factorising", square(real(cols)) / 2);
-  Block next = factor_block(all.piece(0, kPanelWidth));
-  for (Index index = 1; index < all.piece_count(kPanelWidth); ++index) {
+  Block next = factor_block(all.piece(0, kStripWidth));
+  for (Index index = 1; index < all.piece_count(kStripWidth); ++index) {
     blocks_.push_back(next);
     const Block& done = blocks_.back();
-    const Range panel = all.piece(index, kPanelWidth);
-    const Range rest{panel.end, cols};
-    // One thread factors the next panel while the others update what lies beyond it.
+    const Range strip = all.piece(index, kStripWidth);
+    const Range rest{strip.end, cols};
+    // One thread factors the next strip while the others update what lies beyond it.
     parallel_for(1 + rest.piece_count(kUpdateWidth), [&](Index task) {
-      const Range piece = task == 0 ? panel : rest.piece(task - 1, kUpdateWidth);
+      const Range piece = task == 0 ? strip : rest.piece(task - 1, kUpdateWidth);
       reflect(done, true, work_.middleCols(piece.begin, piece.size()));
-      if (task == 0) next = factor_block(panel);
+      if (task == 0) next = factor_block(strip);
     });
-    stage.advance(real(kPanelWidth * (cols - panel.begin)));
+    stage.advance(real(kStripWidth * (cols - strip.begin)));
   }
   blocks_.push_back(next);
 }
 
-void RankRevealingQr::factor_panel(Range positions, const Indices& order) {
+void RankRevealingQr::factor_strip(Range positions, const Indices& order) {
   const Index first = rank();
   if (positions.size() <= kLeafWidth) {
     for (Index at = positions.begin; at < positions.end; ++at) factor_column(at, order[at], first);
     return;
   }
   const Index middle = positions.begin + positions.size() / 2;
-  factor_panel({positions.begin, middle}, order);
+  factor_strip({positions.begin, middle}, order);
   reflect(make_block({first, rank()}), true, work_.middleCols(middle, positions.end - middle));
-  factor_panel({middle, positions.end}, order);
+  factor_strip({middle, positions.end}, order);
 }
 
 void RankRevealingQr::factor_column(Index position, Index column, Index first_pending) {
@@ -194,7 +194,7 @@ Matrix RankRevealingQr::basis(Range columns) const {
   Matrix q = large_matrix(work_.rows(), columns.size());
   // Pieces of one width, and an even number of them, keep two cores busy to the end.
   const Index wanted = 2 * std::max<Index>(columns.piece_count(2 * kUpdateWidth), 1);
-  const Index width = std::max(kPanelWidth, columns.piece_count(4 * wanted) * 4);
+  const Index width = std::max(kStripWidth, columns.piece_count(4 * wanted) * 4);
   const Index pieces = columns.piece_count(width);
   Stage stage("forming the basis", real(pieces));
   parallel_for(pieces, [&](Index task) {

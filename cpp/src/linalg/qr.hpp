@@ -48,7 +48,7 @@ class RankRevealingQr {
   };
 
   void factor(const Indices& order, const ColumnSource& fill);
-  void factor_panel(Range positions, const Indices& order);
+  void factor_strip(Range positions, const Indices& order);
   void factor_column(Index position, Index column, Index first_pending);
   Block make_block(Range reflections) const;
   void reflect(const Block& block, bool transposed, MatrixRef target) const;

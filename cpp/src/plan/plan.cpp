@@ -106,7 +106,7 @@ bool is_direct(const Shape& shape) {
 }
 
 /// Whether the centring may ignore features that most clusters touch, as it does the years of a
-/// panel. Each moves the statistic by about twice a cluster's mean trace of B.
+/// bundle. Each moves the statistic by about twice a cluster's mean trace of B.
 bool may_ignore_common_features(const Shape& shape) {
   const double r = real(shape.restrictions);
   return 2 * shape.restrictions >= kManyRestrictions &&
@@ -148,10 +148,10 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   plan.null_solver = shape.null.solver;
   plan.route = Route::kImplicitFlips;
   plan.cutoff = kReducedCutoff;
-  const double panels = 100 * real(shape.feature_count);
+  const double bundles = 100 * real(shape.feature_count);
   if (is_negligible(shape.uncentred_shift)) {
     plan.centring = Centring::kNone;
-    plan.doubles = panels + real(shape.cluster_count) * (shape.row_entries + 4);
+    plan.doubles = bundles + real(shape.cluster_count) * (shape.row_entries + 4);
     return plan;
   }
   const bool is_free = options.method == Method::automatic;
@@ -170,7 +170,7 @@ Plan plan_flips(const Shape& shape, const Options& options) {
                             options.method != Method::sampled && shape.forced == Route::kAutomatic;
   if (may_be_dense || shape.forced == Route::kDenseFlips) {
     plan.cutoff = kCutoff;
-    if (!may_be_dense || costs.exact >= costs.dense || shape.least_eigenvalue <= kFragile ||
+    if (!may_be_dense || costs.exact >= costs.dense || shape.min_eigenvalue <= kFragile ||
         costs.exact_memory >= 2 * square(kMaxDenseRows)) {
       plan.route = Route::kDenseFlips;
       plan.doubles = costs.dense_memory;
@@ -183,7 +183,7 @@ Plan plan_flips(const Shape& shape, const Options& options) {
                          shape.null.solver == Solver::kDirect;
   if (can_solve &&
       (!can_probe || may_be_dense || has_few_clusters || shape.null.sparse <= kQuickNullColumns)) {
-    plan.doubles = panels + costs.exact_memory;
+    plan.doubles = bundles + costs.exact_memory;
     if (!is_direct(shape)) {
       plan.centring = Centring::kSketched;
       plan.tested_probes = 64;  // their error moves the statistic and the flips alike
@@ -209,7 +209,7 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   plan.tested_probes = std::max<Index>(32, 2 * costs.largest);
   plan.null_probes = shape.null.solver == Solver::kDirect ? 0 : 4 * plan.tested_probes;
   plan.centres_common_features = !may_ignore_common_features(shape);
-  plan.doubles = 2 * panels + costs.probed_memory * (plan.centres_common_features ? 1 : 0.25);
+  plan.doubles = 2 * bundles + costs.probed_memory * (plan.centres_common_features ? 1 : 0.25);
   return plan;
 }
 

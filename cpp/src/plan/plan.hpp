@@ -56,7 +56,7 @@ struct Shape {
   /// The features that most clusters touch, and those of them in the null model.
   Index common_features = 0, common_null_features = 0;
   std::vector<ClusterShape> clusters;  ///< if needs_cluster_shapes()
-  double least_eigenvalue = 1;         ///< of the blocks of M0, once that is known
+  double min_eigenvalue = 1;           ///< of the blocks of M0, once that is known
   Index coordinates = 0;               ///< of the reduced clusters, likewise
   Route forced = Route::kAutomatic;    ///< tests name a route, to check it against another
 };

@@ -13,12 +13,12 @@ class DenseInverse final : public GramInverse {
 
   Index rank() const override { return rank_; }
   ConstMatrixRef matrix() const override { return storage_.topLeftCorner(rank_, rank_); }
-  Matrix solve(const ConstMatrixRef& panel, const Vector& /*sizes*/,
+  Matrix solve(const ConstMatrixRef& bundle, const Vector& /*sizes*/,
                double /*tolerance*/) const override {
-    return product(matrix(), panel.transpose()).transpose();
+    return product(matrix(), bundle.transpose()).transpose();
   }
-  Vector forms(const ConstMatrixRef& panel, double /*tolerance*/) const override {
-    return row_dots(product(panel, matrix()), panel);
+  Vector forms(const ConstMatrixRef& bundle, double /*tolerance*/) const override {
+    return row_dots(product(bundle, matrix()), bundle);
   }
   void save(Writer& out) const override { out.write(int{kDense}, matrix()); }
 

@@ -172,7 +172,7 @@ ShortIndices Design::codes(Index factor) const {
 }
 
 std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis) const {
-  constexpr Index kMostRowsToKeep = 2'000'000;
+  constexpr Index kMaxRowsToKeep = 2'000'000;
   std::shared_ptr<const NullSpan> null = std::atomic_load(&last_null_);
   if (null != nullptr && null->basis.cols() == basis.cols() &&
       Sparse(null->basis - basis).coeffs().isZero(0))
@@ -182,7 +182,7 @@ std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis
       basis, Span(
                  *span_, regressors_.sparse_combinations(basis),
                  [&] { return regressors_.dense_combinations(basis); }, root_weights_, solver_)});
-  if (size() <= kMostRowsToKeep) std::atomic_store(&last_null_, null);
+  if (size() <= kMaxRowsToKeep) std::atomic_store(&last_null_, null);
   return null;
 }
 

@@ -7,7 +7,7 @@
 namespace lotest::detail {
 
 /// Solves with the Gram matrix of some sparse columns A. Where that is singular, any generalised
-/// inverse H serves: the targets lie in its range. A panel has a target x in each row.
+/// inverse H serves: the targets lie in its range. A bundle has a target x in each row.
 class GramInverse {
  public:
   enum Kind : int { kDense, kGraph };
@@ -22,10 +22,10 @@ class GramInverse {
   virtual ConstMatrixRef matrix() const { throw std::logic_error("this solver has no entries"); }
   /// Hx. The error of A Hx is rounding error in a vector of that row's `size`, and beyond that its
   /// square is at most the share `tolerance` of x'Hx.
-  virtual Matrix solve(const ConstMatrixRef& panel, const Vector& sizes,
+  virtual Matrix solve(const ConstMatrixRef& bundle, const Vector& sizes,
                        double tolerance) const = 0;
   /// x'Hx, to this relative error at worst.
-  virtual Vector forms(const ConstMatrixRef& panel, double tolerance) const = 0;
+  virtual Vector forms(const ConstMatrixRef& bundle, double tolerance) const = 0;
   /// Writes its Kind, then its data.
   virtual void save(Writer& out) const = 0;
 };

@@ -126,19 +126,20 @@ void GraphInverse::save(Writer& out) const {
   out.write(coupling_, border_inverse_, rank_);
 }
 
-Matrix GraphInverse::placed(const ConstMatrixRef& panel) const {
-  const Index width = LaplacianSolver::panel_width(panel.rows());
-  const bool is_filled = width == panel.rows() && solver_.size() == levels();
+Matrix GraphInverse::placed(const ConstMatrixRef& bundle) const {
+  const Index width = LaplacianSolver::bundle_width(bundle.rows());
+  const bool is_filled = width == bundle.rows() && solver_.size() == levels();
   Matrix placed = (is_filled ? large_matrix : large_zeros)(width, solver_.size());
   for (Index level = 0; level < levels(); ++level)
-    placed.col(solver_.place(level)).head(panel.rows()) = inverse_scales_[level] * panel.col(level);
+    placed.col(solver_.place(level)).head(bundle.rows()) =
+        inverse_scales_[level] * bundle.col(level);
   return placed;
 }
 
-void GraphInverse::solve_levels(const ConstMatrixRef& panel, const Vector& sizes, double tolerance,
+void GraphInverse::solve_levels(const ConstMatrixRef& bundle, const Vector& sizes, double tolerance,
                                 MatrixRef solutions) const {
-  parallel_pieces({0, panel.rows()}, panel.rows() <= 8 ? 4 : simd::kPanelWidth, [&](Range some) {
-    Matrix own = placed(panel.middleRows(some.begin, some.size()));
+  parallel_pieces({0, bundle.rows()}, bundle.rows() <= 8 ? 4 : simd::kBundleWidth, [&](Range some) {
+    Matrix own = placed(bundle.middleRows(some.begin, some.size()));
     Array errors = Array::Zero(own.rows());
     errors.head(some.size()) = kSolveError * sizes.segment(some.begin, some.size());
     solver_.solve(own, errors, tolerance);
@@ -149,27 +150,27 @@ void GraphInverse::solve_levels(const ConstMatrixRef& panel, const Vector& sizes
   });
 }
 
-Matrix GraphInverse::unmet(const ConstMatrixRef& panel) const {
-  Matrix rest = panel.rightCols(coupling_.rows());
-  add_product(rest, panel.leftCols(levels()), coupling_.transpose(), -1);
+Matrix GraphInverse::unmet(const ConstMatrixRef& bundle) const {
+  Matrix rest = bundle.rightCols(coupling_.rows());
+  add_product(rest, bundle.leftCols(levels()), coupling_.transpose(), -1);
   return rest;
 }
 
-Matrix GraphInverse::solve(const ConstMatrixRef& panel, const Vector& sizes,
+Matrix GraphInverse::solve(const ConstMatrixRef& bundle, const Vector& sizes,
                            double tolerance) const {
-  Matrix solutions = large_matrix(panel.rows(), panel.cols());
-  solve_levels(panel, sizes, tolerance, solutions);
-  solutions.rightCols(coupling_.rows()) = product(unmet(panel), border_inverse_);
+  Matrix solutions = large_matrix(bundle.rows(), bundle.cols());
+  solve_levels(bundle, sizes, tolerance, solutions);
+  solutions.rightCols(coupling_.rows()) = product(unmet(bundle), border_inverse_);
   add_product(solutions.leftCols(levels()), solutions.rightCols(coupling_.rows()), coupling_, -1);
   return solutions;
 }
 
-Vector GraphInverse::forms(const ConstMatrixRef& panel, double tolerance) const {
-  const Matrix rest = unmet(panel);
-  Matrix own = placed(panel);
+Vector GraphInverse::forms(const ConstMatrixRef& bundle, double tolerance) const {
+  const Matrix rest = unmet(bundle);
+  Matrix own = placed(bundle);
   const Array found = solver_.forms(own, tolerance);
   recycle(own);
-  return found.head(panel.rows()).matrix() + row_dots(product(rest, border_inverse_), rest);
+  return found.head(bundle.rows()).matrix() + row_dots(product(rest, border_inverse_), rest);
 }
 
 }  // namespace lotest::detail

@@ -24,18 +24,18 @@ class GraphInverse final : public GramInverse {
   /// The border's own block of the inverse. It has zeros for columns that add nothing.
   const Matrix& border_inverse() const { return border_inverse_; }
   Index rank() const override { return rank_; }
-  Matrix solve(const ConstMatrixRef& panel, const Vector& sizes, double tolerance) const override;
-  Vector forms(const ConstMatrixRef& panel, double tolerance) const override;
+  Matrix solve(const ConstMatrixRef& bundle, const Vector& sizes, double tolerance) const override;
+  Vector forms(const ConstMatrixRef& bundle, double tolerance) const override;
   void save(Writer& out) const override;
 
  private:
   Index levels() const { return inverse_scales_.size(); }
   void set_border(const ConstMatrixRef& border);
-  Matrix placed(const ConstMatrixRef& panel) const;
-  void solve_levels(const ConstMatrixRef& panel, const Vector& sizes, double tolerance,
+  Matrix placed(const ConstMatrixRef& bundle) const;
+  void solve_levels(const ConstMatrixRef& bundle, const Vector& sizes, double tolerance,
                     MatrixRef solutions) const;
   /// The border's targets, less what the dummies' own solution meets of them.
-  Matrix unmet(const ConstMatrixRef& panel) const;
+  Matrix unmet(const ConstMatrixRef& bundle) const;
 
   Vector inverse_scales_;
   LaplacianSolver solver_;

@@ -13,7 +13,7 @@ namespace {
 // Sparse columns are factored through their Gram matrix, which suits dummies but squares the
 // condition number of anything else. So other columns are made dense, up to this many entries,
 // and past that if they are fairly full.
-constexpr double kMostDensified = 2.5e7;
+constexpr double kMaxDensified = 2.5e7;
 
 /// The combinations that take only sparse columns, or else those that do not.
 Indices combinations_that_are(bool sparse, const Sparse& combinations,
@@ -37,7 +37,7 @@ std::vector<bool> choose_dense(const Data& data, Index rows) {
       varying.push_back(j);
     }
   }
-  const bool all_fit = real(length(varying)) * real(rows) <= kMostDensified;
+  const bool all_fit = real(length(varying)) * real(rows) <= kMaxDensified;
   for (const Index j : varying) {
     dense[data.X.cols + j] = all_fit || 8 * (sparse.starts[j + 1] - sparse.starts[j]) > rows;
   }
@@ -104,13 +104,13 @@ Regressors Regressors::on_rows(const Indices& kept, Vector& lengths) const {
 Sparse Regressors::sparse_combinations(const Sparse& combinations) const {
   const ShortIndices position = positions_of(sparse_columns, cols());
   const Indices chosen = combinations_that_are(true, combinations, position);
-  Index most = 0;
+  Index max_entries = 0;
   for (const Index j : chosen) {
     for (Sparse::InnerIterator entry(combinations, j); entry; ++entry)
-      most += sparse.col(position[entry.row()]).nonZeros();
+      max_entries += sparse.col(position[entry.row()]).nonZeros();
   }
   Sparse out(rows(), length(chosen));
-  out.reserve(most);
+  out.reserve(max_entries);
   Vector sum;
   for (Index at = 0; at < length(chosen); ++at) {
     out.startVec(at);

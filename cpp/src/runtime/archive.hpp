@@ -69,8 +69,8 @@ class Reader {
   /// Comes before any memory is taken for that many values.
   template <class Value>
   void expect(Index rows, Index cols = 1) const {
-    const auto most = static_cast<Index>(rest_.size() / sizeof(Value));
-    if (rows < 0 || cols < 0 || (cols > 0 && rows > most / cols))
+    const auto max_count = static_cast<Index>(rest_.size() / sizeof(Value));
+    if (rows < 0 || cols < 0 || (cols > 0 && rows > max_count / cols))
       throw std::runtime_error("a job arrived cut short");
   }
   template <class Value>

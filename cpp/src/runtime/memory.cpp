@@ -110,13 +110,13 @@ Pool& pool() {
 
 }  // namespace
 
-void require_memory(double doubles, const std::string& purpose, const std::string& mend) {
+void require_memory(double doubles, const std::string& purpose, const std::string& fix) {
   const double bytes = doubles * sizeof(double);
   if (bytes < kWorthChecking) return;
   const double available = available_bytes();
   if (bytes <= available) return;
   refuse(std::fixed, std::setprecision(2), purpose, " needs ", bytes / 1e9,
-         " GB of memory, and this process has ", available / 1e9, " GB left; ", mend);
+         " GB of memory, and this process has ", available / 1e9, " GB left; ", fix);
 }
 
 void release_free_memory() {

@@ -6,8 +6,8 @@
 
 namespace lotest::detail {
 
-/// Refuses, naming the purpose and the mend, unless the process can take that many more doubles.
-void require_memory(double doubles, const std::string& purpose, const std::string& mend);
+/// Refuses, naming the purpose and the fix, unless the process can take that many more doubles.
+void require_memory(double doubles, const std::string& purpose, const std::string& fix);
 
 /// Hands freed memory back to the system, where the allocator would keep it.
 void release_free_memory();

@@ -20,8 +20,8 @@ constexpr SignTable kSignTable;
 /// Several rows at once, so that their sums do not wait for each other.
 template <Index kRows>
 void add_signed_rows(const double* table, Index stride, Index count, const Lanes* signs,
-                     double* panel) {
-  constexpr Index kVectors = kPanelWidth / kLanes;
+                     double* bundle) {
+  constexpr Index kVectors = kBundleWidth / kLanes;
   Lanes sums[kRows][kVectors] = {};
   for (Index j = 0; j < count; ++j) {
 #pragma GCC unroll 4
@@ -33,7 +33,7 @@ void add_signed_rows(const double* table, Index stride, Index count, const Lanes
   }
   for (Index row = 0; row < kRows; ++row) {
     for (Index v = 0; v < kVectors; ++v) {
-      double* target = panel + row * kPanelWidth + v * kLanes;
+      double* target = bundle + row * kBundleWidth + v * kLanes;
       store(target, load(target) + sums[row][v]);
     }
   }
@@ -41,8 +41,8 @@ void add_signed_rows(const double* table, Index stride, Index count, const Lanes
 
 }  // namespace
 
-void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* panel) {
-  constexpr Index kVectors = kPanelWidth / kLanes;
+void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* bundle) {
+  constexpr Index kVectors = kBundleWidth / kLanes;
   constexpr Index kAhead = 64;  // entries
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
@@ -53,10 +53,10 @@ void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* pa
     }
     const Index end = lines.starts[line + 1];
     for (Index at = lines.starts[line]; at < end; ++at) {
-      const double* coming = panel + lines.indices[smaller(at + kAhead, last)] * kPanelWidth;
+      const double* coming = bundle + lines.indices[smaller(at + kAhead, last)] * kBundleWidth;
       __builtin_prefetch(coming, 1);
-      __builtin_prefetch(coming + kPanelWidth - 1, 1);
-      double* target = panel + lines.indices[at] * kPanelWidth;
+      __builtin_prefetch(coming + kBundleWidth - 1, 1);
+      double* target = bundle + lines.indices[at] * kBundleWidth;
       const Lanes value = broadcast(lines.values[at]);
 #pragma GCC unroll 8
       for (Index v = 0; v < kVectors; ++v) {
@@ -66,8 +66,8 @@ void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* pa
   }
 }
 
-void set_signed_sums(const Lines& lines, const std::uint16_t* signs, double* panel) {
-  constexpr Index kVectors = kPanelWidth / kLanes;
+void set_signed_sums(const Lines& lines, const std::uint16_t* signs, double* bundle) {
+  constexpr Index kVectors = kBundleWidth / kLanes;
   constexpr Index kAhead = 48;  // entries
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
@@ -82,13 +82,13 @@ void set_signed_sums(const Lines& lines, const std::uint16_t* signs, double* pan
         sums[v] += value * load(kSignTable.signs[bits >> (v * kLanes) & ((1 << kLanes) - 1)]);
     }
 #pragma GCC unroll 8
-    for (Index v = 0; v < kVectors; ++v) store(panel + line * kPanelWidth + v * kLanes, sums[v]);
+    for (Index v = 0; v < kVectors; ++v) store(bundle + line * kBundleWidth + v * kLanes, sums[v]);
   }
 }
 
 void add_signed_table(const double* table, Index rows, Index cols, const std::uint16_t* signs,
-                      double* panel) {
-  constexpr Index kVectors = kPanelWidth / kLanes;
+                      double* bundle) {
+  constexpr Index kVectors = kBundleWidth / kLanes;
   constexpr Index kAtOnce = 64;  // columns, whose sums stay in registers
   Lanes sign[kAtOnce * kVectors];
   for (Index first = 0; first < cols; first += kAtOnce) {
@@ -103,8 +103,8 @@ void add_signed_table(const double* table, Index rows, Index cols, const std::ui
       __builtin_prefetch(some + 2 * kAtOnce * rows + at);
     Index row = 0;
     for (; row + 2 <= rows; row += 2)
-      add_signed_rows<2>(some + row, rows, count, sign, panel + row * kPanelWidth);
-    if (row < rows) add_signed_rows<1>(some + row, rows, count, sign, panel + row * kPanelWidth);
+      add_signed_rows<2>(some + row, rows, count, sign, bundle + row * kBundleWidth);
+    if (row < rows) add_signed_rows<1>(some + row, rows, count, sign, bundle + row * kBundleWidth);
   }
 }
 

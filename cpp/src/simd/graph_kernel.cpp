@@ -3,20 +3,20 @@
 namespace lotest::simd::LOTEST_LEVEL {
 namespace {
 
-/// The entries of all of a panel's vectors at one vertex, in registers.
+/// The entries of all of a bundle's vectors at one vertex, in registers.
 template <Index kWidth>
 struct Row {
   static constexpr Index kVectors = kWidth / kLanes;
   Lanes parts[kVectors] = {};
 
   Row() = default;
-  Row(const double* panel, Index vertex) {
+  Row(const double* bundle, Index vertex) {
 #pragma GCC unroll 8
-    for (Index v = 0; v < kVectors; ++v) parts[v] = load(panel + vertex * kWidth + v * kLanes);
+    for (Index v = 0; v < kVectors; ++v) parts[v] = load(bundle + vertex * kWidth + v * kLanes);
   }
-  void put(double* panel, Index vertex) const {
+  void put(double* bundle, Index vertex) const {
 #pragma GCC unroll 8
-    for (Index v = 0; v < kVectors; ++v) store(panel + vertex * kWidth + v * kLanes, parts[v]);
+    for (Index v = 0; v < kVectors; ++v) store(bundle + vertex * kWidth + v * kLanes, parts[v]);
   }
   Row& add(double scale, const Row& other) {
 #pragma GCC unroll 8
@@ -34,55 +34,55 @@ struct Row {
 constexpr Index kEntriesAhead = 16;
 
 template <Index kWidth>
-void prefetch_row(const double* panel, Index vertex) {
-  for (Index at = 0; at < kWidth; at += 8) __builtin_prefetch(panel + vertex * kWidth + at);
+void prefetch_row(const double* bundle, Index vertex) {
+  for (Index at = 0; at < kWidth; at += 8) __builtin_prefetch(bundle + vertex * kWidth + at);
 }
 
 template <Index kWidth>
-void eliminate(const Eliminations& steps, double* panel, double* sums) {
+void eliminate(const Eliminations& steps, double* bundle, double* sums) {
   const Lines shares = steps.shares;
   const Index last = shares.starts[shares.count] - 1;
   Row<kWidth> squares;
   for (Index vertex = 0; vertex < shares.count; ++vertex) {
-    const Row<kWidth> own(panel, vertex);
+    const Row<kWidth> own(bundle, vertex);
     squares.add(Row<kWidth>().add(steps.inverse_pivots[vertex], own), own);
     const Index end = shares.starts[vertex + 1];
     for (Index at = shares.starts[vertex]; at < end; ++at) {
-      prefetch_row<kWidth>(panel, shares.indices[smaller(at + kEntriesAhead, last)]);
+      prefetch_row<kWidth>(bundle, shares.indices[smaller(at + kEntriesAhead, last)]);
       const Index other = shares.indices[at];
-      Row<kWidth>(panel, other).add(shares.values[at], own).put(panel, other);
+      Row<kWidth>(bundle, other).add(shares.values[at], own).put(bundle, other);
     }
   }
   squares.put(sums, 0);
 }
 
 template <Index kWidth>
-void substitute(const Eliminations& steps, double* panel, const double* carry, double* direction) {
+void substitute(const Eliminations& steps, double* bundle, const double* carry, double* direction) {
   const Lines shares = steps.shares;
   for (Index vertex = shares.count - 1; vertex >= 0; --vertex) {
     Row<kWidth> sum;
-    sum.add(steps.inverse_pivots[vertex], {panel, vertex});
+    sum.add(steps.inverse_pivots[vertex], {bundle, vertex});
     for (Index at = shares.starts[vertex + 1] - 1; at >= shares.starts[vertex]; --at) {
-      prefetch_row<kWidth>(panel, shares.indices[larger(at - kEntriesAhead, 0)]);
-      sum.add(shares.values[at], {panel, shares.indices[at]});
+      prefetch_row<kWidth>(bundle, shares.indices[larger(at - kEntriesAhead, 0)]);
+      sum.add(shares.values[at], {bundle, shares.indices[at]});
     }
-    sum.put(panel, vertex);
+    sum.put(bundle, vertex);
     if (direction != nullptr) sum.add({carry, 0}, {direction, vertex}).put(direction, vertex);
   }
 }
 
 template <Index kWidth>
-void laplacian(const Lines& weights, const double* degrees, const double* panel, double* image,
+void laplacian(const Lines& weights, const double* degrees, const double* bundle, double* image,
                double* sums) {
   const Index last = weights.starts[weights.count] - 1;
   Row<kWidth> products;
   for (Index vertex = 0; vertex < weights.count; ++vertex) {
-    const Row<kWidth> own(panel, vertex);
+    const Row<kWidth> own(bundle, vertex);
     Row<kWidth> sum;
     sum.add(degrees[vertex], own);
     for (Index at = weights.starts[vertex]; at < weights.starts[vertex + 1]; ++at) {
-      prefetch_row<kWidth>(panel, weights.indices[smaller(at + kEntriesAhead, last)]);
-      sum.add(-weights.values[at], {panel, weights.indices[at]});
+      prefetch_row<kWidth>(bundle, weights.indices[smaller(at + kEntriesAhead, last)]);
+      sum.add(-weights.values[at], {bundle, weights.indices[at]});
     }
     sum.put(image, vertex);
     products.add(sum, own);
@@ -111,31 +111,31 @@ constexpr GraphKernels kGraphKernels = {kWidth, eliminate<kWidth>, substitute<kW
 
 }  // namespace
 
-void add_line_images(const Lines& lines, const double* panel, double scale, double* out) {
+void add_line_images(const Lines& lines, const double* bundle, double scale, double* out) {
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
-    Row<kPanelWidth> sum;
+    Row<kBundleWidth> sum;
     for (Index at = lines.starts[line]; at < lines.starts[line + 1]; ++at) {
-      prefetch_row<kPanelWidth>(panel, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
-      sum.add(lines.values[at], {panel, lines.indices[at]});
+      prefetch_row<kBundleWidth>(bundle, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
+      sum.add(lines.values[at], {bundle, lines.indices[at]});
     }
-    Row<kPanelWidth>(out, line).add(scale, sum).put(out, line);
+    Row<kBundleWidth>(out, line).add(scale, sum).put(out, line);
   }
 }
 
-void add_weighted_lines(const Lines& lines, const double* in, double* panel) {
+void add_weighted_lines(const Lines& lines, const double* in, double* bundle) {
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
-    const Row<kPanelWidth> own(in, line);
+    const Row<kBundleWidth> own(in, line);
     for (Index at = lines.starts[line]; at < lines.starts[line + 1]; ++at) {
-      prefetch_row<kPanelWidth>(panel, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
+      prefetch_row<kBundleWidth>(bundle, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
       const Index index = lines.indices[at];
-      Row<kPanelWidth>(panel, index).add(lines.values[at], own).put(panel, index);
+      Row<kBundleWidth>(bundle, index).add(lines.values[at], own).put(bundle, index);
     }
   }
 }
 
-const GraphKernels kWideGraphKernels = kGraphKernels<kPanelWidth>;
+const GraphKernels kWideGraphKernels = kGraphKernels<kBundleWidth>;
 const GraphKernels kNarrowGraphKernels = kGraphKernels<(kLanes > 4 ? kLanes : 4)>;
 
 }  // namespace lotest::simd::LOTEST_LEVEL

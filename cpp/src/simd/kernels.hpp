@@ -59,7 +59,7 @@ struct RowPass {
   Index blocks;
   const double *diagonal, *leverage_ratio, *residuals, *outcome, *rho;
   double own_ratio, own_residual;
-  double most_rho, least_diagonal;
+  double max_rho, min_diagonal;
   std::uint8_t* is_plain;  ///< comes with zeros for blocks to pass over
 };
 
@@ -92,8 +92,8 @@ struct Lines {
   const double* values;
 };
 
-/// A panel holds this many vectors, with their entries for one index side by side.
-constexpr Index kPanelWidth = 16;
+/// A bundle holds this many vectors, with their entries for one index side by side.
+constexpr Index kBundleWidth = 16;
 
 /// Vertices in their order of elimination. Each line holds the shares in which a vertex passes its
 /// entry on to later ones.
@@ -102,7 +102,7 @@ struct Eliminations {
   const double* inverse_pivots;
 };
 
-/// One step of conjugate gradients, with a `length` for each vector of the panels.
+/// One step of conjugate gradients, with a `length` for each vector of the bundles.
 struct Descent {
   Index count;
   const double *length, *direction;
@@ -110,16 +110,16 @@ struct Descent {
   double* solution;  ///< may be null
 };
 
-/// Solves with a graph's Laplacian, on panels of one width. `sums` has a value for each vector.
+/// Solves with a graph's Laplacian, on bundles of one width. `sums` has a value for each vector.
 struct GraphKernels {
   Index width;
-  /// panel = L^-1 panel, for the unit triangular L; sums = its squares times the inverse pivots.
-  void (*eliminate)(const Eliminations&, double* panel, double* sums);
-  /// panel = L^-T D^-1 panel. Unless it is null, direction = panel + carry * direction.
-  void (*substitute)(const Eliminations&, double* panel, const double* carry, double* direction);
-  /// image = (degrees - weights) * panel, and sums = panel' image.
-  void (*laplacian)(const Lines& weights, const double* degrees, const double* panel, double* image,
-                    double* sums);
+  /// bundle = L^-1 bundle, for the unit triangular L; sums = its squares times the inverse pivots.
+  void (*eliminate)(const Eliminations&, double* bundle, double* sums);
+  /// bundle = L^-T D^-1 bundle. Unless it is null, direction = bundle + carry * direction.
+  void (*substitute)(const Eliminations&, double* bundle, const double* carry, double* direction);
+  /// image = (degrees - weights) * bundle, and sums = bundle' image.
+  void (*laplacian)(const Lines& weights, const double* degrees, const double* bundle,
+                    double* image, double* sums);
   /// solution += length * direction; residual -= length * image; image = residual.
   void (*descend)(const Descent&);
 };
@@ -136,18 +136,19 @@ struct Kernels {
   double (*triple_tile)(const TripleTile&, double* workspace);
   PairSums (*pair_sums)(const RowPass&, const double* w, const Scoring&);
   TripleSums (*triple_sums)(const RowPass&, const double* of_j, double rho_ij, double residual_j);
-  /// panel += the sum of the lines, each negated in the vectors whose bit in its `signs` is set.
-  void (*add_signed_lines)(const Lines&, const std::uint16_t* signs, double* panel);
-  /// panel = the same, from the transposed lines. It writes the panel in order, and so is quicker.
-  void (*set_signed_sums)(const Lines&, const std::uint16_t* signs, double* panel);
-  /// panel += the same for the columns of a dense table.
+  /// bundle += the sum of the lines, each negated in the vectors whose bit in its `signs` is set.
+  void (*add_signed_lines)(const Lines&, const std::uint16_t* signs, double* bundle);
+  /// bundle = the same, from the transposed lines. It writes the bundle in order, and so is
+  /// quicker.
+  void (*set_signed_sums)(const Lines&, const std::uint16_t* signs, double* bundle);
+  /// bundle += the same for the columns of a dense table.
   void (*add_signed_table)(const double* table, Index rows, Index cols, const std::uint16_t* signs,
-                           double* panel);
-  /// out[line] += scale * the line's combination of the panel. `out` has an index for each line.
-  void (*add_line_images)(const Lines&, const double* panel, double scale, double* out);
-  /// The transpose of that: panel += each line times its entries of `in`.
-  void (*add_weighted_lines)(const Lines&, const double* in, double* panel);
-  const GraphKernels* wide;    ///< of kPanelWidth
+                           double* bundle);
+  /// out[line] += scale * the line's combination of the bundle. `out` has an index for each line.
+  void (*add_line_images)(const Lines&, const double* bundle, double scale, double* out);
+  /// The transpose of that: bundle += each line times its entries of `in`.
+  void (*add_weighted_lines)(const Lines&, const double* in, double* bundle);
+  const GraphKernels* wide;    ///< of kBundleWidth
   const GraphKernels* narrow;  ///< for a few vectors
 };
 

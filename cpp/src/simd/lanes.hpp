@@ -55,12 +55,12 @@ void symmetric_step(const SymmetricStep& step);
 double triple_tile(const TripleTile& tile, double* workspace);
 PairSums pair_sums(const RowPass& row, const double* w, const Scoring& scoring);
 TripleSums triple_sums(const RowPass& row, const double* of_j, double rho_ij, double residual_j);
-void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* panel);
-void set_signed_sums(const Lines& lines, const std::uint16_t* signs, double* panel);
+void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* bundle);
+void set_signed_sums(const Lines& lines, const std::uint16_t* signs, double* bundle);
 void add_signed_table(const double* table, Index rows, Index cols, const std::uint16_t* signs,
-                      double* panel);
-void add_line_images(const Lines& lines, const double* panel, double scale, double* out);
-void add_weighted_lines(const Lines& lines, const double* in, double* panel);
+                      double* bundle);
+void add_line_images(const Lines& lines, const double* bundle, double scale, double* out);
+void add_weighted_lines(const Lines& lines, const double* in, double* bundle);
 extern const GraphKernels kWideGraphKernels;
 extern const GraphKernels kNarrowGraphKernels;
 

@@ -13,7 +13,7 @@ constexpr Index kSlabRows = kLanes == 8 ? 192 : 96;
 constexpr Index kSlabCols = 1024;
 static_assert(kSlabDepth * (kSlabRows + kSlabCols) <= kWorkspaceSize);
 
-/// Copies `count` lines of length `depth` into panels of kWidth interleaved lines.
+/// Copies `count` lines of length `depth` into strips of kWidth interleaved lines.
 template <Index kWidth>
 void pack(const double* source, Index line_stride, Index step, Index count, Index depth,
           double* __restrict packed) {

@@ -13,8 +13,8 @@ bool stays_plain(const RowPass& row, Index block, const double* other) {
   Lanes excess = broadcast(-1);
   for (Index at = block * kRowBlock; at < (block + 1) * kRowBlock; at += kLanes) {
     const Lanes rho = greatest(magnitude(load(row.rho + at)), magnitude(load(other + at)));
-    excess = greatest(excess,
-                      greatest(rho - row.most_rho, row.least_diagonal - load(row.diagonal + at)));
+    excess =
+        greatest(excess, greatest(rho - row.max_rho, row.min_diagonal - load(row.diagonal + at)));
   }
   for (Index lane = 0; lane < kLanes; ++lane) {
     if (!(excess[lane] < 0)) row.is_plain[block] = 0;

@@ -14,7 +14,7 @@ namespace lotest::simd::LOTEST_LEVEL {
 namespace {
 
 constexpr Index kVectors = kHas32Registers ? 2 : 1;
-constexpr Index kPanelWidth = kVectors * kLanes;
+constexpr Index kStripWidth = kVectors * kLanes;
 
 /// What depends on i and j alone, with z_j folded into the terms of g.
 struct PairIJ {
@@ -64,9 +64,9 @@ void pack_ij(const TripleTile& tile, Workspace& work) {
   }
 }
 
-/// Asks for the next panel's entries in one column, which the hardware would not guess.
+/// Asks for the next strip's entries in one column, which the hardware would not guess.
 void prefetch_next(const TriplePairs& pairs, Index offset) {
-  for (Index ahead = kPanelWidth; ahead < 2 * kPanelWidth; ahead += 8) {
+  for (Index ahead = kStripWidth; ahead < 2 * kStripWidth; ahead += 8) {
     __builtin_prefetch(pairs.rho + offset + ahead, 0, 2);
     __builtin_prefetch(pairs.t + offset + ahead, 0, 2);
   }
@@ -97,10 +97,10 @@ inline void add_triples(const Workspace& work, Index i, Index begin, Index end,
   }
 }
 
-/// All triples whose k is among the kPanelWidth rows from `k`.
-double sum_panel(const TripleTile& tile, Index k, Workspace& work) {
+/// All triples whose k is among the kStripWidth rows from `k`.
+double sum_strip(const TripleTile& tile, Index k, Workspace& work) {
   const Index k_begin = tile.k.begin + k;
-  const Index j_end = smaller(tile.j.count, k_begin + kPanelWidth - 1 - tile.j.begin);
+  const Index j_end = smaller(tile.j.count, k_begin + kStripWidth - 1 - tile.j.begin);
   const Index j_unmasked = smaller(j_end, larger(0, k_begin - tile.j.begin));
   const auto read = [&](const double* values, Index v) {
     return load_at_most(values + k + v * kLanes, tile.k.count - k - v * kLanes);
@@ -163,7 +163,7 @@ double triple_tile(const TripleTile& tile, double* workspace) {
   pack_ij(tile, work);
   const Index first_k = larger(0, tile.j.begin - tile.k.begin);
   double sum = 0;
-  for (Index k = first_k; k < tile.k.count; k += kPanelWidth) sum += sum_panel(tile, k, work);
+  for (Index k = first_k; k < tile.k.count; k += kStripWidth) sum += sum_strip(tile, k, work);
   return 2 * sum;
 }
 

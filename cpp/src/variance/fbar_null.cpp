@@ -6,7 +6,7 @@
 namespace lotest::detail {
 namespace {
 
-constexpr double kMostProvenAlpha = 0.31;  // when leave-three-out fails
+constexpr double kMaxProvenAlpha = 0.31;  // when leave-three-out fails
 
 /// The positive parts, largest first and summing to one; equal weights where there are none.
 std::vector<double> weights_from(const Vector& eigenvalues, Index count) {
@@ -91,7 +91,7 @@ void FBarNull::add_warnings(FTestResult& result) const {
         "result is very conservative: a large p-value says little; critical=\"signflip\" needs no "
         "such estimate");
   }
-  if (result.alpha > kMostProvenAlpha && result.failure_share > 0) {
+  if (result.alpha > kMaxProvenAlpha && result.failure_share > 0) {
     result.warnings.push_back(message("alpha is ", result.alpha, ", but where leave-three-out ",
                                       "fails the test is proved valid only up to 0.31"));
   }

@@ -5,7 +5,7 @@
 #include "plain.hpp"
 #include "suite.hpp"
 
-// Panels have 128 columns. The inverse and the square take rows in pieces of 384.
+// Strips have 128 columns. The inverse and the square take rows in pieces of 384.
 namespace lotest::detail::test_cholesky {
 
 using namespace plain;
@@ -70,7 +70,7 @@ void deficient_rank() {
   check_inverse(constant(4, 4, 0), 0, 4, 0, random);
 }
 
-void most_pivots() {
+void max_pivots() {
   Random random(3, 2);
   const Matrix a = positive_definite(135, random);
   for (const Index most : {0, 5, 128, 130}) check_inverse(a, kZeroPivot, most, most, random);
@@ -105,7 +105,7 @@ void squared_triangles() {
 
 const Suite kSuite("cholesky", {{"full rank", full_rank},
                                 {"deficient rank", deficient_rank},
-                                {"at most so many pivots", most_pivots},
+                                {"at most so many pivots", max_pivots},
                                 {"a pivot at the tolerance", pivot_at_the_tolerance},
                                 {"squared triangles", squared_triangles}});
 

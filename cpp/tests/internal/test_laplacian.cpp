@@ -32,27 +32,27 @@ struct Graph {
 };
 
 Matrix placed(const LaplacianSolver& solver, const Matrix& vectors) {
-  Matrix panel = vectors;
-  for (Index at = 0; at < Graph::kSize; ++at) panel.col(solver.place(at)) = vectors.col(at);
-  return panel;
+  Matrix bundle = vectors;
+  for (Index at = 0; at < Graph::kSize; ++at) bundle.col(solver.place(at)) = vectors.col(at);
+  return bundle;
 }
 
 void solves() {
   Graph graph;
   const LaplacianSolver solver(graph.edges);
   check::that(solver.rank() == Graph::kSize - 2, "two components do not reach the ground");
-  for (const Index vectors : {Index{1}, simd::kPanelWidth}) {
-    const Index width = LaplacianSolver::panel_width(vectors);
+  for (const Index vectors : {Index{1}, simd::kBundleWidth}) {
+    const Index width = LaplacianSolver::bundle_width(vectors);
     const Matrix x = uniform(width, Graph::kSize, graph.random);
     const Matrix b = times(x, graph.laplacian);
-    Matrix panel = placed(solver, b);
-    solver.solve(panel, Array::Constant(width, 1e-11));
+    Matrix bundle = placed(solver, b);
+    solver.solve(bundle, Array::Constant(width, 1e-11));
     const Matrix found = tabulate(width, Graph::kSize,
-                                  [&](Index i, Index at) { return panel(i, solver.place(at)); });
+                                  [&](Index i, Index at) { return bundle(i, solver.place(at)); });
     check_near(times(found, graph.laplacian), b, 1e-9, "L x");
 
-    panel = placed(solver, b);
-    const Array forms = solver.forms(panel, 1e-6);
+    bundle = placed(solver, b);
+    const Array forms = solver.forms(bundle, 1e-6);
     const Matrix exact = times(x, transposed(b));
     for (Index i = 0; i < width; ++i)
       check::that(std::abs(forms[i] / exact(i, i) - 1) < 1e-6, "b'x is within the tolerance");
@@ -62,11 +62,11 @@ void solves() {
 void stops() {
   Graph graph;
   const LaplacianSolver solver(graph.edges, Sparse(), 2);
-  Matrix panel = placed(
-      solver, times(uniform(simd::kPanelWidth, Graph::kSize, graph.random), graph.laplacian));
+  Matrix bundle = placed(
+      solver, times(uniform(simd::kBundleWidth, Graph::kSize, graph.random), graph.laplacian));
   std::string refusal;
   try {
-    solver.forms(panel, 1e-12);
+    solver.forms(bundle, 1e-12);
   } catch (const InputError& error) {
     refusal = error.what();
   }

@@ -92,7 +92,7 @@ void flips() {
   check::that(route(shape) == Route::kDenseFlips, "few rows, with many controls");
   shape = panel(2000, 10, 0);
   check::that(route(shape) == Route::kFormedFlips, "K is cheap");
-  shape.least_eigenvalue = 1e-5;
+  shape.min_eigenvalue = 1e-5;
   check::that(route(shape) == Route::kDenseFlips, "digits would be lost");
   check::that(route(panel(5001, 10, 0)) == Route::kImplicitFlips, "K is too large");
   shape = panel(200'000, 80'000, 40'000);

@@ -6,7 +6,7 @@
 #include "plain.hpp"
 #include "suite.hpp"
 
-// Leaves have 12 columns and panels 96. Updates go in pieces of 288, and the basis in up to 288.
+// Leaves have 12 columns and strips 96. Updates go in pieces of 288, and the basis in up to 288.
 namespace lotest::detail::test_qr {
 
 using namespace plain;
@@ -54,7 +54,7 @@ void full_rank() {
 }
 
 // Columns from 480 on lie in the second piece of the first update. Q has two pieces too.
-void several_panels_and_pieces() {
+void several_strips_and_pieces() {
   Random random(2, 1);
   const Threads use(3);
   const Matrix a = columns(295, 485, random);
@@ -74,7 +74,7 @@ void parts_of_the_basis() {
   }
 }
 
-// At the edges of leaves and panels, and the whole of the second panel.
+// At the edges of leaves and strips, and the whole of the second strip.
 void collinear_columns() {
   Random random(2, 3);
   Matrix a = columns(120, 205, random);
@@ -93,7 +93,7 @@ void collinear_columns() {
   check_factors(a, qr, length(independent), random);
 }
 
-// The first panel needs no reflection at all, and the second needs some.
+// The first strip needs no reflection at all, and the second needs some.
 void a_leading_triangle() {
   Random random(2, 7);
   Matrix a = columns(130, 120, random);
@@ -160,7 +160,7 @@ void pivoting_remakes_a_false_rank() {
 }
 
 const Suite kSuite("qr", {{"full rank", full_rank},
-                          {"several panels and pieces", several_panels_and_pieces},
+                          {"several strips and pieces", several_strips_and_pieces},
                           {"parts of the basis", parts_of_the_basis},
                           {"collinear columns", collinear_columns},
                           {"a leading triangle", a_leading_triangle},

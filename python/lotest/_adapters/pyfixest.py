@@ -85,7 +85,7 @@ def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple
     formulas = sys.modules["pyfixest.estimation.formula.model_matrix"]
     context = {"log": formulas.log, "i": formulas.factor_interaction, **fitted._context}
     failure = "the fit's regressors cannot be rebuilt from its formula and the rows that it kept"
-    mend = "compute them as columns of the data and fit again, or use lotest.ols"
+    fix = "compute them as columns of the data and fit again, or use lotest.ols"
 
     def evaluated(rows: Any) -> Floats:
         with warnings.catch_warnings():
@@ -98,16 +98,16 @@ def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple
     try:
         X = evaluated(fitted._data)
     except Exception as error:  # A formula runs the caller's code.
-        raise InputError(f"{failure} ({error}); {mend}") from error
+        raise InputError(f"{failure} ({error}); {fix}") from error
     if X.shape != stored.shape:
-        raise InputError(f"{failure}; {mend}")
+        raise InputError(f"{failure}; {fix}")
     # Residuals cannot reveal a rescaled column, but what demeaning took from a column is
     # orthogonal to what it left.
     root = np.sqrt(fitted._weights).reshape(-1, 1)
     taken, left = root * (X - stored), root * stored
     taken_size, left_size = np.linalg.norm(taken, axis=0), np.linalg.norm(left, axis=0)
     if np.any(np.abs(np.sum(taken * left, axis=0)) > 1e-4 * left_size * (left_size + taken_size)):
-        raise InputError(f"{failure}; {mend}")
+        raise InputError(f"{failure}; {fix}")
     # That check is blind to a shift within each group, and the fit keeps nothing that shows one.
     outside = [fitted._context.get(name) for name in spec.variables_by_source.get("context", ())]
     if any(map(np.ndim, outside)):
@@ -118,7 +118,7 @@ def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple
         return X, ()
     return X, (
         f"the fit's regressors are rebuilt from {cause}, so tests of its fixed effects may be "
-        f"wrong; {mend}",
+        f"wrong; {fix}",
     )
 
 

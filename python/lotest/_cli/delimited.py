@@ -70,7 +70,7 @@ def _read(path: Path, encoding: str, choose: Choose, options: ReadOptions) -> Fi
 
     if encoding in ("utf-8", "cp1252") and header.source != " " and not options.last_row:
         cells = None
-        with suppress(ValueError):  # the slower reading below then mends the file, or says where
+        with suppress(ValueError):  # the slower reading below then repairs the file, or says where
             sample = columns(*collect(islice(_rows(path, encoding, header), _SAMPLE), header)[:2])
             cells, last = read_in_bulk(path, encoding, header, sample)
         if cells:
@@ -106,7 +106,7 @@ def _rows(path: Path, encoding: str, header: Header, last_row: int | None = None
     """Split by `csv`, which unlike Arrow and pandas can tell a ragged line from a padded one."""
     sep, width = header.source, max(i + 1 for i, name in enumerate(header.cells) if tidy(name))
 
-    def mended(lines: Iterable[str]) -> Iterator[str]:
+    def repaired(lines: Iterable[str]) -> Iterator[str]:
         has_nul = False
         for number, (line, after) in enumerate(pairwise(chain(lines, [""])), header.end + 1):
             if "\0" in line and not has_nul:
@@ -117,7 +117,7 @@ def _rows(path: Path, encoding: str, header: Header, last_row: int | None = None
             yield line
 
     with path.open(encoding=encoding) as file:
-        lines = mended(islice(file, header.end, last_row))
+        lines = repaired(islice(file, header.end, last_row))
         for number, cells in _split(lines, sep, header.end + 1, strict=True):
             is_short = len(cells) < width and any(map(tidy, cells))
             if is_short or any(map(tidy, cells[len(header.cells) :])):

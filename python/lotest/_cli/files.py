@@ -79,8 +79,8 @@ def _unpacked(path: Path, kind: str, stack: ExitStack) -> Any:
     if "[Content_Types].xml" in names:
         return None
     if len(names) != 1:
-        mend = "save it as .xlsx or CSV" if "mimetype" in names else "unpack the one to read"
-        raise InputError(f"the file is an archive of {len(names)} files, {names[:5]}; {mend}")
+        fix = "save it as .xlsx or CSV" if "mimetype" in names else "unpack the one to read"
+        raise InputError(f"the file is an archive of {len(names)} files, {names[:5]}; {fix}")
     return stack.enter_context(archive.open(names[0]))
 
 

@@ -31,8 +31,8 @@ def parse_constraints(text: str, names: Sequence[str]) -> list[tuple[Floats, flo
                 [weights[used]], [value] = parser.get_matrix(f"({left}) = ({right})")
                 equations.append((weights, float(value)))
     except Exception:  # the parser raises several kinds
-        mend = "write equations that are linear in the coefficients, like 'x1 = x2, 2 * x3 = 0.5'"
-        raise InputError(f"hypothesis {text!r} cannot be read: {mend}") from None
+        fix = "write equations that are linear in the coefficients, like 'x1 = x2, 2 * x3 = 0.5'"
+        raise InputError(f"hypothesis {text!r} cannot be read: {fix}") from None
     return equations
 
 

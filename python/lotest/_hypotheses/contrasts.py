@@ -19,7 +19,7 @@ from .statement import find_term, is_text, items_of, matching, padded_matrix
 
 Which = str | re.Pattern[str] | Iterable[str | re.Pattern[str]] | ArrayLike | None
 
-_MOST_ENTRIES = 250_000_000  # of the matrix of contrasts
+_MAX_ENTRIES = 250_000_000  # of the matrix of contrasts
 
 
 def contrast_matrix(which: Which, model: Specification) -> tuple[list[str], Floats]:
@@ -59,7 +59,7 @@ def _contrasts(which: Any, model: Specification) -> tuple[list[str], list[int | 
         else:
             chosen[item], positions = _combination(item, model), []
         chosen |= {model.names[at]: at for at in positions}
-    if len(chosen) * len(model.columns) > _MOST_ENTRIES:
+    if len(chosen) * len(model.columns) > _MAX_ENTRIES:
         raise InputError(f"{len(chosen):,} coefficients are too many at once; ask for fewer")
     return list(chosen), list(chosen.values())
 

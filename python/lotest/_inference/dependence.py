@@ -46,10 +46,10 @@ def independence_notes(statement: Statement) -> Iterator[str]:
     call = f'ftest("{statement.terms[0].name}", ' if is_one_term else "ftest(..., "
     name, factor = absorbed[0]
     if tested and all(is_nested(inner, factor) for inner in tested):
-        mend = f"{call}cluster=...), with the smaller unit whose rows share shocks"
+        fix = f"{call}cluster=...), with the smaller unit whose rows share shocks"
     else:
-        mend = f'{call}cluster="{name}")'
-    yield f"The test assumes independent errors within each {name}. To relax that, use {mend}."
+        fix = f'{call}cluster="{name}")'
+    yield f"The test assumes independent errors within each {name}. To relax that, use {fix}."
 
 
 def is_nested(inner: Factor, outer: Factor) -> bool:

@@ -10,7 +10,7 @@ from .core import Regression
 from .dropped import dropped_fields
 from .naming import in_names
 
-_MOST_SHOWN = 100  # coefficients of one term
+_MAX_SHOWN = 100  # coefficients of one term
 
 
 def summary_text(
@@ -21,7 +21,7 @@ def summary_text(
         hidden = [
             term.name
             for term in model.terms
-            if term.is_fixed_effect or len(term.labels) > _MOST_SHOWN
+            if term.is_fixed_effect or len(term.labels) > _MAX_SHOWN
         ]
         which = [term.name for term in model.terms if term.name not in hidden]
     clusters = covariance_clusters(model, settings)

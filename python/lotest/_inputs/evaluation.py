@@ -103,8 +103,8 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
     with suppress(Exception):
         if is_pure and _kind(result) in "iu" and any(_kind(each) in "iu" for each in args):
             floats, span = ways[1](*args), 256.0**result.dtype.itemsize
-            least = -span / 2 if _kind(result) == "i" else 0
-            return floats if np.any((floats < least) | (floats >= least + span)) else result
+            lowest = -span / 2 if _kind(result) == "i" else 0
+            return floats if np.any((floats < lowest) | (floats >= lowest + span)) else result
         if is_pure and getattr(result, "dtype", None) == np.float16:  # as from the log of a boolean
             return ways[1](*args)
         is_array = hasattr(result, "dtype") or isinstance(result, dict)

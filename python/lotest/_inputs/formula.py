@@ -47,8 +47,8 @@ class Formula:
         except InputError:
             raise
         except Exception as error:  # the parser raises several kinds
-            mend = "put arithmetic in I(), and unusual names in backticks"
-            raise InputError(f"in formula {text!r}: {first_line(error)}; {mend}") from None
+            fix = "put arithmetic in I(), and unusual names in backticks"
+            raise InputError(f"in formula {text!r}: {first_line(error)}; {fix}") from None
         self.regressors = {f.expr for term in self.terms for f in term.factors}
         needed = self.regressors.union([self.outcome], *self.effects)
         self.expressions = {name: e for name, e in self.expressions.items() if name in needed}

@@ -23,10 +23,10 @@ def detectable_effect(result: Any, wanted: float) -> float:
 
     if not result.alpha <= number("power", wanted) < 1:
         raise InputError(f"power is {wanted}, but must be at least alpha and below 1")
-    unit, most = _unit(result), 1.0
-    while _chance(result, most) < wanted:
-        most *= 4
-    return unit * float(brentq(lambda shift: _chance(result, shift) - wanted, 0, most, xtol=1e-14))
+    unit, upper = _unit(result), 1.0
+    while _chance(result, upper) < wanted:
+        upper *= 4
+    return unit * float(brentq(lambda shift: _chance(result, shift) - wanted, 0, upper, xtol=1e-14))
 
 
 def _chance(result: Any, noncentrality: float) -> float:

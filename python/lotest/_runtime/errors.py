@@ -9,17 +9,17 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep  # all of lotest,
 
 
 class InputError(ValueError):
-    """The input cannot be tested. The message names the argument, the cause and the mend."""
+    """The input cannot be tested. The message names the argument, the cause and how to fix it."""
 
     __module__ = "lotest"
 
 
 class NothingToTest(InputError):
-    """An InputError for a sound hypothesis of which the data identify nothing."""
+    """An InputError for a well-formed hypothesis of which the data identify nothing."""
 
 
 class NotFlippable(InputError):
-    """An InputError for a sound hypothesis that the sign-flip test cannot serve."""
+    """An InputError for a well-formed hypothesis that the sign-flip test cannot serve."""
 
 
 class LotestWarning(UserWarning):

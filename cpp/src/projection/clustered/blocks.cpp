@@ -11,10 +11,10 @@ constexpr Index kSmallBlock = 11;  // for which a matrix product does not repay 
 
 }  // namespace
 
-Panel Chunk::signs(const std::vector<std::uint16_t>& bits) const {
-  Panel panel(simd::kPanelWidth, coordinates.size());
-  for (Index i = 0; i < panel.cols(); ++i) panel.col(i) = signs_of(bits[coordinates.begin + i]);
-  return panel;
+Bundle Chunk::signs(const std::vector<std::uint16_t>& bits) const {
+  Bundle bundle(simd::kBundleWidth, coordinates.size());
+  for (Index i = 0; i < bundle.cols(); ++i) bundle.col(i) = signs_of(bits[coordinates.begin + i]);
+  return bundle;
 }
 
 Chunk BlockLayout::chunk(Index index) const {
@@ -26,25 +26,25 @@ void BlockLayout::for_each_chunk(const std::function<void(const Chunk&)>& body) 
   parallel_for(chunk_count(), [&](Index index) { body(chunk(index)); });
 }
 
-Panel BlockLayout::times(const Chunk& chunk, const Vector& blocks, const Panel& panel) const {
-  Panel image = chunk.zeros();
+Bundle BlockLayout::times(const Chunk& chunk, const Vector& blocks, const Bundle& bundle) const {
+  Bundle image = chunk.zeros();
   for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
     const auto own = block(blocks, g);
     const Index first = coordinate_starts_[g] - chunk.coordinates.begin;
     const Index size = own.rows();
     if (size > kSmallBlock) {
-      add_product(image.middleCols(first, size), panel.middleCols(first, size), own);
+      add_product(image.middleCols(first, size), bundle.middleCols(first, size), own);
       continue;
     }
     for (Index b = 0; b < size; ++b) {
-      for (Index a = 0; a < size; ++a) image.col(first + b) += own(a, b) * panel.col(first + a);
+      for (Index a = 0; a < size; ++a) image.col(first + b) += own(a, b) * bundle.col(first + a);
     }
   }
   return image;
 }
 
-void BlockLayout::add_outer(const Chunk& chunk, const Panel& left, const Panel& right, double scale,
-                            Vector& blocks) const {
+void BlockLayout::add_outer(const Chunk& chunk, const Bundle& left, const Bundle& right,
+                            double scale, Vector& blocks) const {
   for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
     auto own = block(blocks, g);
     const Index first = coordinate_starts_[g] - chunk.coordinates.begin;

@@ -7,25 +7,25 @@
 namespace lotest::detail {
 
 /// A batch of vectors, with their entries for one coordinate side by side in a column.
-using Panel = Eigen::Matrix<double, simd::kPanelWidth, Eigen::Dynamic>;
-using Across = Eigen::Matrix<double, simd::kPanelWidth, 1>;
+using Bundle = Eigen::Matrix<double, simd::kBundleWidth, Eigen::Dynamic>;
+using Across = Eigen::Matrix<double, simd::kBundleWidth, 1>;
 
 /// Minus one for each bit that is set, and one for the others.
 inline Across signs_of(std::uint16_t bits) {
   static constexpr double kPairs[4][2] = {{1, 1}, {-1, 1}, {1, -1}, {-1, -1}};
   Across signs;
-  for (Index at = 0; at < simd::kPanelWidth; at += 2)
+  for (Index at = 0; at < simd::kBundleWidth; at += 2)
     signs.segment<2>(at) = Eigen::Vector2d::Map(kPairs[bits >> at & 3]);
   return signs;
 }
 
-/// Consecutive clusters, few enough for a panel of their coordinates to stay in the cache.
+/// Consecutive clusters, few enough for a bundle of their coordinates to stay in the cache.
 struct Chunk {
   Range clusters, coordinates;
 
-  Panel zeros() const { return Panel::Zero(simd::kPanelWidth, coordinates.size()); }
+  Bundle zeros() const { return Bundle::Zero(simd::kBundleWidth, coordinates.size()); }
   /// From the bits of all coordinates.
-  Panel signs(const std::vector<std::uint16_t>& bits) const;
+  Bundle signs(const std::vector<std::uint16_t>& bits) const;
 };
 
 /// Where each cluster's coordinates lie in a vector, and its block among the entries of a
@@ -63,10 +63,10 @@ class BlockLayout {
   Chunk chunk(Index index) const;
   /// In parallel.
   void for_each_chunk(const std::function<void(const Chunk&)>& body) const;
-  /// A symmetric block-diagonal matrix times each vector of a chunk's panel.
-  Panel times(const Chunk& chunk, const Vector& blocks, const Panel& panel) const;
+  /// A symmetric block-diagonal matrix times each vector of a chunk's bundle.
+  Bundle times(const Chunk& chunk, const Vector& blocks, const Bundle& bundle) const;
   /// blocks += scale * the symmetric part of blocks(the sum of left right' over the vectors)
-  void add_outer(const Chunk& chunk, const Panel& left, const Panel& right, double scale,
+  void add_outer(const Chunk& chunk, const Bundle& left, const Bundle& right, double scale,
                  Vector& blocks) const;
   /// The block-diagonal matrix with entry(i, j) at coordinates i and j.
   template <class Entry>

@@ -67,7 +67,7 @@ Vector probed_blocks(Side side, const ReducedClusters& clusters, const Inverses&
                      const Probes& probes) {
   const BlockLayout& layout = clusters.layout;
   const bool is_null = side == Side::kNull;
-  const double weight = 1 / real(probes.batches() * simd::kPanelWidth);
+  const double weight = 1 / real(probes.batches() * simd::kBundleWidth);
   Vector blocks = Vector::Zero(layout.entry_count());
   Vector complement = Vector::Zero(is_null ? layout.entry_count() : 0);
   std::vector<std::vector<std::uint16_t>> signs(kWave);
@@ -84,7 +84,7 @@ Vector probed_blocks(Side side, const ReducedClusters& clusters, const Inverses&
   in_waves(probes.batches(), solve, [&](Index slots) {
     layout.for_each_chunk([&](const Chunk& chunk) {
       for (Index slot = 0; slot < slots; ++slot) {
-        Panel image = chunk.zeros();
+        Bundle image = chunk.zeros();
         clusters.add_images(chunk, fits[slot], 1, image);
         if (is_null) {
           layout.add_outer(chunk, image, image, weight, complement);
@@ -127,20 +127,20 @@ void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
     for (Index i = 0; i < layout.coordinates(g).size(); ++i)
       units.push_back({{{g, g + 1}, layout.coordinates(g)}, i});
   }
-  parallel_pieces({0, length(units)}, simd::kPanelWidth, [&](Range some) {
-    Matrix sums = Matrix::Zero(simd::kPanelWidth, inverses.null_width);
-    std::vector<Panel> panels;
+  parallel_pieces({0, length(units)}, simd::kBundleWidth, [&](Range some) {
+    Matrix sums = Matrix::Zero(simd::kBundleWidth, inverses.null_width);
+    std::vector<Bundle> bundles;
     for (Index lane = 0; lane < some.size(); ++lane) {
       const auto& [chunk, i] = units[some.begin + lane];
-      panels.push_back(chunk.zeros());
-      panels.back()(lane, i) = 1;
-      clusters.add_null_sums(chunk, panels.back(), sums);
+      bundles.push_back(chunk.zeros());
+      bundles.back()(lane, i) = 1;
+      clusters.add_null_sums(chunk, bundles.back(), sums);
     }
     const Matrix fit = inverses.null_fit(sums);
     for (Index lane = 0; lane < some.size(); ++lane) {
       const auto& [chunk, i] = units[some.begin + lane];
-      clusters.add_images(chunk, fit, -1, panels[lane]);
-      layout.block(blocks, chunk.clusters.begin).col(i) = panels[lane].row(lane);
+      clusters.add_images(chunk, fit, -1, bundles[lane]);
+      layout.block(blocks, chunk.clusters.begin).col(i) = bundles[lane].row(lane);
     }
   });
   for (const Index g : chosen) symmetrise(layout.block(blocks, g));

@@ -15,7 +15,7 @@ struct Probes {
   std::uint64_t seed = 0;
   std::uint64_t stream = 0;
 
-  Index batches() const { return (count + simd::kPanelWidth - 1) / simd::kPanelWidth; }
+  Index batches() const { return (count + simd::kBundleWidth - 1) / simd::kBundleWidth; }
   std::vector<std::uint16_t> batch(Index index, Index size) const;
 };
 

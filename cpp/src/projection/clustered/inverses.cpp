@@ -7,9 +7,9 @@
 namespace lotest::detail {
 namespace {
 
-template <class Panel>
-auto on(Panel& panel, const Inverses::Part& part) {
-  return panel.middleCols(part.features.begin, part.features.size());
+template <class Bundle>
+auto on(Bundle& bundle, const Inverses::Part& part) {
+  return bundle.middleCols(part.features.begin, part.features.size());
 }
 
 /// A term's x'Hx is about its rank. One that is no part of B only rescales, which takes few digits.

@@ -6,7 +6,7 @@
 namespace lotest::detail {
 
 /// The H of each term F H F' in M0 and B, on one list of features. The null model's come first.
-/// Sums F'x and coefficients H F'x are panels, with a row for each vector x.
+/// Sums F'x and coefficients H F'x are bundles, with a row for each vector x.
 struct Inverses {
   struct Part {
     Range features;

@@ -41,26 +41,26 @@ double& Loadings::at(Index cluster, Index feature) {
 }
 
 Matrix Loadings::signed_sums(const std::vector<std::uint16_t>& signs) const {
-  Matrix panel = large_matrix(simd::kPanelWidth, width_);
-  simd::kernels().set_signed_sums(by_feature_.view(), signs.data(), panel.data());
-  Matrix sums = Matrix::Zero(simd::kPanelWidth, table_.rows());
+  Matrix bundle = large_matrix(simd::kBundleWidth, width_);
+  simd::kernels().set_signed_sums(by_feature_.view(), signs.data(), bundle.data());
+  Matrix sums = Matrix::Zero(simd::kBundleWidth, table_.rows());
   simd::kernels().add_signed_table(table_.data(), table_.rows(), table_.cols(), signs.data(),
                                    sums.data());
-  panel(Eigen::indexing::all, common_) = sums;
+  bundle(Eigen::indexing::all, common_) = sums;
   Run::poll();
-  return panel;
+  return bundle;
 }
 
 Matrix Loadings::weighted_sums(const ConstMatrixRef& weights) const {
-  Matrix panel = large_zeros(simd::kPanelWidth, width_);
-  simd::kernels().add_weighted_lines(lines_.view(), weights.data(), panel.data());
-  panel(Eigen::indexing::all, common_) = product(weights, table_.transpose());
-  return panel;
+  Matrix bundle = large_zeros(simd::kBundleWidth, width_);
+  simd::kernels().add_weighted_lines(lines_.view(), weights.data(), bundle.data());
+  bundle(Eigen::indexing::all, common_) = product(weights, table_.transpose());
+  return bundle;
 }
 
-void Loadings::add_images(const Matrix& panel, Range clusters, MatrixRef out) const {
-  simd::kernels().add_line_images(lines_.view(clusters), panel.data(), 1, out.data());
-  add_product(out, Matrix(panel(Eigen::indexing::all, common_)),
+void Loadings::add_images(const Matrix& bundle, Range clusters, MatrixRef out) const {
+  simd::kernels().add_line_images(lines_.view(clusters), bundle.data(), 1, out.data());
+  add_product(out, Matrix(bundle(Eigen::indexing::all, common_)),
               table_.middleCols(clusters.begin, clusters.size()));
 }
 

@@ -24,12 +24,12 @@ class Loadings {
 
   /// Once they are final.
   void prepare_for_signs() { by_feature_ = lines_.transposed(width_); }
-  /// After that, a panel of their sums under each of a batch of signs.
+  /// After that, a bundle of their sums under each of a batch of signs.
   Matrix signed_sums(const std::vector<std::uint16_t>& signs) const;
   /// The same under any weights, which have a column for each cluster.
   Matrix weighted_sums(const ConstMatrixRef& weights) const;
-  /// The transpose of that: out += some clusters' inner products with a panel.
-  void add_images(const Matrix& panel, Range clusters, MatrixRef out) const;
+  /// The transpose of that: out += some clusters' inner products with a bundle.
+  void add_images(const Matrix& bundle, Range clusters, MatrixRef out) const;
 
   void save(Writer& out) const;
   void load(Reader& in);

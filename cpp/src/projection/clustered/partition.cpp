@@ -25,9 +25,10 @@ Partition::Partition(const Indices& rows, Clusters clusters)
   Index count = size();
   if (clusters.size == 0) {
     std::iota(cluster_of_.begin(), cluster_of_.end(), 0);
-  } else if (const Index most = *std::max_element(clusters.labels, clusters.labels + clusters.size);
-             most < 2 * clusters.size) {
-    count = number_clusters(rows, clusters, ShortIndices(most + 1), cluster_of_);
+  } else if (const Index max_label =
+                 *std::max_element(clusters.labels, clusters.labels + clusters.size);
+             max_label < 2 * clusters.size) {
+    count = number_clusters(rows, clusters, ShortIndices(max_label + 1), cluster_of_);
   } else {
     count = number_clusters(rows, clusters, std::unordered_map<Index, std::int32_t>(), cluster_of_);
   }

@@ -151,7 +151,7 @@ Vector ReducedClusters::rescaled(Index vector, double power, Loadings& loadings)
 }
 
 Matrix ReducedClusters::signed_sums(const std::vector<std::uint16_t>& signs, Index width) const {
-  Matrix sums = large_zeros(simd::kPanelWidth, width);
+  Matrix sums = large_zeros(simd::kBundleWidth, width);
   simd::kernels().add_signed_lines(null_rows.view(), signs.data(), sums.data());
   if (width > null_width)
     simd::kernels().add_signed_lines(other_rows.view(), signs.data(), sums.data());
@@ -159,22 +159,22 @@ Matrix ReducedClusters::signed_sums(const std::vector<std::uint16_t>& signs, Ind
 }
 
 Matrix ReducedClusters::unit_sums(Range coordinates, Index width) const {
-  Matrix sums = Matrix::Zero(simd::kPanelWidth, width);
-  const Panel units = Panel::Identity(simd::kPanelWidth, coordinates.size());
+  Matrix sums = Matrix::Zero(simd::kBundleWidth, width);
+  const Bundle units = Bundle::Identity(simd::kBundleWidth, coordinates.size());
   for (const SparseLines* rows : {&null_rows, &other_rows})
     simd::kernels().add_weighted_lines(rows->view(coordinates), units.data(), sums.data());
   return sums;
 }
 
 void ReducedClusters::add_images(const Chunk& chunk, const Matrix& fit, double scale,
-                                 Panel& out) const {
+                                 Bundle& out) const {
   const auto add = simd::kernels().add_line_images;
   add(null_rows.view(chunk.coordinates), fit.data(), scale, out.data());
   if (fit.cols() > null_width)
     add(other_rows.view(chunk.coordinates), fit.data(), scale, out.data());
 }
 
-void ReducedClusters::add_null_sums(const Chunk& chunk, const Panel& in, Matrix& sums) const {
+void ReducedClusters::add_null_sums(const Chunk& chunk, const Bundle& in, Matrix& sums) const {
   simd::kernels().add_weighted_lines(null_rows.view(chunk.coordinates), in.data(), sums.data());
 }
 

@@ -37,9 +37,9 @@ struct ReducedClusters {
   /// The same for the unit vectors of a batch of coordinates.
   Matrix unit_sums(Range coordinates, Index width) const;
   /// out += scale * F * fit on a chunk, for a fit on the null model's features or on all.
-  void add_images(const Chunk& chunk, const Matrix& fit, double scale, Panel& out) const;
+  void add_images(const Chunk& chunk, const Matrix& fit, double scale, Bundle& out) const;
   /// sums += F' * in on a chunk, for the null model's features.
-  void add_null_sums(const Chunk& chunk, const Panel& in, Matrix& sums) const;
+  void add_null_sums(const Chunk& chunk, const Bundle& in, Matrix& sums) const;
 
   BlockLayout layout;
   Index null_width = 0;

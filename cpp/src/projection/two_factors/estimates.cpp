@@ -114,11 +114,11 @@ class TwoFactorEstimates final : public LeastSquares, public Sample {
   }
 
   Influence influence(const Matrix& targets) const override {
-    Matrix panel = Matrix::Zero(targets.cols(), fit_.coefficients.cols());
-    panel.rightCols(fit_.controls.count()) =
+    Matrix bundle = Matrix::Zero(targets.cols(), fit_.coefficients.cols());
+    bundle.rightCols(fit_.controls.count()) =
         targets(fit_.controls.columns, Eigen::indexing::all).transpose() *
         fit_.controls.scales.matrix().asDiagonal();
-    return {unfitted(-fit_.inverse->solve(panel, Vector::Zero(panel.rows()), 0), 0),
+    return {unfitted(-fit_.inverse->solve(bundle, Vector::Zero(bundle.rows()), 0), 0),
             std::vector<bool>(targets.cols(), true)};
   }
 

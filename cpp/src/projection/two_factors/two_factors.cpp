@@ -97,7 +97,7 @@ bool TwoFactors::solve() {
 
   constexpr Index kRowsInTask = 1 << 16;
   Array sums = Array::Zero(all.piece_count(kRowsInTask));
-  Array least = Array::Ones(sums.size());
+  Array minima = Array::Ones(sums.size());
   parallel_for(sums.size(), [&](Index task) {
     Matrix left;
     columns.for_each_block(
@@ -105,12 +105,12 @@ bool TwoFactors::solve() {
           left = block.bottomRows(1 + kProbes);
           subtract_fit(rows, block.topRows(count), fits, left);
           sums[task] += left.row(0).squaredNorm();
-          least[task] =
-              std::min(least[task], left.bottomRows<kProbes>().colwise().squaredNorm().minCoeff());
+          minima[task] =
+              std::min(minima[task], left.bottomRows<kProbes>().colwise().squaredNorm().minCoeff());
         });
   });
   residual_squares = sums.sum();
-  return least.minCoeff() > 1e-6 * kProbes && residual_squares > 1e-9 * squares[count];
+  return minima.minCoeff() > 1e-6 * kProbes && residual_squares > 1e-9 * squares[count];
 }
 
 void TwoFactors::subtract_fit(const Indices& rows, const ConstMatrixRef& controls_block,

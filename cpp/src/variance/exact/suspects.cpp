@@ -8,7 +8,7 @@ namespace lotest::detail {
 namespace {
 
 using Pair = std::pair<Index, Index>;
-constexpr Index kMostTasks = 64;
+constexpr Index kMaxTasks = 64;
 constexpr Index kPairsAtOnce = 16;
 
 /// Three rows. What belongs to a pair is stored at the row opposite it.
@@ -91,7 +91,7 @@ std::vector<Pair> suspect_pairs(const PairFlags& flags, std::uint8_t without) {
 }
 
 Index task_width(const std::vector<Pair>& pairs) {
-  return std::max(kPairsAtOnce, (length(pairs) + kMostTasks - 1) / kMostTasks);
+  return std::max(kPairsAtOnce, (length(pairs) + kMaxTasks - 1) / kMaxTasks);
 }
 
 /// Calls visit(task, triple) once for each triple whose first suspect pair is among `pairs`.
@@ -158,7 +158,7 @@ enum class Risk {
 };
 
 Risk risk_of(const ScaledRows& rows, Index i, Index j, const double* of_i, const double* of_j) {
-  constexpr double kLeastDeterminant = 1e-3;
+  constexpr double kMinDeterminant = 1e-3;
   const double r = of_i[j];
   const Array& m = rows.residual_diagonal;
   const Eigen::Map<const Array> a(of_i, rows.size());
@@ -168,15 +168,14 @@ Risk risk_of(const ScaledRows& rows, Index i, Index j, const double* of_i, const
   for (const Range others : {Range{0, j}, Range{j + 1, i}, Range{i + 1, rows.size()}}) {
     if (others.size() == 0) continue;
     const auto part = [&](const auto& all) { return all.segment(others.begin, others.size()); };
-    if (part(determinant).minCoeff() < kLeastDeterminant ||
+    if (part(determinant).minCoeff() < kMinDeterminant ||
         !rows.rules.is_sound_triple(m[i] * m[j], part(determinant * m).minCoeff())) {
       return Risk::near_failure;
     }
     largest = std::max(largest, part(a.abs().max(b.abs())).maxCoeff());
   }
   // The determinant with a zero for one of the other pairs.
-  return 1 - r * r - largest * largest < kLeastDeterminant ? Risk::if_others_are_blanked
-                                                           : Risk::none;
+  return 1 - r * r - largest * largest < kMinDeterminant ? Risk::if_others_are_blanked : Risk::none;
 }
 
 PairFlags flag_suspects(const VarianceProblem& problem, PairColumns& columns) {

@@ -43,9 +43,9 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
   const double row_cost = real(n) * (20 + 0.15 * width);
   const double probe_cost = real(n) * (150 + 0.6 * width);
   const auto is_too_dear = [&](double rows, double probes) {
-    const auto most = real(sampling_budget(n));
-    return std::min(rows, most) * row_cost + std::min(probes, most) * probe_cost >
-           sampling.most_cost;
+    const auto max_draws = real(sampling_budget(n));
+    return std::min(rows, max_draws) * row_cost + std::min(probes, max_draws) * probe_cost >
+           sampling.max_cost;
   };
   if (is_too_dear(kFirstRows, kFirstProbes)) return {};
   const Recycling recycling;
@@ -107,8 +107,8 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
     const double ratio = std::sqrt(probe_cost / row_cost);
     const double per_deviation = (deviation(excess) + ratio * deviation(probes)) / square(target);
     const auto next_count = [&](const SampleMean& draws, double wanted) {
-      const Index most = std::min(4 * draws.count, sampling_budget(n));
-      return 1.05 * wanted < real(most) ? static_cast<Index>(1.05 * wanted) + 1 : most;
+      const Index max_draws = std::min(4 * draws.count, sampling_budget(n));
+      return 1.05 * wanted < real(max_draws) ? static_cast<Index>(1.05 * wanted) + 1 : max_draws;
     };
     const double for_upper = replaced ? square(deviation(upper) / upper_target) : 0;
     const double rows_wanted = std::max(for_upper, per_deviation * deviation(excess));

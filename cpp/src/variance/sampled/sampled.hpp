@@ -17,7 +17,7 @@ struct Sampling {
   /// removes most of the probes' noise.
   std::optional<double> squared_eigenvalues;
   /// Sampling gives up once it expects to cost more than this many triples of the exact sum.
-  double most_cost = std::numeric_limits<double>::infinity();
+  double max_cost = std::numeric_limits<double>::infinity();
 };
 
 /// The most rows, and the most probes, drawn for a sample of this size.

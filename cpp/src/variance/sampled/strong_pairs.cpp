@@ -9,15 +9,15 @@ namespace {
 /// after it whose product of bounds allows a suspect correlation.
 template <class Visit>
 void for_each_candidate(Indices& rows, const Array& bound, const Visit& visit) {
-  const double least = 0.99 * square(FailureRules::kSafeCorrelation);
+  const double threshold = 0.99 * square(FailureRules::kSafeCorrelation);
   double largest = 0;
   for (const Index i : rows) largest = std::max(largest, bound[i]);
-  const auto is_hopeless = [&](Index i) { return bound[i] * largest < least; };
+  const auto is_hopeless = [&](Index i) { return bound[i] * largest < threshold; };
   rows.erase(std::remove_if(rows.begin(), rows.end(), is_hopeless), rows.end());
   std::sort(rows.begin(), rows.end(), [&](Index a, Index b) { return bound[a] > bound[b]; });
   Index end = length(rows);
   for (Index at = 0; at < end; ++at) {
-    while (end > at + 1 && bound[rows[at]] * bound[rows[end - 1]] < least) --end;
+    while (end > at + 1 && bound[rows[at]] * bound[rows[end - 1]] < threshold) --end;
     if (end > at + 1) visit(at, end - at - 1);
   }
 }

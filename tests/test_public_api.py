@@ -97,7 +97,9 @@ def test_pickled_decompositions_and_studentized_results_still_open():
     fit = lotest.ols("y ~ x1 | worker + firm", panel(), cluster="worker")
     flipped = fit.ftest("firm", flips=99, studentize=True)
     fresh = flipped, fit.wald("x1", "CR2"), fit.decompose("worker", "firm")
-    assert [own.summary() for own in stored] == [own.summary() for own in fresh]
+    for old, new in zip(stored, fresh, strict=True):  # warnings keep the words they were stored in
+        assert len(old.warnings) == len(new.warnings)
+        assert old.summary() == dataclasses.replace(new, warnings=old.warnings).summary()
 
 
 def test_results_pickled_by_the_first_release_still_open():

@@ -52,6 +52,13 @@ void bind_options(py::module_& module) {
       .value("match", LeaveOut::match)
       .value("row", LeaveOut::row)
       .finalize();
+  py::native_enum<WarningCause>(module, "WarningCause", "enum.Enum")
+      .value("other", WarningCause::other)
+      .value("data", WarningCause::data)
+      .value("few_clusters", WarningCause::few_clusters)
+      .value("precision", WarningCause::precision)
+      .value("sampling", WarningCause::sampling)
+      .finalize();
   py::native_enum<detail::Solver>(module, "Solver", "enum.Enum")
       .value("direct", detail::Solver::kDirect)
       .value("iterative", detail::Solver::kGraph)

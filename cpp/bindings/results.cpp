@@ -16,7 +16,7 @@ py::dict to_dict(const FTestResult& r) {
       "dropped_restrictions"_a = r.dropped_restrictions, "failure_share"_a = r.failure_share,
       "restricted"_a = r.restricted, "demeaned"_a = r.demeaned, "critical"_a = r.critical,
       "method"_a = r.method, "plan"_a = r.plan, "exact_ranks"_a = r.exact_ranks,
-      "warnings"_a = py::tuple(py::cast(r.warnings)));
+      "warnings"_a = r.warnings, "warning_causes"_a = r.warning_causes);
   if (r.flips == 0) return fields;
   return py::dict(
       **fields, "clusters"_a = r.clusters, "flips"_a = r.flips,
@@ -55,11 +55,11 @@ py::dict to_dict(const Decomposition& r) {
                                "conf_high"_a = own.conf_high, "probing_error"_a = own.probing_error,
                                "bottleneck"_a = own.has_bottleneck));
   }
-  return py::dict("components"_a = components, "alpha"_a = r.alpha,
-                  "outcome_variance"_a = r.outcome_variance, "nobs"_a = r.nobs,
-                  "dropped_rows"_a = to_array(r.dropped_rows), "levels"_a = r.levels,
-                  "movers"_a = r.movers, "leave_out"_a = r.leave_out, "method"_a = r.method,
-                  "plan"_a = r.plan, "warnings"_a = r.warnings);
+  return py::dict(
+      "components"_a = components, "alpha"_a = r.alpha, "outcome_variance"_a = r.outcome_variance,
+      "nobs"_a = r.nobs, "dropped_rows"_a = to_array(r.dropped_rows), "levels"_a = r.levels,
+      "movers"_a = r.movers, "leave_out"_a = r.leave_out, "method"_a = r.method, "plan"_a = r.plan,
+      "warnings"_a = r.warnings, "warning_causes"_a = r.warning_causes);
 }
 
 py::dict to_dict(const BuildInfo& info) {

@@ -7,6 +7,7 @@
 #include "inference/model_access.hpp"
 #include "inference/wald.hpp"
 #include "projection/two_factors/estimates.hpp"
+#include "runtime/message.hpp"
 #include "runtime/options.hpp"
 
 namespace lotest {
@@ -65,8 +66,8 @@ FTestResult ModelAccess::ftest(const Model& model, const Hypothesis& hypothesis,
                                const Options& options, const Executor& executor, Route forced) {
   FTestResult result = run_with(
       options, [&] { return model.fitted_->ftest(hypothesis, options, executor, forced); });
-  for (std::string& warning : rank_findings(model).warnings)
-    result.warnings.push_back(std::move(warning));
+  for (const std::string& warning : rank_findings(model).warnings)
+    warn(result, WarningCause::precision, warning);
   return result;
 }
 

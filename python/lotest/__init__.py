@@ -1,4 +1,12 @@
-"""Tests of many linear restrictions that keep their size under heteroskedasticity."""
+"""Tests of many restrictions at once, with heteroskedastic or clustered errors.
+
+Start with `ols`, whose result has `ftest`, `summary` and `decompose`.
+
+Example:
+    >>> data = lotest.simulate.Panel(workers=300, firms=20, firm_sd=0.5).draw(0)
+    >>> lotest.ols("wage ~ x1 | worker + firm", data, cluster="worker").ftest("firm").reject
+    True
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -13,17 +21,28 @@ if TYPE_CHECKING:
     from ._results.fbar import fbar
     from ._results.ftest import FTestResult
     from ._results.wald import WaldResult
-    from ._runtime.errors import InputError, LotestWarning
+    from ._runtime.errors import (
+        DataWarning,
+        FewClustersWarning,
+        InputError,
+        LotestWarning,
+        PrecisionWarning,
+        SamplingWarning,
+    )
 
     __version__: str
 
 # Loaded when first used, so that the command can catch Ctrl-C while NumPy loads.
 _HOMES = {
+    "DataWarning": "_runtime.errors",
     "Decomposition": "_results.decomposition",
     "FTestResult": "_results.ftest",
+    "FewClustersWarning": "_runtime.errors",
     "Fit": "_inference.fit",
     "InputError": "_runtime.errors",
     "LotestWarning": "_runtime.errors",
+    "PrecisionWarning": "_runtime.errors",
+    "SamplingWarning": "_runtime.errors",
     "WaldResult": "_results.wald",
     "build_info": "_inference.core",
     "fbar": "_results.fbar",
@@ -33,11 +52,15 @@ _HOMES = {
 }
 
 __all__ = [
+    "DataWarning",
     "Decomposition",
     "FTestResult",
+    "FewClustersWarning",
     "Fit",
     "InputError",
     "LotestWarning",
+    "PrecisionWarning",
+    "SamplingWarning",
     "WaldResult",
     "build_info",
     "fbar",

@@ -32,6 +32,13 @@ class FlipRoute(Enum):
     factored = 5
     implicit = 6
 
+class WarningCause(Enum):
+    other = 0
+    data = 1
+    few_clusters = 2
+    precision = 3
+    sampling = 4
+
 class Method(Enum):
     auto = 0
     exact = 1

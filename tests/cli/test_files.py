@@ -47,7 +47,7 @@ def read_frame(path, **options):
     with ExitStack() as stack:
         found = files.read_table(path, choose, ReadOptions(**options), stack)
         frame = pd.DataFrame({name: found.own(name, face) for name, face in FACES.items()})
-    warn(*doubts_about("id", frame["id"]))
+    warn(*map(LotestWarning, doubts_about("id", frame["id"])))
     return frame
 
 

@@ -148,7 +148,7 @@ def test_rows_without_a_cluster_are_left_out_and_counted(data):
     for kind in ("CR1", "CR2"):
         with pytest.warns(lotest.LotestWarning, match="cluster is missing in"):
             np.testing.assert_allclose(fit.vcov(kind=kind), complete.vcov(kind=kind), rtol=1e-9)
-    assert f"{gaps.team.isna().sum()} with missing values" in fit.summary()
+    assert f"{gaps.team.isna().sum()} rows with missing values" in fit.summary()
 
 
 def test_a_level_that_is_its_own_cluster_is_flagged(data):

@@ -140,7 +140,7 @@ def test_little_information_and_an_unreachable_level_warn(data):
         few = fit.ftest("firm", cluster=data.worker % 5)
     assert (few.pvalue, few.reject, few.critical_value, few.flips) == (1 / 16, False, np.inf, 32)
     assert "at its floor" in words(few)
-    with pytest.warns(LotestWarning, match="too few flips.*at least 20"):
+    with pytest.warns(LotestWarning, match="too few flips.*flips=20 or more"):
         assert not fit.ftest("firm", cluster="worker", flips=19).reject
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -181,7 +181,7 @@ def test_summary_shows_the_estimates_and_what_was_left_out():
     text = fit.summary()
     assert f"{fit.coefficients().stderr['x3']:.5g}" in text
     assert re.search("Not shown +worker, firm", text)
-    assert "2 with missing values" in text
+    assert "2 rows with missing values" in text
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def states():
 
 
 def named(warning):
-    return re.findall(r"(?:: |, )([\w^ ]+) \(\d+%\)", warning)
+    return re.findall(r"(?:are |, )([\w^ ]+) \(\d+%\)", warning)
 
 
 def test_the_warning_names_the_heaviest_clusters_by_their_labels(states):

@@ -87,7 +87,8 @@ def test_warnings_are_raised_and_kept(design, options, cause):
         result = lotest.ftest(*design, **options)
     assert any(cause in message for message in result.warnings)
     assert tuple(str(warning.message) for warning in raised) == result.warnings
-    assert {(w.category, w.filename) for w in raised} == {(lotest.LotestWarning, __file__)}
+    assert all(issubclass(w.category, lotest.LotestWarning) for w in raised)
+    assert {w.filename for w in raised} == {__file__}
 
 
 def test_large_alpha_needs_no_warning_without_failures():

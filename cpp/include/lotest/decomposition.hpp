@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "lotest/errors.hpp"
 #include "lotest/views.hpp"
 
 namespace lotest {
@@ -47,6 +48,7 @@ struct Decomposition {
   std::string method;         ///< "exact" or "sampled"
   std::string plan;
   std::vector<std::string> warnings;
+  std::vector<WarningCause> warning_causes;  ///< one for each of `warnings`
 };
 
 }  // namespace lotest

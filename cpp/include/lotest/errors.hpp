@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <stdexcept>
 
 #include "lotest/export.hpp"
@@ -16,6 +17,15 @@ class LOTEST_API InputError : public std::invalid_argument {
 class LOTEST_API Cancelled : public std::runtime_error {
  public:
   Cancelled() : std::runtime_error("the computation was cancelled") {}
+};
+
+/// Why a result carries a warning. Python has a class for each.
+enum class WarningCause : std::uint8_t {
+  other,
+  data,          ///< some rows or columns are not fit for the model
+  few_clusters,  ///< too few clusters, or too large ones, carry the result
+  precision,     ///< rounding error may decide the result
+  sampling       ///< more flips, draws or probes are needed
 };
 
 }  // namespace lotest

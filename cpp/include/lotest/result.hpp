@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "lotest/errors.hpp"
 #include "lotest/views.hpp"
 
 namespace lotest {
@@ -62,6 +63,8 @@ struct FTestResult {
   /// For the sign-flip test: how many equally heavy clusters would carry the flips' variance.
   double effective_clusters = 0;
   bool studentized = false;
+
+  std::vector<WarningCause> warning_causes;  ///< one for each of `warnings`
 };
 
 }  // namespace lotest

@@ -56,6 +56,7 @@ void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposi
   }
   result.leave_out = sample.by_match ? "match" : "row";
   result.warnings = sample.warnings;
+  result.warning_causes = sample.warning_causes;
 }
 
 }  // namespace
@@ -116,9 +117,10 @@ Decomposition decompose(const LeastSquares& regression, const Components& reques
   const auto is_noisy = [](const Component& own) {
     return 3 * own.probing_error > own.standard_error;
   };
-  if (std::any_of(result.components.begin(), result.components.end(), is_noisy))
-    result.warnings.emplace_back(
-        "the probing error is over a third of a standard error; raise probes");
+  if (std::any_of(result.components.begin(), result.components.end(), is_noisy)) {
+    warn(result, WarningCause::sampling, "the random probes add an error of over a third of a ",
+         "standard error, so the estimates vary with the seed; try probes=", 4 * probes);
+  }
   return result;
 }
 

@@ -275,15 +275,14 @@ LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components
   for (const Index row : rows) sample.is_used[row] = true;
 
   if (centre_within(rows, controls.classes, root_weights, controls.freedom) > 1e-8) {
-    sample.warnings.emplace_back(
-        "some other terms are collinear with these factors, so the data cannot say which of them "
-        "an effect belongs to; drop those terms, and their effects will count as the factors'");
+    warn(sample, WarningCause::data,
+         "some other terms are collinear with these factors, so the data cannot say which of them "
+         "an effect belongs to; drop those terms, and their effects will count as the factors'");
   }
   if (20 * controls.count > sample.units.count() - sample.units.workers()) {
-    sample.warnings.push_back(message(
-        "the noise in the ", controls.count,
-        " coefficients of the other terms is not corrected for, ",
-        "and they are many for this sample, so the estimates may be biased; use fewer controls"));
+    warn(sample, WarningCause::other, "the noise in the ", controls.count,
+         " coefficients of the other terms is not corrected for, ",
+         "and they are many for this sample, so the estimates may be biased; use fewer controls");
   }
   return sample;
 }

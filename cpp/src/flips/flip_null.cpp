@@ -116,10 +116,10 @@ void FlipNull::annotate(FTestResult& result, const OutcomeUnits& /*units*/,
 std::string FlipNull::few_clusters_warning() const {
   const bool helps = problem_.can_studentize && !problem_.is_studentized &&
                      problem_.effective_clusters >= kVeryFewEffective;
-  return message("few clusters carry the test, in effect ",
+  return message("few clusters carry the test (effectively ",
                  std::round(10 * problem_.effective_clusters) / 10, " of ", signs_.clusters(),
-                 ", so the p-value may be well off either way. The heaviest: ", problem_.heaviest,
-                 ". Check whether the verdict holds without each of them",
+                 "), so the p-value may be much too high or too low. The heaviest are ",
+                 problem_.heaviest, ". Check whether the verdict holds without each of them",
                  helps ? ", and try studentize=True, which keeps the level better here"
                        : ", and trust only a p-value far from alpha");
 }
@@ -127,18 +127,18 @@ std::string FlipNull::few_clusters_warning() const {
 void FlipNull::add_warnings(FTestResult& result) const {
   if (problem_.effective_clusters <
       (problem_.null_leverage > kNullLeverage ? kFewEffective : kVeryFewEffective))
-    result.warnings.push_back(few_clusters_warning());
+    warn(result, WarningCause::few_clusters, few_clusters_warning());
   if (problem_.information_share < kLittleInformation) {
-    result.warnings.push_back(message(
-        "only ", std::round(1000 * problem_.information_share) / 10,
-        "% of the hypothesis shows across the clusters, so the test has little power and a large ",
-        "p-value says little; use smaller clusters, if errors are independent across them"));
+    warn(result, WarningCause::few_clusters, "only ",
+         std::round(1000 * problem_.information_share) / 10,
+         "% of the hypothesis shows across the clusters, so the test has little power and a large ",
+         "p-value says little; use smaller clusters, if errors are independent across them");
   }
   if (bias_ > kNoticeableBias) {
-    result.warnings.push_back(message(
-        "the centring by probes may still move the statistic by ", std::round(100 * bias_) / 100,
-        " standard deviations of the flips; if the p-value is near alpha, try another seed, or ",
-        "method=\"exact\""));
+    warn(result, WarningCause::sampling,
+         "the centring comes from random probes, and may be off by ", std::round(100 * bias_) / 100,
+         " standard deviations of the flips; if the p-value is near ",
+         "alpha, try another seed, or method=\"exact\"");
   }
   // A pattern ties with its negative, and with all that differ in clusters that carry nothing. So
   // even the largest flip has a p-value of its share of the patterns.
@@ -146,14 +146,15 @@ void FlipNull::add_warnings(FTestResult& result) const {
   const double min_pvalue = std::max(ties > 1 ? real(ties) / real(length(flips_)) : 0,
                                      std::pow(0.5, real(signs_.clusters() - 1)));
   if (min_pvalue >= result.alpha && (signs_.is_complete() || ties > 3)) {
-    result.warnings.push_back(
-        message("too few clusters bear on the hypothesis to reach alpha = ", result.alpha,
-                ": the most extreme signs have a p-value of ", std::round(1000 * min_pvalue) / 1000,
-                "; use more clusters, or a larger alpha"));
+    warn(result, WarningCause::few_clusters,
+         "too few clusters bear on the hypothesis to reach alpha = ", result.alpha,
+         ": the smallest possible p-value is ", std::round(1000 * min_pvalue) / 1000,
+         "; use more clusters, or a larger alpha");
   } else if (std::isinf(result.critical_value)) {
-    result.warnings.push_back(message("too few flips to reach alpha = ", result.alpha, ": with ",
-                                      signs_.count(), " the test can never reject; use at least ",
-                                      static_cast<Index>(1 / result.alpha)));
+    warn(result, WarningCause::sampling, "too few flips to reach alpha = ", result.alpha, ": with ",
+         signs_.count(),
+         " the test can never reject; use flips=", static_cast<Index>(1 / result.alpha),
+         " or more");
   }
 }
 

@@ -21,9 +21,10 @@ constexpr double kSingular = 1e-12;      // a pivot below this, beside entries u
 Vector cjn_variances(const Nested& nested, const Vector& residuals) {
   const Index n = residuals.size();
   if (n > kMaxDenseSize) {
-    refuse("W_K solves an n x n system, and is limited to ", kMaxDenseSize, " rows; use W_L");
+    refuse("kind=\"WK\" solves an n x n system, and is limited to ", kMaxDenseSize,
+           " rows; use kind=\"WL\"");
   }
-  require_memory(square(real(n)), message("W_K on ", n, " rows"), "use W_L");
+  require_memory(square(real(n)), message("kind=\"WK\" on ", n, " rows"), "use kind=\"WL\"");
   Matrix squares = nested.null_maker.whole();
   squares = squares.cwiseAbs2();
   const Pivots pivots = invert_cholesky_factor(squares, kSingular, n);

@@ -21,4 +21,10 @@ template <class... Parts>
   throw InputError(message(parts...));
 }
 
+template <class Result, class... Parts>
+void warn(Result& result, WarningCause cause, const Parts&... parts) {
+  result.warnings.push_back(message(parts...));
+  result.warning_causes.push_back(cause);
+}
+
 }  // namespace lotest::detail

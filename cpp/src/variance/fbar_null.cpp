@@ -75,32 +75,32 @@ void FBarNull::annotate(FTestResult& result, const OutcomeUnits& units, double d
 
 void FBarNull::add_warnings(FTestResult& result) const {
   if (moments_.plan.uses_fbar && result.df_num > 1 && !(moments_.eigenvalues.array() > 0).any()) {
-    result.warnings.emplace_back(
-        "no estimated F-bar weight is positive, so equal weights are used; the variances of the "
-        "tested directions are estimated too noisily in this sample");
+    warn(result, WarningCause::other,
+         "no estimated F-bar weight is positive, so equal weights are used: the error variances "
+         "are ",
+         "estimated too noisily in this sample; compare with critical=\"signflip\"");
   }
   if (moments_.high_leverage_rows > 0) {
-    result.warnings.push_back(message(
-        moments_.high_leverage_rows,
-        " row(s) have leverage above 0.999 but below one, so their leave-out variances are ",
-        "very noisy; consider dropping them, or the regressors that single them out"));
+    warn(result, WarningCause::data, moments_.high_leverage_rows,
+         " row(s) have leverage above 0.999 but below one, so their leave-out variances are ",
+         "very noisy; look for extreme values of the regressors or weights, and drop those rows");
   }
   if (result.variance_fallback) {
-    result.warnings.emplace_back(
-        "the variance estimate was not positive and was replaced by an upper bound, so this "
-        "result is very conservative: a large p-value says little; critical=\"signflip\" needs no "
-        "such estimate");
+    warn(result, WarningCause::other,
+         "the variance estimate was not positive and was replaced by an upper bound, so this "
+         "result is very conservative: a large p-value says little; critical=\"signflip\" needs no "
+         "such estimate");
   }
   if (result.alpha > kMaxProvenAlpha && result.failure_share > 0) {
-    result.warnings.push_back(message("alpha is ", result.alpha, ", but where leave-three-out ",
-                                      "fails the test is proved valid only up to 0.31"));
+    warn(result, WarningCause::other, "alpha is ", result.alpha,
+         ", but with rows in groups of two ",
+         "or three the test is proved valid only up to 0.31; use a smaller alpha");
   }
   if (!moments_.variance.converged) {
-    result.warnings.push_back(message("sampling reached its budget of ",
-                                      sampling_budget(result.nobs), " draws before the variance ",
-                                      "was known to within rtol",
-                                      result.variance_fallback ? ", or surely negative" : "",
-                                      "; go by the range of p-values, or use method=\"exact\""));
+    warn(result, WarningCause::sampling, "sampling reached its budget of ",
+         sampling_budget(result.nobs), " draws before the variance was known to within rtol",
+         result.variance_fallback ? ", or surely negative" : "",
+         "; go by the range of p-values, or use method=\"exact\"");
   }
 }
 

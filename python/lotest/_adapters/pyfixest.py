@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import Floats
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .recovered import (
     Effect,
     Recovered,
@@ -37,7 +37,7 @@ def read(fitted: Any) -> Recovered:
     if fitted._sample_split_var is not None:
         notes += ("rows are counted within this fit's part of the split sample",)
     X, doubts = _regressors(fitted, spec, names)
-    warn(*doubts)
+    warn(*map(DataWarning, doubts))
     return Recovered(
         description=fitted._model_name,
         y=fitted._Y_untransformed,

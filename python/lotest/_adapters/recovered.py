@@ -19,7 +19,7 @@ from .._inputs.arrays import (
     as_vector,
 )
 from .._inputs.specification import Specification, Term, level_pattern
-from .._runtime.errors import InputError
+from .._runtime.errors import InputError, LotestWarning
 
 if TYPE_CHECKING:
     from .._inputs.frames import Table
@@ -126,18 +126,21 @@ class Recovered:
         factors = tuple(Factor(e.codes, len(e.labels)) for e in self.effects if e.slope is None)
         return Data(y, X if X.shape[1] else None, weights, _slopes(self.effects), factors)
 
-    def cautions(self) -> tuple[str, ...]:
-        if self.dependent_errors == "":
-            return (
-                "the fit has no regressors, so it does not record whether it was clustered; give "
-                "cluster= if it was",
-            )
+    def cautions(self) -> tuple[LotestWarning, ...]:
         if self.dependent_errors is None:
             return ()
-        return (
-            f"the fit has {self.dependent_errors} standard errors, but the leave-out test assumes "
-            "independent rows and can reject too often if their errors are correlated",
-        )
+        if self.dependent_errors:
+            text = (
+                f"the fit has {self.dependent_errors} standard errors, but the leave-out test "
+                "assumes independent rows and can reject too often if their errors are correlated; "
+                "give cluster= to allow for that within one unit"
+            )
+        else:
+            text = (
+                "the fit has no regressors, so it does not record whether it was clustered; give "
+                "cluster= if it was"
+            )
+        return (LotestWarning(text),)
 
     def _is_fitted_to(self, table: "Table") -> bool:
         """Whether the outcome and the plain regressors are still in the table, row for row."""

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._inputs.frames import Face
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .cells import (
     ANY_NUMBER,
     DATE,
@@ -124,7 +124,7 @@ class Columns:
             if len(unlike(cells, NUMBER[mark])):
                 return None
             if not self.options.decimal and len(like(cells, GAP[mark])):
-                warn(f"thousands separators were removed from column {name!r}")
+                warn(DataWarning(f"thousands separators were removed from column {name!r}"))
             cells = pc.replace_substring_regex(cells, GAP[mark], "")
         return as_floats(cells)
 
@@ -159,12 +159,16 @@ class Columns:
 
     def _warn_of_odd_labels(self, name: str, cells: Any, labels: Any, words: Any) -> None:
         for cell in like(labels, r"^\d([.,]\d+)?[eE]\+(1[1-9]|[2-9]\d)$")[:1]:
-            warn(f"{self.about(name, cell, cells)}: such ids may have lost digits and merged")
+            warn(
+                DataWarning(
+                    f"{self.about(name, cell, cells)}: such ids may have lost digits and merged"
+                )
+            )
         are_few = len(words) < 3 < len(labels) - len(words)
         odd = like(words, r"^\D*$|^#" if are_few else r"^#[A-Z/0]+[!?]$|^[\pP\pS]+$")
         for cell in odd[: not self.options.na]:
             advice = f"if it means missing, pass {_na_flag(cell)}"
-            warn(f"{self.about(name, cell, cells)}, which forms a level; {advice}")
+            warn(DataWarning(f"{self.about(name, cell, cells)}, which forms a level; {advice}"))
 
     def _dates(self, name: str, cells: Any, texts: Any) -> "pd.Series":
         readings, is_iso = [], not len(unlike(texts, r"^\d{4}-\d\d-\d\d"))

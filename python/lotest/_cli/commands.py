@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,11 +11,10 @@ from .._inference.fit import Fit, ols
 from .._results.decomposition import Decomposition
 from .._results.ftest import FTestResult
 from .._results.record import plain
-from .._runtime.errors import warn
+from .._runtime.errors import DataWarning, LotestWarning, warn
 from .._runtime.wording import plural
-from ..simulate import Panel
 from ..simulate import _replicate as paper
-from .flags import DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, given
+from .flags import DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, given, in_flags
 
 
 class Output(NamedTuple):
@@ -45,9 +45,9 @@ def _test_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Warns of flags that the chosen test has no use for."""
     options = given(arguments, TEST_FLAGS)
     if "flips" in options and "cluster" not in options and options.get("critical") != "signflip":
-        warn("--flips is not used without --cluster or --critical signflip")
+        warn(LotestWarning("--flips is not used without --cluster or --critical signflip"))
     if "draws" in options and options.get("quantile") != "simulate":
-        warn("--draws is not used without --quantile simulate")
+        warn(LotestWarning("--draws is not used without --quantile simulate"))
     return options
 
 
@@ -55,10 +55,11 @@ def _json(value: object) -> Output:
     return Output(json.dumps(value, allow_nan=False))
 
 
-def _present(result: FTestResult | Decomposition, as_json: bool, preface: str = "") -> Output:
+def _present(result: FTestResult | Decomposition, as_json: bool) -> Output:
     if as_json:
         return _json(result.to_dict())
-    return Output(preface + result.summary(), result.warnings)
+    notes, warnings = (tuple(map(in_flags, own)) for own in (result.notes, result.warnings))
+    return Output(replace(result, notes=notes, warnings=warnings).summary(), result.warnings)
 
 
 def test(arguments: argparse.Namespace) -> Output:
@@ -77,7 +78,8 @@ def anova(arguments: argparse.Namespace) -> Output:
     fit = _fit(arguments)
     table = fit.anova(**_test_options(arguments))
     if dropped := len(fit.dropped_rows):  # the table has no place for this
-        warn(f"dropped {plural(dropped, 'row')} with a missing value, weight zero or leverage one")
+        cause = "a missing value, weight zero or leverage one"
+        warn(DataWarning(f"dropped {plural(dropped, 'row')} with {cause}"))
     if arguments.json:
         rows = table.rename_axis("term").reset_index().to_dict("records")
         return _json([{name: plain(value) for name, value in row.items()} for row in rows])
@@ -86,7 +88,7 @@ def anova(arguments: argparse.Namespace) -> Output:
     notes = [f"{term}: {note}" for term, note in table["note"].dropna().items() if note]
     legend = "explained_variance is what a term adds to the fit; see lotest decompose for the\n"
     legend += "variance of a factor's effects."
-    return Output("\n".join([text, "", legend, *notes]).rstrip(), notes)
+    return Output("\n".join([text, "", legend, *map(in_flags, notes)]).rstrip(), notes)
 
 
 def decompose(arguments: argparse.Namespace) -> Output:
@@ -100,13 +102,12 @@ def decompose(arguments: argparse.Namespace) -> Output:
 
 
 def demo(arguments: argparse.Namespace) -> Output:
-    design = Panel(1000, 100, controls=1, mobility=0.3, serial_correlation=0.6, firm_sd=0.3)
-    preface = (
-        f"Simulated data: {design.formula}. Firms have an effect, and a worker's\n"
-        "shocks persist from year to year, so the test is clustered by worker.\n\n"
-    )
-    result = ols(design.formula, design.draw(0), cluster="worker").ftest("firm")
-    return _present(result, arguments.json, preface)
+    from .demo import Demo
+
+    story = Demo()
+    if arguments.plot is not None:
+        story.save_plot(arguments.plot)
+    return _json(story.matter.to_dict()) if arguments.json else Output(story.text())
 
 
 def replicate(arguments: argparse.Namespace) -> Output:

@@ -10,7 +10,7 @@ from itertools import chain, islice, pairwise, tee
 from pathlib import Path
 from typing import Any
 
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .bulk import read_in_bulk
 from .columns import Columns
 from .layout import Choose, Header, ReadOptions, Row, collect, headers, refuse_totals, tidy
@@ -36,7 +36,11 @@ def read_delimited(path: Path, choose: Choose, options: ReadOptions) -> FileTabl
         with path.open(encoding="utf-8", errors="ignore") as text:
             # In a file that is partly UTF-8, one label could be read in two ways.
             if not options.encoding and encoding == "utf-8" and all(map(str.isascii, text)):
-                warn("the file is not UTF-8 and was read as cp1252; --encoding names another")
+                warn(
+                    DataWarning(
+                        "the file is not UTF-8 and was read as cp1252; --encoding names another"
+                    )
+                )
                 return read_delimited(path, choose, options._replace(encoding="cp1252"))
     with path.open(encoding=encoding, errors="replace") as text:
         line = next((n for n, each in enumerate(text, 1) if "\ufffd" in each), 1)
@@ -111,7 +115,7 @@ def _rows(path: Path, encoding: str, header: Header, last_row: int | None = None
         for number, (line, after) in enumerate(pairwise(chain(lines, [""])), header.end + 1):
             if "\0" in line and not has_nul:
                 has_nul = True
-                warn(f"NUL bytes, the first on line {number}, were read as spaces")
+                warn(DataWarning(f"NUL bytes, the first on line {number}, were read as spaces"))
             if sep == "\t" and '"' in line and line.count(sep) == after.count(sep) >= width - 1:
                 line = _OPEN_QUOTE.sub(r'""\g<0>"', line)  # between whole rows it is only text
             yield line

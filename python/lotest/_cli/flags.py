@@ -1,6 +1,8 @@
 """The flags that stand for keywords of the library, which holds their defaults."""
 
 import argparse
+import re
+import shlex
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
@@ -23,6 +25,7 @@ def _auto_yes_no(text: str) -> bool | str:
     return text if text == "auto" else text == "yes"
 
 
+_SHELL_VALUES = {"True": "yes", "False": "no"}
 # How to read the text of a flag whose option has this check.
 _READERS: dict[checks.Check, Callable[[str], object]] = {
     checks.number: float,
@@ -66,6 +69,29 @@ FILE_FLAGS: Flags = {
 }
 
 
+def in_flags(text: str) -> str:
+    """Advice that names Python's keywords, as it is typed in the shell."""
+    flags = {_keyword(flag, spec): flag for flag, spec in {**TEST_FLAGS, **DECOMPOSE_FLAGS}.items()}
+
+    def spelled(found: re.Match[str]) -> str:
+        flag, value = flags.get(found[1]), found[2].strip("\"'")
+        if flag is None:
+            return found[0]
+        if found[1] == "cluster" and value in ("False", "..."):
+            return "no --cluster" if value == "False" else "--cluster"
+        is_switch = "action" in TEST_FLAGS.get(flag, {})
+        return flag if is_switch else f"{flag} {_SHELL_VALUES.get(value, shlex.quote(value))}"
+
+    text = re.sub(r'ftest\((?:"[^"]*"|\.\.\.), (cluster=[^)]*)\)', r"\1", text)
+    # A keyword within a call, as in a formula that the text quotes, is followed by its bracket.
+    value = r"""("[^"]*"|'[^']*'|True|False|\.\.\.|\d[\d.e-]*\b)"""
+    return re.sub(rf"\b(\w+)={value}(?![^(]*\))", spelled, text)
+
+
+def _keyword(flag: str, spec: Mapping[str, Any]) -> str:
+    return str(spec.get("dest", flag[2:].replace("-", "_")))
+
+
 def given(arguments: argparse.Namespace, flags: Flags) -> dict[str, Any]:
-    names = {spec.get("dest", flag[2:].replace("-", "_")) for flag, spec in flags.items()}
+    names = {_keyword(flag, spec) for flag, spec in flags.items()}
     return {name: value for name, value in vars(arguments).items() if name in names}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 
 Choose = Callable[[Sequence[str]], Sequence[str]]
 Row = tuple[int, Sequence[Any]]  # with its line number
@@ -71,7 +71,7 @@ def headers(sources: Mapping[str, Iterable[Row]], choose: Choose, at: int | None
         raise InputError("the file is empty" + (" from --header-row on" if at else ""))
     found.sort(key=lambda header: header.row)
     if found[0].skipped:
-        warn(f"the header is row {found[0].row}, and the rows above it were left out")
+        warn(DataWarning(f"the header is row {found[0].row}, and the rows above it were left out"))
     return found
 
 

@@ -102,7 +102,8 @@ def build_parser() -> _Parser:
         metavar="FACTOR",
         help="one or two; by default the first fixed effects",
     )
-    command("demo", commands.demo, "test for firm effects in a simulated panel")
+    demo = command("demo", commands.demo, "ask three questions of a simulated worker-firm panel")
+    demo.add_argument("--plot", metavar="FILE", help="also save a picture, such as demo.png")
     _add_tables(command("replicate", commands.replicate, "rerun the simulations of the paper"))
     children.metavar = "{" + ",".join(children.choices) + "}"
     return parser

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 
 from .._runtime.errors import InputError, LotestWarning
 from .commands import UsageError
+from .flags import in_flags
 from .parser import build_parser
 
 
@@ -25,7 +26,7 @@ def _printable(text: str) -> str:
 def _tell(kind: str, message: object) -> None:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(message))  # formulaic colours its messages
     if sys.stderr is not None:
-        print(f"lotest: {kind}:", _printable(" ".join(text.split())), file=sys.stderr)
+        print(f"lotest: {kind}:", _printable(in_flags(" ".join(text.split()))), file=sys.stderr)
 
 
 def _run(argv: Sequence[str] | None) -> int:

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import iterparse
 from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter, range_boundaries
 
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .columns import Columns
 from .layout import Choose, Header, ReadOptions, Row, collect, headers, refuse_totals
 from .table import FileTable
@@ -93,7 +93,11 @@ def _merged_cells(sheet: Any, header: Header, last_row: int) -> set[tuple[int, i
                     formulas[cells] = node.findtext("{*}v") or node.get("t", "n") != "n"
                 elif is_used and header.row < top <= last_row:
                     merged |= {(row, left - 1) for row in range(top + 1, bottom + 1)}
-                    warn("the value of merged cells was copied down their rows, but not across")
+                    warn(
+                        DataWarning(
+                            "the value of merged cells was copied down their rows, but not across"
+                        )
+                    )
     # XlsxWriter saves 0 for every formula, and asks for the workbook to be calculated on opening.
     is_stale = b'fullCalcOnLoad="1"' in sheet.parent._archive.read("xl/workbook.xml")
     are_zeros = is_stale and set(formulas.values()) == {"0"}

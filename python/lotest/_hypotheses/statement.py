@@ -11,7 +11,7 @@ import numpy as np
 from .._inputs.arrays import Floats, Integers, Restrictions, by_name, linear_restrictions
 from .._inputs.names import STATA_PREFIX, split_outside_brackets, suggestion, variable_of
 from .._inputs.specification import Specification, Term
-from .._runtime.errors import InputError
+from .._runtime.errors import InputError, LotestWarning
 from .._runtime.wording import plural
 from .constraints import parse_constraints
 
@@ -56,12 +56,12 @@ class Statement:
             q,
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[LotestWarning]:
         if self.null is not None:
             return []
         untested = [t for t in self.model.terms if all(t is not seen for seen in self.terms)]
         return [
-            warning
+            LotestWarning(warning)
             for term in self.terms
             for other in untested
             for warning in _overlap(term, other, self.model)

@@ -39,7 +39,7 @@ def anova_table(regression: Regression, model: Specification, settings: Settings
                 "note": f"not tested: {cause}",
             }
         else:
-            rows[term.name] = fields | {"note": "; ".join(fields["warnings"])}
+            rows[term.name] = fields | {"note": "; ".join(map(str, fields["warnings"]))}
     if refusals and not any(row["df_num"] for row in rows.values()):
         raise refusals[0]
     columns = [*_SHOWN, "explained_variance", "note"]

@@ -9,7 +9,7 @@ from .._inputs.arrays import Clusters
 from .._inputs.specification import Specification
 from .._results.estimates import CovarianceKind, Estimates
 from .._runtime.checks import choice
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, LotestWarning, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .core import Regression
@@ -26,7 +26,7 @@ def covariance_clusters(model: Specification, settings: Settings) -> Clusters | 
 
 def dependence_warnings(
     model: Specification, clusters: Clusters | None, settings: Settings
-) -> tuple[str, ...]:
+) -> tuple[LotestWarning, ...]:
     return model.unclustered_warnings if clusters is None and settings.cluster is None else ()
 
 
@@ -56,8 +56,13 @@ def estimate_and_warn(
     """For tables, which have no room for the remarks that a summary prints."""
     clusters = covariance_clusters(model, settings)
     found = estimate(regression, model, which, kind, settings, clusters)
-    warn(*in_names(regression.rank_warnings, model), *found.warnings(), *found.remarks)
+    warn(*in_names(regression.rank_warnings, model), *found.warnings())
+    warn(*map(LotestWarning, found.remarks))
     warn(*dependence_warnings(model, clusters, settings))
     if count := unlabelled_count(model.data, clusters):
-        warn(f"the cluster is missing in {count:,} row(s), which these estimates leave out")
+        warn(
+            DataWarning(
+                f"the cluster is missing in {count:,} row(s), which these estimates leave out"
+            )
+        )
     return found

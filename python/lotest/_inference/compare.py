@@ -45,5 +45,5 @@ def comparison_table(
         nobs=[row.get("nobs", counts["nobs"]) for row in rows],
         df_num=[row.get("df_num", counts["df_num"]) for row in rows],
         valid_with=[VALID_WITH[test] for test in table.index],
-        note=["; ".join(row["warnings"]) for row in rows],
+        note=["; ".join(map(str, row["warnings"])) for row in rows],
     )

@@ -9,6 +9,13 @@ import numpy as np
 
 from .. import _core
 from .._inputs.arrays import Clusters, Data, Floats, Integers, Restrictions
+from .._runtime.errors import (
+    DataWarning,
+    FewClustersWarning,
+    LotestWarning,
+    PrecisionWarning,
+    SamplingWarning,
+)
 from .._runtime.options import Settings
 
 Fields = dict[str, Any]
@@ -18,6 +25,13 @@ CodedData = _core.CodedData
 count_sets = _core.count_sets
 
 _DEMEAN = {"auto": _core.Demean.auto, True: _core.Demean.always, False: _core.Demean.never}
+_WARNINGS = {
+    "other": LotestWarning,
+    "data": DataWarning,
+    "few_clusters": FewClustersWarning,
+    "precision": PrecisionWarning,
+    "sampling": SamplingWarning,
+}
 _PASSED_AS_THEY_ARE = (
     "alpha",
     "restricted",
@@ -32,7 +46,12 @@ _PASSED_AS_THEY_ARE = (
 
 
 def build_info() -> dict[str, Any]:
-    """The version, and the compiler, SIMD levels and threads of this build."""
+    """The version, and the compiler, SIMD levels and threads of this build.
+
+    Example:
+        >>> sorted(lotest.build_info())
+        ['compiler', 'eigen', 'openmp', 'simd', 'simd_available', 'threads', 'version']
+    """
     return _core.build_info()
 
 
@@ -67,6 +86,12 @@ def _hypothesis(restrictions: Restrictions) -> _core.Hypothesis:
     return _core.Hypothesis(**members)
 
 
+def _with_classes(fields: Fields) -> Fields:
+    """Each warning is an instance of its class, until a record takes its text."""
+    pairs = zip(fields.pop("warning_causes"), fields["warnings"], strict=True)
+    return fields | {"warnings": tuple(_WARNINGS[cause.name](text) for cause, text in pairs)}
+
+
 def held_once(data: Data) -> tuple[Data, CodedData | None]:
     """The core's copy of a register, and the data as views of it. Other data stays as it is."""
     columns = () if data.X is None else data.X
@@ -92,7 +117,7 @@ class Regression:
         self.nobs = model.nobs
         self.df_resid = model.df_resid
         collinear, warnings = model.rank_findings()
-        self.rank_warnings = tuple(warnings)
+        self.rank_warnings = tuple(map(PrecisionWarning, warnings))
         listed = ", ".join(f"column {column} of X" for column in collinear[:5])
         more = f", and {len(collinear) - 5:,} more" if collinear[5:] else ""
         note = f"Collinear with the other columns, on the rows in use: {listed}{more}."
@@ -121,7 +146,8 @@ class Regression:
         clusters: Clusters | None = None,
         workers: "_core.Workers | None" = None,
     ) -> Fields:
-        return self._model.ftest(_hypothesis(restrictions), _options(settings, clusters), workers)
+        options = _options(settings, clusters)
+        return _with_classes(self._model.ftest(_hypothesis(restrictions), options, workers))
 
     def wald(
         self,
@@ -152,7 +178,9 @@ class Regression:
         clusters: Clusters | None,
     ) -> Fields:
         options = _options(settings, clusters)
-        return self._model.decompose(factors, _core.LeaveOut[leave_out], probes, options)
+        return _with_classes(
+            self._model.decompose(factors, _core.LeaveOut[leave_out], probes, options)
+        )
 
     def null_fit(self, restrictions: Restrictions, settings: Settings) -> Floats:
         """The fitted values under the restrictions, on the rows that are used."""

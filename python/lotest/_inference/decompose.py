@@ -8,7 +8,7 @@ from .._hypotheses.statement import find_factor
 from .._inputs.specification import Specification
 from .._results.decomposition import Decomposition
 from .._runtime import checks
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import InputError, LotestWarning, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .core import Fields, Regression
@@ -52,7 +52,7 @@ def decompose(
     fields |= dropped_fields(fields["dropped_rows"], model, used)
     fields["notes"] = (*_notes(fields, model, positions, clusters is not None), *model.notes)
     doubts = in_names(regression.rank_warnings, model)
-    fields["warnings"] = (*fields["warnings"], *_warnings(fields), *doubts)
+    fields["warnings"] = (*fields["warnings"], *map(LotestWarning, _warnings(fields)), *doubts)
     warn(*fields["warnings"])
     return Decomposition(**fields)
 
@@ -85,9 +85,12 @@ def _warnings(fields: Fields) -> Iterator[str]:
     components = fields["components"]
     if weak := [name for name, own in components.items() if own["bottleneck"]]:
         yield (
-            f"{', '.join(weak)}: one direction carries much of the noise, as with few levels or a "
-            "bottleneck that few movers cross, so the normal interval is doubtful. The interval "
-            "shown allows for that; go by it, and not by stderr or by a correlation's interval"
+            f"{', '.join(weak)}: the estimate is not normally distributed, because there are few "
+            "levels, or a bottleneck that few movers cross. The interval shown allows for that: "
+            "report it, and do not rely on stderr or on a correlation's interval"
         )
     if math.isnan(list(components.values())[-1]["estimate"]):
-        yield "a variance is estimated at zero or below, so there is no correlation"
+        yield (
+            "a variance is estimated at zero or below, so there is no correlation; report the "
+            "covariance"
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from .._hypotheses.statement import find_factor
 from .._inputs.arrays import Floats
 from .._inputs.specification import Specification
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .core import Regression
 
 if TYPE_CHECKING:
@@ -26,9 +26,11 @@ def effects_table(regression: Regression, model: Specification, name: str) -> "p
     values, nobs, components, is_identified = regression.effects[position]
     if not is_identified:
         warn(
-            f"the effects of {term.name} are collinear with other terms, so they cannot be "
-            "compared even within a component: these values are one solution of many; drop the "
-            "terms that do not vary apart from it"
+            DataWarning(
+                f"the effects of {term.name} are collinear with other terms, so they cannot be "
+                "compared even within a component: these values are one solution of many; drop the "
+                "terms that do not vary apart from it"
+            )
         )
     index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
     table = pd.DataFrame({"effect": values, "nobs": nobs, "component": components}, index)

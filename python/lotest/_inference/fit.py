@@ -13,6 +13,7 @@ from .._inputs.specification import Specification
 from .._results.decomposition import Decomposition
 from .._results.estimates import CovarianceKind
 from .._results.ftest import FTestResult
+from .._results.report import as_html
 from .._results.wald import Kind, WaldResult
 from .._runtime.checks import choice
 from .._runtime.errors import InputError, warn
@@ -28,8 +29,9 @@ from .dependence import chosen_clusters, clusters_from
 from .dropped import dropped_rows
 from .effects import effects_table, on_given_rows
 from .named import named_ftest, named_wald
+from .naming import without_arrays
 from .run import publish
-from .summary import summary_text
+from .summary import overview, summary_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +53,12 @@ def ols(
             ("worker^firm"), or a label for each row. Standard errors also take "worker + year".
         threads: For the factorisation, as in `ftest`.
         progress: For the factorisation, as in `ftest`.
+
+    Example:
+        >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+        >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+        >>> fit.nobs, fit.terms
+        (3000, ('x1', 'x2', 'worker', 'firm'))
     """
     from .._inputs.expression import variables_of
     from .._inputs.model_matrix import specify
@@ -67,7 +75,14 @@ def ols(
 
 
 class Fit:
-    """A regression, factorised once for any number of tests. From `ols` or `from_model`."""
+    """A regression, factorised once for any number of tests. From `ols` or `from_model`.
+
+    Example:
+        >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+        >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+        >>> fit.ftest("firm").reject
+        True
+    """
 
     __module__ = "lotest"
 
@@ -87,13 +102,17 @@ class Fit:
                     else Regression.fit_coded(_coded, settings)
                 )
             except InputError as error:
-                raise InputError(f"fitting {_model.description!r}: {error}") from None
+                cause = without_arrays(str(error), _model)
+                raise InputError(f"fitting {_model.description!r}: {cause}") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Fit cannot be pickled; pickle its results, or fit it where it is needed")
 
     def __repr__(self) -> str:
         return f"<lotest.Fit {self._model.description!r}, {self.nobs:,} rows>"
+
+    def _repr_html_(self) -> str:
+        return as_html(overview(self._regression, self._model))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -136,6 +155,15 @@ class Fit:
 
         Args:
             factor: A fixed effect of the formula, such as "firm" or "firm^year".
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> fit.effects("firm").head(2).round(2)
+                  effect  nobs  component
+            firm
+            0      -0.88   106          0
+            1      -0.74    51          0
         """
         return effects_table(self._regression, self._model, factor)
 
@@ -150,6 +178,17 @@ class Fit:
                 compiled regular expression, a list of these, or a tuple `(R, q)`.
             null: In place of that, the formula of a smaller model: "wage ~ x1 | worker + firm". It
                 is fitted on this fit's rows, with its weights.
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> result = fit.ftest("firm")
+            >>> result.df_num, round(result.pvalue, 3)
+            (39, 0.001)
+            >>> round(fit.ftest("x1 = x2").pvalue, 2)
+            0.58
+            >>> fit.ftest(null="wage ~ x1 + x2 | worker").df_num
+            39
         """
         settings = Settings(**options)
         if null is None:
@@ -170,6 +209,17 @@ class Fit:
         A term that the others absorb, or that is nested in the clusters, has `df_num` 0 and no
         test. `note` says what to know of a row. `explained_variance` is what a term adds to the
         fit of the others; for the variance of a factor's effects, use `decompose`.
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> fit.anova()[["df_num", "pvalue"]].round(3)
+                    df_num  pvalue
+            term
+            x1           1   0.001
+            x2           1   0.001
+            worker       0     NaN
+            firm        39   0.001
         """
         return anova_table(self._regression, self._model, Settings.of(options))
 
@@ -181,6 +231,12 @@ class Fit:
             kind: "F" is the classical test. The Wald tests take HC1 variances ("W1"), those of
                 Cattaneo, Jansson and Newey ("WK"), or leave-one-out ones ("WL"). "CR1", "CR2" and
                 "CR3" allow for clusters, as in `vcov`.
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> round(fit.wald("x1 = x2", kind="CR2").pvalue, 2)
+            0.57
         """
         settings = Settings(**options)
         statement = state(hypothesis, self._model)
@@ -194,6 +250,12 @@ class Fit:
         """The leave-out test ("LO") and each kind of `wald`, with when each is valid.
 
         Where `ftest` would run the sign-flip test, that is added as "SF".
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data.head(1000))
+            >>> fit.compare("x1 = x2").pvalue[["LO", "F", "W1"]].round(2).to_dict()
+            {'LO': 0.75, 'F': 0.74, 'W1': 0.75}
         """
         settings = Settings.of(options)
         return comparison_table(self._regression, state(hypothesis, self._model), settings)
@@ -214,6 +276,14 @@ class Fit:
                 fixest's, and the only one for two-way clusters. "CR3" is the jackknife.
             cluster: As in `ols`, whose clusters are the default. False leaves them out.
             demean: As in `ftest`, for the leave-out covariance.
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> fit.vcov().round(5)
+                     x1       x2
+            x1  0.00044 -0.00006
+            x2 -0.00006  0.00047
         """
         settings = Settings(threads=self._regression.threads, **options)
         found = estimate_and_warn(self._regression, self._model, which, kind, settings)
@@ -227,6 +297,16 @@ class Fit:
 
         `z` is referred to a t distribution with `df` degrees of freedom, which are infinite without
         clusters. The intervals have the level 1 - `alpha`.
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> table = fit.coefficients(["x1", "x1 - x2"])
+            >>> table[["estimate", "stderr", "pvalue"]].round(3)
+                     estimate  stderr  pvalue
+            x1          0.212   0.021   0.000
+            x1 - x2     0.018   0.032   0.571
+            >>> latex = table.to_latex(escape=True, float_format="%.3f")
         """
         settings = Settings(threads=self._regression.threads, **options)
         found = estimate_and_warn(self._regression, self._model, which, kind, settings)
@@ -236,7 +316,22 @@ class Fit:
     def summary(
         self, which: Which = None, *, kind: CovarianceKind | None = None, **options: Any
     ) -> str:
-        """The model and its `coefficients` as text, by default without the large factors."""
+        """The model and its `coefficients` as text, by default without the large factors.
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> print(fit.summary("x1"))
+            Least squares, with clustered (CR2) standard errors
+            ---------------------------------------------------
+            Model         wage ~ x1 + x2 | worker + firm
+            Observations  3,000
+            Residual df   2,359
+            Clusters      600 (worker)
+            <BLANKLINE>
+               estimate   stderr     t    df   pvalue conf_low conf_high
+            x1  0.21192 0.021011 10.09 402.0 1.78e-21  0.17062   0.25323
+        """
         settings = Settings(threads=self._regression.threads, **options)
         return summary_text(self._regression, self._model, which, kind, settings)
 
@@ -262,6 +357,16 @@ class Fit:
             alpha: The intervals have the level 1 - `alpha`.
             cluster: With one factor, a match is a level's rows in one cluster, such as a class.
             method: "exact" or "sampled" leverages; "auto" is exact up to 2,000 firms.
+
+        Example:
+            >>> data = lotest.simulate.Panel(2000, 100, mobility=0.3, firm_sd=0.3).draw(0)
+            >>> fit = lotest.ols("wage ~ x1 | worker + firm", data)
+            >>> fit.decompose("worker", "firm").table[["plug_in", "estimate", "stderr"]].round(3)
+                                plug_in  estimate  stderr
+            var(worker)           1.277     1.031   0.027
+            var(firm)             0.133     0.092   0.012
+            cov(worker, firm)    -0.030    -0.007   0.007
+            corr(worker, firm)   -0.073    -0.022   0.021
         """
         factors = [first] if second is None else [first, second]
         options.setdefault("threads", self._regression.threads)

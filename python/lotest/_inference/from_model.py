@@ -28,6 +28,13 @@ def from_model(fitted: Any) -> Fit:
 
     Raises:
         InputError: It is another kind of model, has no data, or cannot be reproduced.
+
+    Example:
+        >>> import statsmodels.formula.api as smf
+        >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+        >>> fitted = smf.ols("wage ~ x1 + C(firm)", data).fit()
+        >>> lotest.from_model(fitted).ftest("firm", cluster="worker").df_num
+        39
     """
     read = _READERS.get(library_of(fitted))
     if read is None:

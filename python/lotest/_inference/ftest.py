@@ -48,6 +48,14 @@ def ftest(
 
     Raises:
         InputError: The input cannot be tested. The message says why, and what to do.
+
+    Example:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.column_stack([np.ones(200), rng.normal(size=(200, 49))])
+        >>> y = X[:, 1] + abs(X[:, 2]) * rng.normal(size=200)
+        >>> round(lotest.ftest(y, X, columns=range(10, 50)).pvalue, 2)
+        0.57
     """
     settings = Settings(**options)
     data = as_data(y, X, weights)

@@ -14,7 +14,7 @@ from .components import disconnected_notes
 from .core import Fields, Regression
 from .dependence import clusters_from, independence_notes, is_optional
 from .dropped import dropped_fields
-from .naming import in_names
+from .naming import in_names, without_arrays
 from .run import flips_signs, run_ftest
 from .wald import run_wald
 
@@ -60,7 +60,7 @@ def _testing(statement: Statement, settings: Settings) -> Iterator[Settings]:
         with reporting(settings) as shown:
             yield shown
     except InputError as error:
-        text = str(error)
+        text = without_arrays(str(error), statement.model)
         if statement.null is not None and (found := re.search(r"its column (\d+)", text)):
             text = text.replace(found[0], f"its term {statement.null.term_of(int(found[1])).name}")
         raise type(error)(f"testing {statement.label!r}: {text}") from None

@@ -1,15 +1,25 @@
 """Puts a model's names into what the core says of its columns and clusters."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from .._inputs.arrays import Clusters
 from .._inputs.specification import Specification
+from .._runtime.errors import LotestWarning
+
+Remark = TypeVar("Remark", bound=str | LotestWarning)
 
 
-def in_labels(remarks: Iterable[str], clusters: Clusters | None) -> tuple[str, ...]:
+def _reworded(
+    remarks: Iterable[Remark], pattern: str, name: Callable[[re.Match[str]], str]
+) -> tuple[Remark, ...]:
+    return tuple(type(own)(re.sub(pattern, name, str(own))) for own in remarks)
+
+
+def in_labels(remarks: Iterable[Remark], clusters: Clusters | None) -> tuple[Remark, ...]:
     if clusters is None or not clusters.labels:
         return tuple(remarks)
 
@@ -18,10 +28,10 @@ def in_labels(remarks: Iterable[str], clusters: Clusters | None) -> tuple[str, .
         unit = clusters.name.split(" + ")[0] or "cluster"
         return f"{unit} {'^'.join(str(column[row]) for column in clusters.labels)}"
 
-    return tuple(re.sub(r"cluster (\d+)(?= \(\d+%)", name, remark) for remark in remarks)
+    return _reworded(remarks, r"cluster (\d+)(?= \(\d+%)", name)
 
 
-def in_names(remarks: Iterable[str], model: Specification) -> tuple[str, ...]:
+def in_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, ...]:
     def name(match: re.Match[str]) -> str:
         term = model.term_of(int(match[1]))
         return term.pattern.format(term.labels[int(np.argmax(term.columns == int(match[1])))])
@@ -29,5 +39,19 @@ def in_names(remarks: Iterable[str], model: Specification) -> tuple[str, ...]:
     def given_row(match: re.Match[str]) -> str:
         return f"row {model.rows[int(match[1])]}"
 
-    named = (re.sub(r"column (\d+) of X", name, remark) for remark in remarks)
-    return tuple(re.sub(r"\brow (\d+)(?= \(\d+%)", given_row, remark) for remark in named)
+    named = _reworded(remarks, r"column (\d+) of X", name)
+    return _reworded(named, r"\brow (\d+)(?= \(\d+%)", given_row)
+
+
+def without_arrays(error: str, model: Specification) -> str:
+    """The core speaks of y and X, which a formula's author has not seen."""
+    [error] = in_names([re.sub(r"^X: column (\d+)", r"column \1 of X", error)], model)
+    for pattern, words in (
+        ("^X: its", "the model's"),
+        ("^X ", "the model "),
+        ("^y ", "the outcome "),
+    ):
+        error = re.sub(pattern, words, error)
+    return re.sub(
+        r"(?:(?<=fit of )|(?<=check that )|(?<=scale of ))y(?=[, ])", "the outcome", error
+    )

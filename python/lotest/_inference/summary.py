@@ -1,8 +1,8 @@
-"""A fitted model and its coefficients, as text."""
+"""A fitted model and its coefficients, in words and as a table."""
 
 from .._hypotheses.contrasts import Which
 from .._inputs.specification import Specification
-from .._results.report import Report, as_text, closing_remarks, dropped_remarks
+from .._results.report import Report, Summary, closing_remarks, dropped_remarks
 from .._runtime.errors import warn
 from .._runtime.options import Settings
 from .coefficients import covariance_clusters, dependence_warnings, estimate
@@ -11,6 +11,19 @@ from .dropped import dropped_fields
 from .naming import in_names
 
 _MAX_SHOWN = 100  # coefficients of one term
+
+
+def overview(regression: Regression, model: Specification) -> Report:
+    """What is known of a fit without further work."""
+    facts = [
+        ("Model", model.description),
+        ("Observations", f"{regression.nobs:,}"),
+        ("Residual df", f"{regression.df_resid:,}"),
+        *([("Clustered by", model.clusters.name or "labels")] if model.clusters else []),
+    ]
+    dropped = dropped_remarks(dropped_fields(regression.dropped_rows, model, None))
+    advice = "summary() shows the coefficients, and ftest() tests a term."
+    return Report("Least squares", facts, [*dropped, *model.notes, advice])
 
 
 def summary_text(
@@ -48,5 +61,5 @@ def summary_text(
     ]
     errors = f"clustered ({found.kind})" if clusters else found.kind
     title = f"Least squares, with {errors} standard errors"
-    table = found.text(settings.alpha) if found.labels else ""
-    return as_text(Report(title, facts, remarks, table)).rstrip()
+    table = found.shown(settings.alpha) if found.labels else None
+    return Summary.of(Report(title, facts, remarks, table))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from .._inputs.arrays import Clusters, Restrictions
+from .._runtime.errors import FewClustersWarning, LotestWarning
 from .._runtime.options import Settings
 from .core import Fields, Regression
 from .naming import in_labels
@@ -24,10 +25,11 @@ def run_wald(
     results = regression.wald(restrictions, kinds, settings, clusters)
     for kind, result in zip(kinds, results, strict=True):
         fault = _FAULTS.get(result["covariance"])
-        warnings = in_labels(result.get("warnings", ()), clusters)
+        texts = in_labels(result.get("warnings", ()), clusters)
+        warnings: tuple[LotestWarning, ...] = tuple(map(FewClustersWarning, texts))
         if fault:
             instead = "ftest" if clusters else "the leave-out test"
-            warnings += (f"the covariance estimate {fault}; use {instead}",)
+            warnings += (LotestWarning(f"the covariance estimate {fault}; use {instead}"),)
         warnings += regression.rank_warnings
         result.update(kind=kind, warnings=warnings, notes=regression.rank_notes)
     return results

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .arrays import Clusters, Integers, aligned, pandas_index
 from .frames import Table, exact
 from .ids import doubts_about
@@ -56,7 +56,7 @@ def _check_order(index: Any, given: Clusters, model: Specification) -> None:
     )
     if not may_be_in_order:
         raise InputError(f"cluster cannot be aligned, {advice}")
-    warn(f"cluster is matched by position, {advice}")
+    warn(DataWarning(f"cluster is matched by position, {advice}"))
 
 
 def _crossed(names: Sequence[str], model: Specification) -> Clusters:
@@ -120,7 +120,7 @@ def from_labels(labels: Any, size: int) -> Clusters:
             f"cluster cannot serve as labels ({error}); give one value a row"
         ) from None
     name = getattr(labels, "name", None)
-    warn(*doubts_about("cluster", series))
+    warn(*map(DataWarning, doubts_about("cluster", series)))
     return Clusters(codes, name if isinstance(name, str) else "", labels=(series.array,))
 
 
@@ -146,7 +146,7 @@ def _named(name: str, model: Specification) -> tuple[Integers, Any]:
         return factor.codes.astype(np.intp), np.array([*term.labels, "base"], object)[factor.codes]
     series = model.table.column(name, "labels")
     try:
-        warn(*doubts_about(name, series))
+        warn(*map(DataWarning, doubts_about(name, series)))
         return _on_model_rows(_codes(series), model), _on_model_rows(series.array, model)
     except TypeError as error:
         raise InputError(f"cluster: column {name!r} cannot serve as labels: {error}") from None

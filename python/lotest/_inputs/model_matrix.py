@@ -10,7 +10,7 @@ from formulaic import FactorValues, SimpleFormula
 from formulaic.parser import types
 from scipy.sparse import csc_array
 
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .arrays import Data, Factor, Floats, aligned, as_sparse, as_vector
 from .formula import Formula
 from .frames import Table, cross
@@ -63,7 +63,7 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
         add_factor("^".join(effect), effect, 0, True)
 
     sample.warnings[:] = dict.fromkeys(sample.warnings)
-    warn(*sample.warnings)
+    warn(*map(DataWarning, sample.warnings))
     y, *X = (_held(values[name]) for name in (formula.outcome, *plain))
     kept_weights = None if row_weights is None else row_weights[rows]
     return Specification(

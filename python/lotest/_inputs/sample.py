@@ -35,8 +35,10 @@ class Sample:
         self.rows = np.flatnonzero(kept)
         if not len(self.rows):
             worst = max(lacking, key=lambda name: lacking[name].sum())
-            cause = f"{worst} rules out {lacking[worst].sum()} of {table.size}"
-            raise InputError(f"no row is complete: {cause}; fill it in or leave it out")
+            cause = f"{worst} is missing in {lacking[worst].sum()} of {table.size} rows"
+            raise InputError(
+                f"no row is complete: {cause}; fill it in, or take it out of the model"
+            )
         index = pd.Index(self.rows, copy=False)  # one for all, to save memory
         for name, expression in formula.expressions.items():
             if expression.column is None and expression.columns:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._runtime.errors import LotestWarning
 from .arrays import Clusters, Data, Factor, Integers
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Specification:
     by_fit: int = 0
     """How many another library left out. The rest miss a value."""
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[LotestWarning, ...] = ()
     """That another library's fit allowed for dependent errors."""
     index: Any = None
     """That of the caller's data frame, if it is known."""
@@ -60,13 +61,15 @@ class Specification:
     """The default for tests."""
 
     @property
-    def unclustered_warnings(self) -> tuple[str, ...]:
+    def unclustered_warnings(self) -> tuple[LotestWarning, ...]:
         """For a result that takes no account of clusters."""
         if self.warnings or self.clusters is None:
             return self.warnings
         return (
-            "the fit has clusters, but this result is unclustered: it assumes independent rows; "
-            'ftest, and the kinds "CR1", "CR2" and "CR3", allow for clusters',
+            LotestWarning(
+                "the fit has clusters, but this result is unclustered: it assumes independent "
+                'rows; ftest, and the kinds "CR1", "CR2" and "CR3", allow for clusters'
+            ),
         )
 
     @cached_property

@@ -7,7 +7,7 @@ from .._inputs.arrays import Integers
 from .._runtime.wording import plural
 from .plot import new_axes
 from .record import Record
-from .report import Report, closing_remarks, dropped_remarks
+from .report import Report, Table, closing_remarks, dropped_remarks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +17,15 @@ _COLUMNS = ["plug_in", "estimate", "stderr", "conf_low", "conf_high"]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Decomposition(Record):
-    """The variance components of Kline, Saggio and Sølvsten (2020). Print it for a summary."""
+    """The variance components of Kline, Saggio and Sølvsten (2020). Print it for a summary.
+
+    Example:
+        >>> data = lotest.simulate.Panel(2000, 100, mobility=0.3, firm_sd=0.3).draw(0)
+        >>> result = lotest.ols("wage ~ x1 | worker + firm", data).decompose("worker", "firm")
+        >>> latex = result.table.to_latex(escape=True, float_format="%.3f")
+        >>> list(result.table.index)
+        ['var(worker)', 'var(firm)', 'cov(worker, firm)', 'corr(worker, firm)']
+    """
 
     __module__ = "lotest"
 
@@ -60,7 +68,13 @@ class Decomposition(Record):
         return pd.Series({name: own["probing_error"] for name, own in self.components.items()})
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the variances and the covariance, with intervals, beside their plug-in values."""
+        """Draw the variances and the covariance, with intervals, beside their plug-in values.
+
+        Example:
+            >>> data = lotest.simulate.Panel(2000, 100, mobility=0.3, firm_sd=0.3).draw(0)
+            >>> result = lotest.ols("wage ~ x1 | worker + firm", data).decompose("worker", "firm")
+            >>> result.plot().figure.savefig("components.png")
+        """
         axes, table = new_axes() if ax is None else ax, self.table.iloc[:3]
         places = range(len(table))
         level = f"{100 * (1 - self.alpha):g}% interval"
@@ -93,7 +107,7 @@ class Decomposition(Record):
                 f"The leverages come from random probes, whose error is at most {share:.0%} of a "
                 "standard error."
             )
-        table = self.table.to_string(float_format="{:.5g}".format, na_rep="-")
+        table = Table(self.table, {"float_format": "{:.5g}".format})
         remarks += closing_remarks(self.__dict__)
         return Report("Leave-out variance decomposition", facts, remarks, table)
 

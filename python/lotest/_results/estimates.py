@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from .._inputs.arrays import Floats, Integers
-from .report import format_pvalue
+from .._runtime.errors import DataWarning, FewClustersWarning, LotestWarning
+from .report import Table, format_pvalue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,7 @@ _ADVICE = {
     _WITHIN: "most of the estimate's noise lies within single clusters, where no residual shows "
     "it, so the standard error is too small; use smaller clusters",
 }
+_CLASSES = {_NEGATIVE: LotestWarning, _UNIDENTIFIED: DataWarning, _WITHIN: FewClustersWarning}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,20 +57,21 @@ class Estimates:
 
         return [note(at) for at in range(len(self.labels))]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[LotestWarning]:
         found = []
         for flag, advice in _ADVICE.items():
             labels = [a for a, note in zip(self.labels, self.notes, strict=True) if note == flag]
             more = f" and {len(labels) - 3:,} more" if len(labels) > 3 else ""
             if labels:
-                found.append(f"{', '.join(labels[:3])}{more}: {advice.format(kind=self.kind)}")
+                text = f"{', '.join(labels[:3])}{more}: {advice.format(kind=self.kind)}"
+                found.append(_CLASSES[flag](text))
         few = [at for at, note in enumerate(self.notes) if note == _FEW]
-        found += [f"{self.labels[at]}: {self.few_clusters[at]}" for at in few[:3]]
+        texts = [f"{self.labels[at]}: {self.few_clusters[at]}" for at in few[:3]]
         if few[3:]:
-            found.append(
+            texts.append(
                 f"few clusters carry {len(few) - 3:,} more estimates, which the note column marks"
             )
-        return found
+        return [*found, *map(FewClustersWarning, texts)]
 
     def table(self, alpha: float) -> "pd.DataFrame":
         import pandas as pd
@@ -93,7 +96,7 @@ class Estimates:
         table.attrs.update(kind=self.kind, clusters=self.clusters or None, plan=self.plan)
         return table
 
-    def text(self, alpha: float) -> str:
+    def shown(self, alpha: float) -> Table:
         table = self.table(alpha)
         shown = ["estimate", "stderr", "z", "pvalue"]
         if self.clusters:
@@ -102,4 +105,4 @@ class Estimates:
         formats = dict.fromkeys(("estimate", "stderr", "conf_low", "conf_high"), "{:.5g}".format)
         formats |= {"z": "{:.2f}".format, "t": "{:.2f}".format, "df": "{:.1f}".format}
         table = table[shown + ["note"] * any(self.notes)]
-        return str(table.to_string(formatters=formats | {"pvalue": format_pvalue}, na_rep="-"))
+        return Table(table, {"formatters": formats | {"pvalue": format_pvalue}})

@@ -18,6 +18,10 @@ class fbar:
     Each `Z_l` has one degree of freedom and `Z_0` has `df`, which may be infinite. The weights are
     scaled to sum to one. The methods are those of a frozen SciPy distribution, and both tails keep
     their relative accuracy.
+
+    Example:
+        >>> round(lotest.fbar([2, 1, 1], df=50).sf(3), 4)
+        0.044
     """
 
     __module__ = "lotest"
@@ -34,23 +38,48 @@ class fbar:
         return f"fbar(<{len(self._weights)} weights>, df={self._df:g})"
 
     def sf(self, x: ArrayLike) -> Any:
-        """The probability above x."""
+        """The probability above x.
+
+        Example:
+            >>> round(lotest.fbar([2, 1, 1], df=50).sf(3), 4)
+            0.044
+        """
         return _at_each(self._exact.sf, "x", x)
 
     def cdf(self, x: ArrayLike) -> Any:
-        """The probability below x."""
+        """The probability below x.
+
+        Example:
+            >>> round(lotest.fbar([2, 1, 1], df=50).cdf(3), 4)
+            0.956
+        """
         return _at_each(self._exact.cdf, "x", x)
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density at x."""
+        """The density at x.
+
+        Example:
+            >>> round(lotest.fbar([2, 1, 1], df=50).pdf(1), 4)
+            0.4347
+        """
         return _at_each(self._exact.pdf, "x", x)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The point with probability q below it."""
+        """The point with probability q below it.
+
+        Example:
+            >>> round(lotest.fbar([2, 1, 1], df=50).ppf(0.95), 3)
+            2.876
+        """
         return _at_each(self._exact.ppf, "q", q)
 
     def isf(self, q: ArrayLike) -> Any:
-        """The point with probability q above it."""
+        """The point with probability q above it.
+
+        Example:
+            >>> round(lotest.fbar([2, 1, 1], df=50).isf(0.05), 3)
+            2.876
+        """
         return _at_each(self._exact.isf, "q", q)
 
     def rvs(
@@ -63,6 +92,10 @@ class fbar:
         """Random draws, in memory that does not grow with the number of weights.
 
         `random_state` is SciPy's name for `rng`.
+
+        Example:
+            >>> lotest.fbar([2, 1, 1], df=50).rvs(1000, rng=0).shape
+            (1000,)
         """
         if rng is not None and random_state is not None:
             raise InputError("rng and random_state are the same argument; give one")

@@ -12,7 +12,13 @@ from .report import Report, describe
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FTestResult(Record):
-    """The outcome of a leave-out or sign-flip test. Print it for a summary."""
+    """The outcome of a leave-out or sign-flip test. Print it for a summary.
+
+    Example:
+        >>> result = lotest.ftest(*lotest.simulate.Continuous(200, m=20, r=10).draw(0))
+        >>> result.df_num, round(result.pvalue, 2), result.reject
+        (10, 0.5, False)
+    """
 
     __module__ = "lotest"
 
@@ -92,15 +98,32 @@ class FTestResult(Record):
     studentized: bool = False
 
     def power(self, explained_variance: float) -> float:
-        """The chance of rejecting if the tested terms add this much variance to the fit."""
+        """The chance of rejecting if the tested terms add this much variance to the fit.
+
+        Example:
+            >>> result = lotest.ftest(*lotest.simulate.Continuous(200, m=20, r=10).draw(0))
+            >>> round(result.power(0.1), 2)
+            0.45
+        """
         return planning.power(self, explained_variance)
 
     def detectable_effect(self, power: float = 0.8) -> float:
-        """The smallest `explained_variance` that the test detects with this power."""
+        """The smallest `explained_variance` that the test detects with this power.
+
+        Example:
+            >>> result = lotest.ftest(*lotest.simulate.Continuous(200, m=20, r=10).draw(0))
+            >>> round(result.detectable_effect(0.8), 2)
+            0.2
+        """
         return planning.detectable_effect(self, power)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the null distribution, the statistic and both critical values on matplotlib axes."""
+        """Draw the null distribution, the statistic and both critical values on matplotlib axes.
+
+        Example:
+            >>> result = lotest.ftest(*lotest.simulate.Continuous(200, m=20, r=10).draw(0))
+            >>> result.plot().figure.savefig("test.png")
+        """
         return plot(self, ax)
 
     def _describe(self) -> Report:

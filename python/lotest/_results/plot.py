@@ -8,13 +8,17 @@ from .fbar import fbar
 from .report import format_pvalue
 
 
-def new_axes() -> Any:
+def pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError:
         message = 'plots need matplotlib: pip install matplotlib, or pip install ".[plot]"'
         raise ImportError(message) from None
-    return plt.figure(figsize=(7, 4), layout="constrained").add_subplot()
+    return plt
+
+
+def new_axes() -> Any:
+    return pyplot().figure(figsize=(7, 4), layout="constrained").add_subplot()
 
 
 def plot(result: Any, axes: Any) -> Any:

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from .._runtime.checks import number
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import InputError, LotestWarning, warn
 
 
 def power(result: Any, explained_variance: float) -> float:
@@ -56,6 +56,7 @@ def _unit(result: Any) -> float:
         "restricted=True": result.restricted,
     }
     if causes := " and ".join(cause for cause, holds in doubts.items() if holds):
-        warn(f"the power is only a rough guess with {causes}; simulate a FixedDesign with a mean")
+        advice = "for a better one, simulate a lotest.simulate.FixedDesign with mean="
+        warn(LotestWarning(f"the power is only a rough guess with {causes}; {advice}"))
     r, df = result.df_num, result.df_denom
     return math.sqrt(result.null_variance / (2 * r * (1 + r / df))) / int(result.nobs)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .report import Report, as_html, as_text
+from .report import Report, Summary, as_html
 
 _ARRAYS = {"fbar_weights": np.float64, "dropped_rows": np.intp, "flip_statistics": np.float64}
 
@@ -26,6 +26,7 @@ class Record:
     """The base of a frozen dataclass. A field added later needs a default, for older pickles."""
 
     def __post_init__(self) -> None:
+        self.__dict__["warnings"] = tuple(map(str, self.__dict__["warnings"]))
         for name in _ARRAYS.keys() & self.__dict__:
             self.__dict__[name] = np.asarray(self.__dict__[name], _ARRAYS[name])
             self.__dict__[name].flags.writeable = False
@@ -40,18 +41,30 @@ class Record:
         self.__post_init__()
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field, as plain values for JSON. A number past the range of a float is None."""
+        """Every field, as plain values for JSON. A number past the range of a float is None.
+
+        Example:
+            >>> result = lotest.ftest(*lotest.simulate.Continuous(200, m=20, r=10).draw(0))
+            >>> result.to_dict()["df_num"]
+            10
+        """
         return {name: plain(value) for name, value in self.__dict__.items()}
 
     def summary(self) -> str:
-        """What was tested, the verdict, and what was dropped or replaced, in plain words."""
-        return as_text(self._describe())
+        """What was tested, the verdict, and what was dropped or replaced, in plain words.
+
+        Example:
+            >>> result = lotest.ftest(*lotest.simulate.Continuous(200, m=20, r=10).draw(0))
+            >>> print(result.summary().splitlines()[0])
+            Leave-out F test, robust to heteroskedasticity
+        """
+        return Summary.of(self._describe())
 
     def _describe(self) -> Report:
         raise NotImplementedError
 
     def __str__(self) -> str:
-        return self.summary()
+        return str(self.summary())
 
     def _repr_html_(self) -> str:
         return as_html(self._describe())

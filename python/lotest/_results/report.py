@@ -12,12 +12,18 @@ _WIDTH = 78
 
 
 @dataclass(frozen=True)
+class Table:
+    frame: Any
+    formats: dict[str, Any]
+    """Arguments that pandas takes for both text and HTML."""
+
+
+@dataclass(frozen=True)
 class Report:
     title: str
     facts: list[tuple[str, str]]
     remarks: list[str]
-    table: str = ""
-    """Laid out already."""
+    table: Table | None = None
 
 
 def format_pvalue(pvalue: float) -> str:
@@ -36,8 +42,11 @@ def dropped_remarks(
     }
     total = len(result["dropped_rows"])
     causes[rest] = total - sum(causes.values())
-    if total:
-        listed = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
+    counts = {cause: count for cause, count in causes.items() if count}
+    if len(counts) == 1:
+        yield f"Dropped {plural(total, 'row')} {next(iter(counts))}."
+    elif counts:
+        listed = ", ".join(f"{count:,} {cause}" for cause, count in counts.items())
         yield f"Dropped {plural(total, 'row')}: {listed}."
     if restrictions := result.get("dropped_restrictions"):
         yield f"Dropped {plural(restrictions, 'restriction')}: redundant or not identified."
@@ -180,7 +189,10 @@ def as_text(report: Report) -> str:
         for label, value in report.facts
     ]
     remarks = [textwrap.fill(remark, _WIDTH) for remark in report.remarks]
-    table = [*map(str.rstrip, report.table.splitlines()), ""] if report.table else []
+    table = []
+    if report.table:
+        lines = report.table.frame.to_string(na_rep="-", **report.table.formats).splitlines()
+        table = [*map(str.rstrip, lines), ""]
     return "\n".join([report.title, "-" * len(report.title), *facts, "", *table, *remarks])
 
 
@@ -191,5 +203,26 @@ def as_html(report: Report) -> str:
         for label, value in report.facts
     )
     remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in report.remarks)
-    table = f"<pre>{html.escape(report.table)}</pre>" if report.table else ""
+    table = report.table.frame.to_html(na_rep="-", **report.table.formats) if report.table else ""
     return f"<div><b>{html.escape(report.title)}</b><table>{rows}</table>{table}{remarks}</div>"
+
+
+class Summary(str):
+    """Text that a notebook shows as a table."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, report: Report) -> "Summary":
+        summary = cls(as_text(report).rstrip())
+        summary._html = as_html(report)
+        return summary
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))

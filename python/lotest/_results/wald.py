@@ -35,7 +35,15 @@ VALID_WITH = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WaldResult(Record):
-    """The outcome of a classical F test or a Wald test. Print it for a summary."""
+    """The outcome of a classical F test or a Wald test. Print it for a summary.
+
+    Example:
+        >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+        >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+        >>> result = fit.wald("x1, x2", kind="CR2")
+        >>> result.df_num, result.reject
+        (2, True)
+    """
 
     __module__ = "lotest"
 

@@ -1,4 +1,4 @@
-"""The exception and the warning that lotest raises."""
+"""The exception and the warnings that lotest raises."""
 
 import os
 import sys
@@ -23,16 +23,40 @@ class NotFlippable(InputError):
 
 
 class LotestWarning(UserWarning):
-    """The result stands, but read it with care."""
+    """The result stands, but read it with care. The base of all of lotest's warnings."""
 
     __module__ = "lotest"
 
 
-def warn(*messages: str) -> None:
+class DataWarning(LotestWarning):
+    """The file, the data or the formula may not be what you meant, or rows were dropped."""
+
+    __module__ = "lotest"
+
+
+class FewClustersWarning(LotestWarning):
+    """Too few clusters, or too large ones, carry a p-value or a standard error."""
+
+    __module__ = "lotest"
+
+
+class PrecisionWarning(LotestWarning):
+    """Columns are so nearly collinear that rounding error may decide the result."""
+
+    __module__ = "lotest"
+
+
+class SamplingWarning(LotestWarning):
+    """The result depends on the seed more than it should: more flips, draws or probes help."""
+
+    __module__ = "lotest"
+
+
+def warn(*found: LotestWarning) -> None:
     """Warn at the caller's line, however deep in the package this is called."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    for message in messages:
-        warnings.warn(message, LotestWarning, stacklevel=level)
+    for warning in found:
+        warnings.warn(str(warning), type(warning), stacklevel=level)

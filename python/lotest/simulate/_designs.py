@@ -13,7 +13,13 @@ from .._runtime.errors import InputError
 
 
 class Sample(NamedTuple):
-    """The arguments of `lotest.ftest`."""
+    """The arguments of `lotest.ftest`.
+
+    Example:
+        >>> y, X, R, q = lotest.simulate.Continuous(80).draw(0)
+        >>> R.shape
+        (48, 64)
+    """
 
     y: Floats
     X: Floats
@@ -101,7 +107,13 @@ class _PaperDesign:
         return deviation
 
     def draw(self, rng: Rng = None) -> Sample:
-        """New regressors and errors."""
+        """New regressors and errors.
+
+        Example:
+            >>> y, X, R, q = lotest.simulate.Continuous(80).draw(rng=0)
+            >>> X.shape
+            (80, 64)
+        """
         random = generator(rng)
         n, m, r, k = self.n, self._m, self._r, self._leading
         u = random.random(n)
@@ -118,13 +130,23 @@ class _PaperDesign:
 
 @dataclass(frozen=True)
 class Continuous(_PaperDesign):
-    """Log-normal regressors with a common factor. By default r is 0.6 n."""
+    """Log-normal regressors with a common factor. By default r is 0.6 n.
+
+    Example:
+        >>> lotest.simulate.Continuous(80, r=3, zeta=0).draw(0).R.shape
+        (3, 64)
+    """
 
     __module__ = "lotest.simulate"
 
 
 @dataclass(frozen=True)
 class Mixed(_PaperDesign):
-    """Log-normal regressors, then r tested dummies for small groups. By default r is 0.15 n."""
+    """Log-normal regressors, then r tested dummies for small groups. By default r is 0.15 n.
+
+    Example:
+        >>> lotest.simulate.Mixed(80).draw(0).R.shape
+        (12, 64)
+    """
 
     __module__ = "lotest.simulate"

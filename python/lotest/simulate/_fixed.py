@@ -28,6 +28,13 @@ class FixedDesign:
         variances: Of the errors: one number, or one for each row of the data.
         mean: The true mean of y, likewise. By default the fit of the null model, so that the null
             is true.
+
+    Example:
+        >>> data = lotest.simulate.Panel(workers=60, firms=10).draw(0)
+        >>> fit = lotest.ols("wage ~ x1 | firm", data)
+        >>> design = lotest.simulate.FixedDesign(fit, "firm", variances=1 + data.x1**2)
+        >>> lotest.simulate.monte_carlo(design, draws=50).draws
+        50
     """
 
     __module__ = "lotest.simulate"

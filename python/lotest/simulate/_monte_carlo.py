@@ -15,6 +15,7 @@ from .._inference.dependence import clusters_from
 from .._inference.run import flips_signs, run_ftest
 from .._inference.wald import run_wald
 from .._inputs.arrays import Clusters, Floats, Restrictions, as_data, linear_restrictions
+from .._results.report import Report, Table, as_html
 from .._results.wald import KINDS
 from .._runtime.checks import Rng, choice, count, number
 from .._runtime.errors import InputError, NotFlippable, NothingToTest
@@ -30,7 +31,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MonteCarloResult:
-    """The outcome of a simulation. Print it for the rejection rates at 1%, 5% and 10%."""
+    """The outcome of a simulation. Print it for the rejection rates at 1%, 5% and 10%.
+
+    Example:
+        >>> design = lotest.simulate.Continuous(80)
+        >>> outcome = lotest.simulate.monte_carlo(design, draws=100, wald=["F"])
+        >>> outcome.pvalues["LO"].shape
+        (100,)
+    """
 
     __module__ = "lotest.simulate"
 
@@ -45,7 +53,14 @@ class MonteCarloResult:
     """Further draws, in which the data left nothing to test. They count in nothing above."""
 
     def rates(self, alpha: float = 0.05) -> "pd.DataFrame":
-        """Each test's rejection rate, its Monte Carlo error, and the share of singular draws."""
+        """Each test's rejection rate, its Monte Carlo error, and the share of singular draws.
+
+        Example:
+            >>> design = lotest.simulate.Continuous(80)
+            >>> outcome = lotest.simulate.monte_carlo(design, draws=100, wald=["F"])
+            >>> outcome.rates(alpha=0.05).rate.to_dict()
+            {'LO': 0.06, 'F': 0.46}
+        """
         import pandas as pd
 
         if not 0 < number("alpha", alpha) < 1:
@@ -56,7 +71,14 @@ class MonteCarloResult:
         return pd.DataFrame({"rate": rate, "stderr": stderr, "singular": pvalues.isna().mean()})
 
     def summary(self) -> str:
-        """The rejection rates at 1%, 5% and 10%, with their Monte Carlo errors."""
+        """The rejection rates at 1%, 5% and 10%, with their Monte Carlo errors.
+
+        Example:
+            >>> design = lotest.simulate.Continuous(80)
+            >>> outcome = lotest.simulate.monte_carlo(design, draws=100, wald=["F"])
+            >>> print(outcome.summary().splitlines()[0])
+            Rejections in 100 draws, in percent ± Monte Carlo error
+        """
         levels = {alpha: self.rates(alpha) for alpha in (0.01, 0.05, 0.1)}
         lines = [
             f"Rejections in {self.draws:,} draws, in percent ± Monte Carlo error",
@@ -77,6 +99,12 @@ class MonteCarloResult:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        remarks = self.summary().splitlines()[2 + len(self.pvalues) :]
+        table = Table(self.rates(), {"float_format": "{:.1%}".format})
+        facts = [("Draws", f"{self.draws:,}")]
+        return as_html(Report("Rejections at the 5% level", facts, remarks, table))
 
 
 def monte_carlo(
@@ -103,6 +131,12 @@ def monte_carlo(
         executor: A Dask client or a `concurrent.futures.Executor` to spread the draws over.
         **options: Other options of `lotest.ftest`. `cluster=` adds the sign-flip test, as "SF".
             `critical="signflip"` runs it in place of the leave-out test.
+
+    Example:
+        >>> design = lotest.simulate.Continuous(80)
+        >>> outcome = lotest.simulate.monte_carlo(design, draws=100, wald=["F"])
+        >>> outcome.rates().rate.to_dict()
+        {'LO': 0.06, 'F': 0.46}
     """
     if isinstance(design, type) or not (isinstance(design, FixedDesign) or hasattr(design, "draw")):
         raise InputError("design must be such as Continuous(80), or an object with a draw(rng)")

@@ -38,7 +38,13 @@ def _shocks(firm: Integers, rho: float, job_sd: float, random: np.random.Generat
 
 @dataclass(frozen=True)
 class Panel:
-    """Workers who move between firms of unequal sizes. Errors are larger in small firms."""
+    """Workers who move between firms of unequal sizes. Errors are larger in small firms.
+
+    Example:
+        >>> design = lotest.simulate.Panel(workers=600, firms=40, serial_correlation=0.5)
+        >>> lotest.ols(design.formula, design.draw(0), cluster="worker").ftest("firm").reject
+        False
+    """
 
     __module__ = "lotest.simulate"
 
@@ -70,7 +76,12 @@ class Panel:
         return f"wage ~ {controls or 1} | worker + firm"
 
     def draw(self, rng: Rng = None) -> "pd.DataFrame":
-        """A row for each worker and period. Worker effects and errors have variance one."""
+        """A row for each worker and period. Worker effects and errors have variance one.
+
+        Example:
+            >>> list(lotest.simulate.Panel(600, 40, controls=1).draw(rng=0))
+            ['wage', 'worker', 'firm', 'year', 'x1']
+        """
         import pandas as pd
 
         random = generator(rng)
@@ -99,6 +110,11 @@ class Register:
     """A panel like a national register: most firms are tiny, and most moves stay in one town.
 
     Errors are larger in small firms, and by default they are dependent. Arguments as in `Panel`.
+
+    Example:
+        >>> design = lotest.simulate.Register(workers=1000, firms=200, firm_sd=0.2)
+        >>> lotest.ols(design.formula, design.draw(0), cluster="worker").ftest("firm").reject
+        True
     """
 
     __module__ = "lotest.simulate"
@@ -161,7 +177,12 @@ class Register:
         return held.ravel()
 
     def draw(self, rng: Rng = None) -> "pd.DataFrame":
-        """A row for each worker and year. Errors have a standard deviation of 0.1 to 0.4."""
+        """A row for each worker and year. Errors have a standard deviation of 0.1 to 0.4.
+
+        Example:
+            >>> list(lotest.simulate.Register(1000, 200, female_sd=0.1).draw(rng=0))
+            ['wage', 'worker', 'firm', 'year', 'x1', 'x2', 'x3', 'female']
+        """
         import pandas as pd
 
         random = generator(rng)

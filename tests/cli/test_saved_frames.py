@@ -225,3 +225,10 @@ def test_notes_in_a_column_that_is_not_used(frame, agree, tmp_path, sep, note, e
     path = tmp_path / "staff.txt"
     path.write_text("".join(sep.join(map(str, row)) + "\n" for row in rows) + end)
     agree(path, frame, "wage ~ age | plant")
+
+
+@pytest.mark.parametrize("gap", [None, 3, 70])
+def test_parquet_in_several_batches(frame, save, agree, monkeypatch, gap):
+    monkeypatch.setattr("lotest._cli.typed._BATCH_ROWS", 16)
+    frame = frame.assign(plant=frame.plant.astype("Int32").mask(gap == STEP))
+    agree(save(frame, "parquet", row_group_size=25), frame, "wage ~ age | plant")

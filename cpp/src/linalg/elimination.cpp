@@ -104,6 +104,36 @@ SparseLines EliminationGraph::edges(std::vector<double>& degrees) {
   return lines;
 }
 
+// A step need only follow those that pass it a share. Taking those depth first keeps neighbours
+// close in memory, where the order of elimination scatters them.
+EliminationGraph::Steps EliminationGraph::in_postorder(const Steps& steps) const {
+  const SparseLines earlier = steps.shares.transposed(size());
+  Steps ordered;
+  std::vector<bool> is_seen(steps.vertices.size());
+  std::vector<std::pair<Index, Index>> path;  // steps, and their next entries in `earlier`
+  const auto enter = [&](Index step) {
+    if (!is_seen[step]) path.emplace_back(step, earlier.starts[steps.vertices[step]]);
+    is_seen[step] = true;
+  };
+  for (Index root = length(steps.vertices) - 1; root >= 0; --root) {
+    enter(root);
+    while (!path.empty()) {
+      const Index step = path.back().first;
+      if (path.back().second < earlier.line(steps.vertices[step]).end) {
+        enter(earlier.indices[path.back().second++]);
+        continue;
+      }
+      path.pop_back();
+      ordered.vertices.push_back(steps.vertices[step]);
+      ordered.inverse_pivots.push_back(steps.inverse_pivots[step]);
+      for (Index at = steps.shares.starts[step]; at < steps.shares.starts[step + 1]; ++at)
+        ordered.shares.add(steps.shares.indices[at], steps.shares.values[at]);
+      ordered.shares.end_line();
+    }
+  }
+  return ordered;
+}
+
 EliminationGraph::Steps EliminationGraph::eliminate_approximately() {
   using Entry = std::pair<std::int32_t, std::int32_t>;  // a degree, and a vertex that had it
   std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue;
@@ -143,7 +173,7 @@ EliminationGraph::Steps EliminationGraph::eliminate_approximately() {
       if (link.to != kGround && vertices_[link.to].degree < queued[link.to]) enqueue(link.to);
     }
   }
-  return steps;
+  return in_postorder(steps);
 }
 
 }  // namespace lotest::detail

@@ -49,6 +49,7 @@ class EliminationGraph {
   const std::vector<Link>& merge_links(Index vertex);
   /// Records the step, and returns the vertex's links with their total weight.
   std::pair<std::vector<Link>, double> remove(Index vertex, Steps& steps);
+  Steps in_postorder(const Steps& steps) const;
 
   std::vector<Vertex> vertices_;
 };

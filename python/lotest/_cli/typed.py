@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -15,6 +16,7 @@ from .columns import Columns
 from .layout import Choose, ReadOptions, locate, tidy
 from .table import SPELLED, FileTable, to_series, without_codes
 
+_BATCH_ROWS = 1 << 18
 _EXTENDED = ("Int", "UInt", "Float", "boolean", "period", "interval")  # types of pandas' own
 
 
@@ -85,12 +87,28 @@ def _arrow(schema: Any, size: int, read: Callable[[str], Any], choose: Choose) -
     return Stored(_needed(names, choose), size, load)
 
 
+def _complete_numbers(file: Any, name: str) -> Any:
+    """A column of numbers without nulls, or None. Filling one array in batches is several times
+    quicker than Arrow's growing buffers."""
+    field = file.schema_arrow.field(name)
+    if not (pa.types.is_integer(field.type) or pa.types.is_floating(field.type)):
+        return None
+    values, filled = np.empty(file.metadata.num_rows, field.type.to_pandas_dtype()), 0
+    for batch in file.iter_batches(_BATCH_ROWS, columns=[name], use_threads=False):
+        if batch[name].null_count:
+            return None
+        values[filled : filled + len(batch)] = batch[name].to_numpy()
+        filled += len(batch)
+    return pa.table([values[:filled]], schema=pa.schema([field], file.schema_arrow.metadata))
+
+
 def _parquet(path: Path, choose: Choose) -> Stored:
     from pyarrow.parquet import ParquetFile
 
     def read(name: str) -> Any:
         with ParquetFile(path) as file:
-            return file.read([name])
+            numbers = _complete_numbers(file, name)
+            return file.read([name]) if numbers is None else numbers
 
     with ParquetFile(path) as file:
         return _arrow(file.schema_arrow, file.metadata.num_rows, read, choose)

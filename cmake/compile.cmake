@@ -17,6 +17,9 @@ function(lotest_compile_internal target)
   # may be another version or be built for another instruction set.
   target_compile_definitions(${target} PRIVATE Eigen=lotest_eigen EIGEN_DONT_PARALLELIZE
                                                EIGEN_MPL2_ONLY)
+  # A matrix starts on a cache line, so that a bundle's entries for one index fill two, not three.
+  target_compile_definitions(${target} PRIVATE EIGEN_MAX_ALIGN_BYTES=64
+                                               EIGEN_MAX_STATIC_ALIGN_BYTES=16)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
                                              CXX_VISIBILITY_PRESET hidden
                                              VISIBILITY_INLINES_HIDDEN ON)

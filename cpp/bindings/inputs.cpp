@@ -23,6 +23,7 @@ Index count_sets(const ShortIntegers& first, Index first_levels, const ShortInte
   detail::UnionFind sets(levels);
   std::vector<bool> is_seen(levels);
   Index count = 0;
+  std::pair<Index, Index> last{-1, -1};
   for (Index row = 0, next = 0; row < first.size(); ++row) {
     if (next < unused.size() && unused.data()[next] == row) {
       ++next;
@@ -30,6 +31,7 @@ Index count_sets(const ShortIntegers& first, Index first_levels, const ShortInte
     }
     const Index a = first.data()[row] + 1;
     const Index b = second.data()[row] + first_levels + 2;
+    if (std::exchange(last, {a, b}) == std::pair(a, b)) continue;
     count += (is_seen[a] ? 0 : 1) + (is_seen[b] ? 0 : 1) - (sets.join(a, b) ? 1 : 0);
     is_seen[a] = is_seen[b] = true;
   }

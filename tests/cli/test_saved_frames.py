@@ -232,3 +232,9 @@ def test_parquet_in_several_batches(frame, save, agree, monkeypatch, gap):
     monkeypatch.setattr("lotest._cli.typed._BATCH_ROWS", 16)
     frame = frame.assign(plant=frame.plant.astype("Int32").mask(gap == STEP))
     agree(save(frame, "parquet", row_group_size=25), frame, "wage ~ age | plant")
+
+
+@pytest.mark.parametrize("far", [-(2**63), -(2**32), 2**32])
+def test_an_id_beyond_32_bits_stays_apart_from_zero(frame, save, agree, far):
+    frame = frame.assign(plant=np.array([0, far, 1, 2])[STEP % 4])
+    agree(save(frame, "parquet"), frame, "wage ~ age | plant")

@@ -28,7 +28,8 @@ class Iteration {
         [&](Index i, Index j) { return l[i] * l[j] > 0 ? 2 * kStepLength / (l[i] + l[j]) : 0; });
   }
 
-  /// With b = Bz, w = M0 z and y = M0 L w, blocks(C) is the mean of b b' - y w'.
+  /// With b = Bz, w = M0 z and y = M0 L w, blocks(C) is the mean of b b' - y w'. The cross term
+  /// is b (w - b)'.
   void step() {
     Vector residual = Vector::Zero(layout_.entry_count());
     const double weight = 1 / real(probes_.batches() * simd::kBundleWidth);

@@ -106,7 +106,7 @@ bool is_direct(const Shape& shape) {
 }
 
 /// Whether the centring may ignore features that most clusters touch, as it does the years of a
-/// bundle. Each moves the statistic by about twice a cluster's mean trace of B.
+/// panel. Each moves the statistic by about twice a cluster's mean trace of B.
 bool may_ignore_common_features(const Shape& shape) {
   const double r = real(shape.restrictions);
   return 2 * shape.restrictions >= kManyRestrictions &&

@@ -34,7 +34,7 @@ def read_typed(path: Path, kind: str, choose: Choose, options: ReadOptions) -> F
 
     def read(name: str, face: Face) -> "pd.Series":
         values = without_codes(stored.load(names[name], face), face, options.na)
-        if face == "labels" and values.dtype == "int64" and values.abs().max() < 2**31:
+        if face == "labels" and values.dtype == "int64" and _fits_32_bits(values):
             values = values.astype("int32")
         if labels := stored.value_labels.get(names[name]):
             named = without_codes(_labelled(values, labels), face, options.na)
@@ -43,6 +43,10 @@ def read_typed(path: Path, kind: str, choose: Choose, options: ReadOptions) -> F
         return values if face in SPELLED else _parsed(name, values, face, options)
 
     return FileTable(list(names), stored.size, read)
+
+
+def _fits_32_bits(values: "pd.Series") -> bool:
+    return bool(-(2**31) <= values.min() <= values.max() < 2**31)
 
 
 def _needed(names: Sequence[str], choose: Choose) -> list[str]:

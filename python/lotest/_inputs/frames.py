@@ -189,7 +189,8 @@ def as_category(name: str, series: pd.Series) -> pd.Series:
         return series
     is_integer = series.dtype in ("i1", "i2", "i4", "i8") and len(series)
     if is_integer and 0 <= series.min() <= series.max() < len(series):
-        occurs = np.bincount(series) > 0  # several times quicker than hashing millions of ids
+        occurs = np.zeros(int(series.max()) + 1, bool)  # quicker than hashing millions of ids
+        occurs[series.to_numpy()] = True
         codes = (np.cumsum(occurs, dtype=np.int32) - 1)[series.to_numpy()]
         levels = np.flatnonzero(occurs)
     else:

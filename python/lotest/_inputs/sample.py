@@ -1,6 +1,7 @@
 """Evaluates a formula's expressions, drops the rows that come out missing, and says what it saw."""
 
 import re
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Sample:
             found = evaluate(expression, table, _face(formula, name), self.warnings)
             self.values[name], self.codings[name], self._made_nan[name] = found
             lacking[name] = _in_any_column(self.values[name].isna())
-        kept = ~np.logical_or.reduce(list(lacking.values()))
+        kept = ~reduce(np.logical_or, lacking.values())
         self.rows = np.flatnonzero(kept)
         if not len(self.rows):
             worst = max(lacking, key=lambda name: lacking[name].sum())

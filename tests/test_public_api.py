@@ -63,6 +63,8 @@ def keys(capsys):
         "Fit.coefficients()": fit.coefficients(),
         "rates()": lotest.simulate.monte_carlo(lotest.simulate.Mixed(40), 1).rates(),
         "lotest anova --json": printed("anova data.csv y~x1")[0],
+        "lotest coefficients --json": printed("coefficients data.csv y~x1")[0],
+        "lotest effects --json": printed("effects data.csv y~x1|firm firm")[0],
         "lotest replicate --json": printed("replicate --sizes 80 --draws 1")[0],
     }
     assert list(printed("demo")) == list(found["FTestResult.to_dict()"])
@@ -99,7 +101,10 @@ def test_pickled_decompositions_and_studentized_results_still_open():
     fresh = flipped, fit.wald("x1", "CR2"), fit.decompose("worker", "firm")
     for old, new in zip(stored, fresh, strict=True):  # warnings keep the words they were stored in
         assert len(old.warnings) == len(new.warnings)
-        assert old.summary() == dataclasses.replace(new, warnings=old.warnings).summary()
+        assert (
+            old.summary()
+            == dataclasses.replace(new, warnings=old.warnings, notes=old.notes).summary()
+        )
 
 
 def test_results_pickled_by_the_first_release_still_open():

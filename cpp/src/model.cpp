@@ -17,6 +17,10 @@ using detail::Fitted;
 using detail::ModelAccess;
 using detail::Solver;
 
+constexpr const char* kClustersNotKept =
+    "this result assumes independent rows, since a Model does not keep the clusters that it was "
+    "made with; pass the options to this call too";
+
 template <class Work>
 auto run_with(const Options& options, const Work& work) {
   detail::check_options(options);
@@ -76,8 +80,10 @@ detail::RankFindings ModelAccess::rank_findings(const Model& model) {
 }
 
 Model::Model(const Data& data, const Options& options)
-    : Model(run_with(
-          options, [&] { return std::make_shared<Fitted>(data, nullptr, Solver::kAutomatic); })) {}
+    : Model(run_with(options,
+                     [&] { return std::make_shared<Fitted>(data, nullptr, Solver::kAutomatic); })) {
+  was_given_clusters_ = detail::has_clusters(options);
+}
 
 Model Model::with_outcome(VectorView y, const Options& options) const {
   return Model(run_with(options, [&] {
@@ -120,7 +126,10 @@ std::vector<double> Model::null_fit(const Hypothesis& hypothesis, const Options&
 }
 
 FTestResult Model::ftest(const Hypothesis& hypothesis, const Options& options) const {
-  return ModelAccess::ftest(*this, hypothesis, options, {});
+  FTestResult result = ModelAccess::ftest(*this, hypothesis, options, {});
+  if (was_given_clusters_ && !detail::has_clusters(options))
+    detail::warn(result, WarningCause::other, kClustersNotKept);
+  return result;
 }
 
 WaldResult Model::wald(const Hypothesis& hypothesis, Wald kind, const Options& options) const {
@@ -160,7 +169,9 @@ Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind
     return run_with(options, [&] { return estimate(*fitted_->least_squares()); });
   if (kind != Covariance::leave_out) return run_clustered(*fitted_, options, estimate);
   detail::refuse_clusters(options, "the leave-out covariance");
-  return run_with(options, [&] { return estimate(fitted_->with_leverages()); });
+  Contrasts found = run_with(options, [&] { return estimate(fitted_->with_leverages()); });
+  if (was_given_clusters_) found.notes.emplace_back(kClustersNotKept);
+  return found;
 }
 
 Decomposition Model::decompose(const Components& components, const Options& options) const {

@@ -234,17 +234,53 @@ void decomposition_and_clustered_errors() {
   check::close(found.covariance[0], jackknife, 1e-10, "CR3");
 }
 
+void temporaries_are_kept() {
+  const Panel panel;
+  const auto copy = [](const auto& values) { return values; };
+  const std::vector<double> weights(Panel::kRows, 2);
+  const lotest::Data given = panel.absorbed();
+  lotest::Data data(copy(panel.sample.y), given.X);
+  lotest::Data weighted(panel.sample.y, given.X, copy(weights));
+  data.factors.emplace_back(copy(panel.worker), Panel::kWorkers);
+  data.factors.emplace_back(copy(panel.firm), Panel::kFirms);
+  weighted.factors = data.factors;
+  const std::vector<std::vector<double>> in_freed_memory(8, std::vector<double>(Panel::kRows, -1));
+  for (const lotest::Data& own : {data, weighted}) {
+    check::close(lotest::ftest(own, panel.equal(1)).statistic,
+                 lotest::ftest(given, panel.equal(1)).statistic, 1e-10, "statistic");
+  }
+}
+
+void clusters_given_only_to_the_model_warn() {
+  const Panel panel;
+  lotest::Options options;
+  options.clusters = panel.worker;
+  const lotest::Model model(panel.absorbed(), options);
+  const auto warns = [](const std::vector<std::string>& all) {
+    return !all.empty() && all.back().find("does not keep the clusters") != std::string::npos;
+  };
+  check::that(warns(model.ftest(panel.equal(1)).warnings), "a warning without the options");
+  check::that(!warns(model.ftest(panel.equal(1), options).warnings), "none with them");
+  std::vector<double> first(panel.absorbed().first_column(2));
+  first[0] = 1;
+  const auto R = MatrixView::row_major(first.data(), 1, static_cast<Index>(first.size()));
+  check::that(warns(model.contrasts(R).notes), "a note on the covariance");
+}
+
 }  // namespace
 
 int main() {
-  return check::run({{"absorbed factors", absorbed_factors},
-                     {"coefficients and effects", coefficients_and_effects},
-                     {"a smaller model", a_smaller_model},
-                     {"one-way layout", one_way_layout},
-                     {"sign flips", sign_flips},
-                     {"sampled variance", sampled_variance},
-                     {"Wald tests and contrasts", wald_tests_and_contrasts},
-                     {"decomposition and clustered errors", decomposition_and_clustered_errors},
-                     {"fits and new outcomes", fits_and_new_outcomes},
-                     {"several threads share a model", several_threads_share_a_model}});
+  return check::run(
+      {{"absorbed factors", absorbed_factors},
+       {"coefficients and effects", coefficients_and_effects},
+       {"a smaller model", a_smaller_model},
+       {"one-way layout", one_way_layout},
+       {"sign flips", sign_flips},
+       {"sampled variance", sampled_variance},
+       {"Wald tests and contrasts", wald_tests_and_contrasts},
+       {"decomposition and clustered errors", decomposition_and_clustered_errors},
+       {"temporaries are kept", temporaries_are_kept},
+       {"clusters given only to the model warn", clusters_given_only_to_the_model_warn},
+       {"fits and new outcomes", fits_and_new_outcomes},
+       {"several threads share a model", several_threads_share_a_model}});
 }

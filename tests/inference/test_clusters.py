@@ -93,7 +93,7 @@ def test_a_fit_is_not_misled_by_later_changes_to_the_frame(data):
 @pytest.mark.parametrize(
     ("hypothesis", "options", "message"),
     [
-        ("worker", {"cluster": "worker"}, "nested in the clusters.*smaller clusters"),
+        ("worker", {"cluster": "worker"}, "nested in the clusters.*several clusters"),
         ("worker", {"cluster": "team"}, "nested in the clusters"),
         ("firm", {"cluster": [0] * 180}, "one cluster"),
         ("firm", {"cluster": [None] * 180}, "missing in every row"),

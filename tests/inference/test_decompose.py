@@ -202,7 +202,7 @@ def test_it_prints_plots_pickles_and_runs_in_the_shell(data, tmp_path, capsys):
         (FORMULA, ("worker", "frim"), {}, "did you mean 'firm'"),
         (FORMULA, ("firm", "firm"), {}, "two different"),
         ("wage ~ 1 | worker + home", ("worker", "home"), {}, "no movers"),
-        (f"{FORMULA} + firm^year", ("worker", "firm"), {}, "refines"),
+        (f"{FORMULA} + firm^year", ("worker", "firm"), {}, "year is nested in what is decomposed"),
         ("wage ~ 1 | firm", ("firm",), {"cluster": "one"}, "one cluster"),
         ("wage ~ 1 | firm", ("firm",), {"cluster": "firm"}, "each level lies in one cluster"),
         ("wage ~ 1 | firm", ("firm",), {"leave_out": "match"}, "no matches"),

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <memory>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "lotest/views.hpp"
@@ -16,7 +19,8 @@ struct SparseView {
 };
 
 /// Fixed effects: one dummy for each level, never expanded. Each row has a code from 0 to
-/// levels - 1, or -1 for a reference level without a dummy.
+/// levels - 1, or -1 for a reference level without a dummy. Such a factor has no effect under
+/// Hypothesis::zero, and any other under Hypothesis::equal.
 struct Factor {
   const Index* codes = nullptr;
   Index size = 0;
@@ -29,6 +33,13 @@ struct Factor {
       : codes(row_codes), size(row_count), levels(level_count) {}
   Factor(const std::vector<Index>& row_codes, Index level_count)
       : Factor(row_codes.data(), static_cast<Index>(row_codes.size()), level_count) {}
+  /// Keeps a temporary, which a view would outlive.
+  Factor(std::vector<Index>&& row_codes, Index level_count) : Factor(row_codes, level_count) {
+    kept_ = std::make_shared<const std::vector<Index>>(std::move(row_codes));
+  }
+
+ private:
+  std::shared_ptr<const std::vector<Index>> kept_;
 };
 
 /// A regression of y on the columns of X, then those of `sparse`, then each factor's levels.
@@ -42,6 +53,14 @@ struct Data {
 
   Data(VectorView outcome, MatrixView regressors, VectorView analytic_weights = {})
       : y(outcome), X(regressors), weights(analytic_weights) {}
+  /// Keeps an outcome or weights in a temporary std::vector, which a view would outlive.
+  template <class Y, class W = VectorView,
+            class = std::enable_if_t<std::is_same_v<Y, std::vector<double>> ||
+                                     std::is_same_v<W, std::vector<double>>>>
+  Data(Y&& outcome, MatrixView regressors, W&& analytic_weights = {}) : X(regressors) {
+    y = view_of(std::forward<Y>(outcome));
+    weights = view_of(std::forward<W>(analytic_weights));
+  }
 
   /// The number of a factor's first coefficient. With factors.size(), the count of them all.
   Index first_column(std::size_t factor) const {
@@ -57,6 +76,14 @@ struct Data {
     for (Index column = first_column(factor); column < end; ++column) columns.push_back(column);
     return columns;
   }
+
+ private:
+  static VectorView view_of(VectorView values) { return values; }
+  VectorView view_of(std::vector<double>&& values) {
+    return *kept_.emplace_back(std::make_shared<const std::vector<double>>(std::move(values)));
+  }
+
+  std::vector<std::shared_ptr<const std::vector<double>>> kept_;
 };
 
 }  // namespace lotest

@@ -22,7 +22,7 @@ struct ModelAccess;
 /// cheap to copy, and may be used from several threads at once.
 class LOTEST_API Model {
  public:
-  /// Reads `threads` and `progress` from the options.
+  /// Reads `threads` and `progress` from the options. Clusters go to each later call.
   explicit Model(const Data& data, const Options& options = {});
 
   /// The same regressors, not factorised again, with another outcome for each row of the data.
@@ -59,6 +59,7 @@ class LOTEST_API Model {
   explicit Model(std::shared_ptr<const detail::Fitted> fitted) : fitted_(std::move(fitted)) {}
 
   std::shared_ptr<const detail::Fitted> fitted_;
+  bool was_given_clusters_ = false;
 };
 
 /// The leave-out test of Anatolyev and Sølvsten or, with clusters, the sign-flip test.

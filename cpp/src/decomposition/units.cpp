@@ -3,6 +3,7 @@
 #include "decomposition/connected.hpp"
 #include "projection/checks.hpp"
 #include "projection/clustered/partition.hpp"
+#include "projection/factors.hpp"
 #include "runtime/message.hpp"
 
 namespace lotest::detail {
@@ -55,8 +56,53 @@ std::vector<bool> workers_in_set(const Sample& used, const Indices& factors, Lev
 struct Controls {
   Vector fit, freedom;
   Index count = 0;
-  Levels classes;  ///< the finest factor that the workers refine, if any
+  Levels classes;       ///< for one factor: its finest connected sets with another, if any
+  std::string tangled;  ///< names the other terms that are not identified
 };
+
+/// The connected sets of a lone factor with another, within which its effects are identified.
+Levels sets_with(const Levels& own, const Levels& other, Index position) {
+  constexpr Index kLinksNeeded = 20;  // for each of the other's effects to have little noise
+  const ConnectedSets sets = connected_sets(own.codes, own.count, other.codes, other.count);
+  ShortIndices home(own.count, -1);
+  std::vector<bool> is_mover(own.count), is_met(other.count);
+  Levels classes;
+  classes.count = sets.count;
+  for (Index row = 0; row < length(own.codes); ++row) {
+    const std::int32_t level = own.codes[row];
+    if (home[level] >= 0 && home[level] != other.codes[row]) is_mover[level] = true;
+    is_met[home[level] = other.codes[row]] = true;
+    classes.codes.push_back(sets.of_first[level]);
+  }
+  const Index movers = std::count(is_mover.begin(), is_mover.end(), true);
+  const Index estimated = std::count(is_met.begin(), is_met.end(), true) - sets.count;
+  if (2 * movers < own.count && movers < kLinksNeeded * estimated) {
+    refuse("only ", movers, " of its levels appear in more than one level of factor ", position,
+           ", too few to tell their effects apart; cross the two in the model, as in school + ",
+           "teacher^school, and decompose the crossed factor");
+  }
+  return classes;
+}
+
+/// The dense columns that a vector in the null space uses or, without any, the factors.
+std::string names_in(const Vector& freedom, const Sample& used) {
+  constexpr std::size_t kMaxNames = 4;
+  const std::vector<Range>& factors = used.factors();
+  std::vector<std::string> names;
+  for (Index column = 0; column < factors.front().begin; ++column) {
+    if (std::abs(freedom[column]) > 1e-6 * used.root_weights().norm())
+      names.push_back(message("column ", column, " of X"));
+  }
+  const bool has_columns = !names.empty();
+  for (Index at = 0; at < length(factors) && !has_columns; ++at) {
+    if (!freedom.segment(factors[at].begin, factors[at].size()).isZero(1e-6))
+      names.push_back(message("factor ", at));
+  }
+  std::string listed;
+  for (std::size_t at = 0; at < std::min(names.size(), kMaxNames); ++at)
+    listed += (at == 0 ? "" : ", ") + names[at];
+  return names.size() > kMaxNames ? listed + " and more" : listed;
+}
 
 /// A factor that one of those named refines, as firms do towns, stays in their effects.
 Controls controls_of(const LeastSquares& regression, const Indices& factors,
@@ -69,13 +115,16 @@ Controls controls_of(const LeastSquares& regression, const Indices& factors,
       Levels other(used, at);
       const auto is_finer = [&](const Levels* own) { return refines(*own, other); };
       const auto is_coarser = [&](const Levels* own) { return refines(other, *own); };
-      if (std::none_of(named.begin(), named.end(), is_finer)) {
-        if (std::none_of(named.begin(), named.end(), is_coarser)) continue;
-        refuse("another factor of the model refines one of these, so their effects cannot be told ",
+      const bool stays = std::any_of(named.begin(), named.end(), is_finer);
+      if (!stays && std::any_of(named.begin(), named.end(), is_coarser)) {
+        refuse("factor ", at, " is nested in what is decomposed, so their effects cannot be told ",
                "apart; decompose that factor, or leave it out of the model");
       }
-      if (named.size() == 1 && other.count > controls.classes.count)
-        controls.classes = std::move(other);
+      if (named.size() == 1) {
+        Levels classes = sets_with(*named[0], other, at);
+        if (classes.count > controls.classes.count) controls.classes = std::move(classes);
+      }
+      if (!stays) continue;
     }
     beta.middleRows(used.factors()[at].begin, used.factors()[at].size()).setZero();
   }
@@ -85,6 +134,7 @@ Controls controls_of(const LeastSquares& regression, const Indices& factors,
     if (image->size() == 0) image->setZero(used.size());
   }
   controls.count = (beta.col(0).array() != 0).count();
+  controls.tangled = names_in(beta.col(1), used);
   return controls;
 }
 
@@ -237,9 +287,8 @@ LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components
   } else if (clusters.size > 0 && request.leave_out != LeaveOut::row) {
     own_key = cluster_codes(used, clusters);
   } else if (request.leave_out == LeaveOut::match) {
-    refuse(
-        "one factor has no matches to leave out; give clusters, such as classes, or leave out "
-        "rows");
+    refuse("one factor has no matches to leave out; give clusters, such as classes, or use ",
+           "leave_out=\"row\"");
   } else {
     own_key.resize(used.size());
     std::iota(own_key.begin(), own_key.end(), 0);
@@ -258,9 +307,11 @@ LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components
   if (rows.empty()) {
     refuse(is_two_way
                ? "there are no movers, or too few: no two levels of the smaller factor stay "
-                 "connected when any one mover is left out; use a longer panel, or merge levels"
+                 "connected when any one mover is left out; if one factor is nested in the other, "
+                 "as teachers are in schools, name the inner one alone"
                : "each level lies in one cluster, so its effect cannot be told from a shock "
-                 "that the cluster shares; use smaller clusters, or leave out rows");
+                 "that the cluster shares; use smaller clusters, or leave_out=\"row\" if rows are "
+                 "independent");
   }
 
   const Vector& root_weights = used.root_weights();
@@ -275,14 +326,16 @@ LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components
   for (const Index row : rows) sample.is_used[row] = true;
 
   if (centre_within(rows, controls.classes, root_weights, controls.freedom) > 1e-8) {
-    warn(sample, WarningCause::data,
-         "some other terms are collinear with these factors, so the data cannot say which of them "
-         "an effect belongs to; drop those terms, and their effects will count as the factors'");
+    warn(sample, WarningCause::data, "the effect of ", controls.tangled,
+         " cannot be told from those that are decomposed, so the variances rest on an arbitrary ",
+         "choice; drop it, and its effect will count as theirs. For age beside worker and year ",
+         "effects, keep only a square centred where pay peaks, such as I((age - 45)**2)");
   }
   if (20 * controls.count > sample.units.count() - sample.units.workers()) {
     warn(sample, WarningCause::other, "the noise in the ", controls.count,
          " coefficients of the other terms is not corrected for, ",
-         "and they are many for this sample, so the estimates may be biased; use fewer controls");
+         "and they are many for this sample, so the estimates may be biased; use fewer controls",
+         is_two_way ? "" : ". If they are a second large factor, name both to decompose");
   }
   return sample;
 }

@@ -23,8 +23,9 @@ void refuse_hidden_hypothesis(const TestProblem& test, const Partition& clusters
   }
   throw NotFlippable(
       "what is tested is nested in the clusters: each of its columns lies within one, where an "
-      "effect looks just like a shock that the cluster shares; use smaller clusters, such as jobs "
-      "(\"worker^firm\") for workers or classes for teachers");
+      "effect looks just like a shock that the cluster shares; cluster so that each effect spans "
+      "several clusters (by worker to test firms, by job to test workers, by class to test "
+      "teachers), or test coarser effects, such as for periods in place of years");
 }
 
 }  // namespace

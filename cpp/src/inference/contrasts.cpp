@@ -33,8 +33,8 @@ Contrasts estimate_contrasts(const LeastSquares& regression, MatrixView R, Covar
   const Index count = R.rows;
   check_view("R", R.data, R.rows, R.cols);
   if (R.cols != used.lengths().size()) {
-    refuse("R has ", R.cols, " columns but X has ", used.lengths().size(),
-           "; give R one for each coefficient");
+    refuse("R has ", R.cols, " columns but the model has ", used.lengths().size(),
+           " coefficients, any factors' levels included; give R a column for each");
   }
   require_memory(real(count) * (2 * real(used.size()) + 5 * real(R.cols) + 2 * real(count)),
                  message("the covariance of ", count, " contrasts"), "ask for fewer at a time");

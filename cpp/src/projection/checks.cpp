@@ -11,7 +11,7 @@ namespace {
 
 void check_rows(const char* name, Index rows, Index wanted) {
   if (rows == wanted) return;
-  refuse(name, " has ", rows, " rows but y has ", wanted, "; give each one row an observation");
+  refuse(name, " has ", rows, " rows but y has ", wanted, "; they must agree");
 }
 
 /// Counts the values that are not finite, and keeps the first in reading order.
@@ -59,13 +59,15 @@ void check_sparse(const SparseView& sparse, Index rows) {
   bad.report("X", true);
 }
 
-void check_factor(const Factor& factor, Index rows) {
-  check_view("a factor", factor.codes, factor.size, 1);
-  check_rows("a factor", factor.size, rows);
-  if (factor.levels < 0) refuse("a factor has a negative number of levels");
+void check_factor(const Factor& factor, Index position, Index rows) {
+  const std::string name = message("factor ", position);
+  check_view(name.c_str(), factor.codes, factor.size, 1);
+  check_rows(name.c_str(), factor.size, rows);
+  if (factor.levels < 0 || factor.levels > 2'000'000'000)
+    refuse(name, " has ", factor.levels, " levels; number the ids that occur from 0");
   for (Index i = 0; i < rows; ++i) {
     if (factor.codes[i] >= -1 && factor.codes[i] < factor.levels) continue;
-    refuse("a factor with ", factor.levels, " levels has code ", factor.codes[i], " in row ", i,
+    refuse(name, " with ", factor.levels, " levels has code ", factor.codes[i], " in row ", i,
            "; number its levels from 0");
   }
 }
@@ -106,7 +108,7 @@ void check_data(const Data& data) {
   if (data.X.cols != 0) check_rows("X", data.X.rows, rows);
   check_finite("X", data.X);
   check_sparse(data.sparse, rows);
-  for (const Factor& factor : data.factors) check_factor(factor, rows);
+  for (Index at = 0; at < length(data.factors); ++at) check_factor(data.factors[at], at, rows);
   const Index entries = (data.sparse.cols == 0 ? 0 : data.sparse.starts[data.sparse.cols]) +
                         rows * length(data.factors);
   if (std::max({rows, entries, data.first_column(data.factors.size())}) > 2'000'000'000) {

@@ -198,7 +198,8 @@ Span Design::span_of(const Data& null) const {
   if (const auto first = std::find(is_outside.begin(), is_outside.end(), true);
       first != is_outside.end()) {
     refuse("the null model is not nested in the model: its column ", first - is_outside.begin(),
-           " is no combination of the model's; add that to the model, or drop it from the null");
+           " is no combination of the model's; the null must be the smaller model, so swap the "
+           "two, or add that to the model");
   }
   return {*span_, own.sparse, [&] { return std::move(own.dense); }, root_weights_, solver_};
 }

@@ -16,15 +16,16 @@ void check_hypothesis(const Hypothesis& hypothesis, Index count) {
   const auto check_columns = [&](const Indices& columns) {
     for (const Index column : columns) {
       if (column >= 0 && column < count) continue;
-      refuse("columns: position ", column, " is out of range; X has ", count,
-             " columns, counted from 0");
+      refuse("columns: position ", column, " is out of range; the model has ", count,
+             " coefficients, counted from 0");
     }
   };
   check_columns(hypothesis.zero_columns);
   for (const Indices& set : hypothesis.equal_columns) check_columns(set);
   const MatrixView R = hypothesis.R;
   if (R.rows != 0 && R.cols != count) {
-    refuse("R has ", R.cols, " columns but X has ", count, "; give R one for each coefficient");
+    refuse("R has ", R.cols, " columns but the model has ", count,
+           " coefficients, any factors' levels included; give R a column for each");
   }
   if (hypothesis.q.size != 0 && hypothesis.q.size != R.rows) {
     refuse("q has ", hypothesis.q.size, " values but R has ", R.rows,

@@ -14,7 +14,7 @@ from .._results.record import plain
 from .._runtime.errors import DataWarning, LotestWarning, warn
 from .._runtime.wording import plural
 from ..simulate import _replicate as paper
-from .flags import DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, given, in_flags
+from .flags import COEFFICIENT_FLAGS, DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, given, in_flags
 
 
 class Output(NamedTuple):
@@ -55,6 +55,18 @@ def _json(value: object) -> Output:
     return Output(json.dumps(value, allow_nan=False))
 
 
+def _json_rows(table: Any) -> Output:
+    rows = table.reset_index().to_dict("records")
+    return _json([{name: plain(value) for name, value in row.items()} for row in rows])
+
+
+def _warn_of_dropped_rows(fit: Fit) -> None:
+    """For a table, which has no place to say so."""
+    if dropped := len(fit.dropped_rows):
+        cause = "a missing value, weight zero or leverage one"
+        warn(DataWarning(f"dropped {plural(dropped, 'row')} with {cause}"))
+
+
 def _present(result: FTestResult | Decomposition, as_json: bool) -> Output:
     if as_json:
         return _json(result.to_dict())
@@ -77,12 +89,9 @@ def test(arguments: argparse.Namespace) -> Output:
 def anova(arguments: argparse.Namespace) -> Output:
     fit = _fit(arguments)
     table = fit.anova(**_test_options(arguments))
-    if dropped := len(fit.dropped_rows):  # the table has no place for this
-        cause = "a missing value, weight zero or leverage one"
-        warn(DataWarning(f"dropped {plural(dropped, 'row')} with {cause}"))
+    _warn_of_dropped_rows(fit)
     if arguments.json:
-        rows = table.rename_axis("term").reset_index().to_dict("records")
-        return _json([{name: plain(value) for name, value in row.items()} for row in rows])
+        return _json_rows(table.rename_axis("term"))
     numbers = table.drop(columns="note").rename_axis(None)
     text = numbers.to_string(float_format="{:.5g}".format, na_rep="-")
     notes = [f"{term}: {note}" for term, note in table["note"].dropna().items() if note]
@@ -99,6 +108,24 @@ def decompose(arguments: argparse.Namespace) -> Output:
     if not factors:
         raise UsageError("the formula has no fixed effects; write them after a |, or name a factor")
     return _present(fit.decompose(*factors[:2], **options), arguments.json)
+
+
+def coefficients(arguments: argparse.Namespace) -> Output:
+    fit, options = _fit(arguments), given(arguments, COEFFICIENT_FLAGS)
+    if not arguments.json:
+        return Output(in_flags(fit.summary(**options)))
+    table = fit.coefficients(**options)
+    _warn_of_dropped_rows(fit)
+    return _json_rows(table.rename_axis("term"))
+
+
+def effects(arguments: argparse.Namespace) -> Output:
+    fit = _fit(arguments)
+    table = fit.effects(arguments.factor)
+    _warn_of_dropped_rows(fit)
+    if arguments.json:
+        return _json_rows(table)
+    return Output(table.to_csv(lineterminator="\n").rstrip("\n"))
 
 
 def demo(arguments: argparse.Namespace) -> Output:

@@ -54,9 +54,17 @@ DECOMPOSE_FLAGS: Flags = {
     "--leave-out": {"choices": ("auto", "match", "row"), "help": "what is left out at a time"},
     "--probes": {"type": positive, "metavar": "N", "help": "the number of random probes"},
     "--alpha": {**TEST_FLAGS["--alpha"], "help": "one less the level of the intervals"},
-    "--cluster": {**TEST_FLAGS["--cluster"], "help": "for one factor, what makes its matches"},
+    "--cluster": {
+        **TEST_FLAGS["--cluster"],
+        "help": "with one factor, the unit whose rows share shocks",
+    },
     "--method": {**TEST_FLAGS["--method"], "help": "how the leverages are computed"},
     **{flag: TEST_FLAGS[flag] for flag in ("--seed", "--threads")},
+}
+COEFFICIENT_FLAGS: Flags = {
+    "--cluster": {**TEST_FLAGS["--cluster"], "help": "cluster the standard errors by this column"},
+    "--kind": {"choices": ("CR1", "CR2", "CR3"), "help": "default: CR2; reghdfe's are CR1"},
+    **{flag: DECOMPOSE_FLAGS[flag] for flag in ("--alpha", "--threads")},
 }
 FILE_FLAGS: Flags = {
     "--encoding": {"metavar": "NAME", "help": "the text encoding, such as cp1250"},

@@ -9,7 +9,7 @@ from .._inference.core import build_info
 from ..simulate import _replicate as paper
 from . import commands
 from .commands import UsageError
-from .flags import DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, Flags, positive
+from .flags import COEFFICIENT_FLAGS, DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, Flags, positive
 
 
 class _Once(argparse.Action):
@@ -28,6 +28,8 @@ class _Parser(argparse.ArgumentParser):
         self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
+        if re.match(r"unrecognized arguments: [^-]", message):
+            message += "; quote the formula, and put any factors directly after it"
         raise UsageError(f"{message}; see {self.prog} --help")
 
 
@@ -102,6 +104,11 @@ def build_parser() -> _Parser:
         metavar="FACTOR",
         help="one or two; by default the first fixed effects",
     )
+    purpose = "show the coefficients, with standard errors"
+    _add_model(command("coefficients", commands.coefficients, purpose), COEFFICIENT_FLAGS)
+    effects = command("effects", commands.effects, "print a factor's estimated effects as CSV")
+    _add_model(effects, {"--threads": TEST_FLAGS["--threads"]})
+    effects.add_argument("factor", metavar="FACTOR", help="a fixed effect of the formula")
     demo = command("demo", commands.demo, "ask three questions of a simulated worker-firm panel")
     demo.add_argument("--plot", metavar="FILE", help="also save a picture, such as demo.png")
     _add_tables(command("replicate", commands.replicate, "rerun the simulations of the paper"))

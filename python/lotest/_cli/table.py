@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from .._inputs.clusters import cluster_columns
 from .._inputs.formula import Formula
 from .._inputs.frames import Face, Table, with_signed_codes
+from .._inputs.names import suggestion
 from .._runtime.errors import InputError
 
 Read = Callable[[str, Face], "pd.Series"]
@@ -23,7 +24,8 @@ def needed_columns(
     needed = [name for text in formulas for name in Formula(text, names, (), {}).columns]
     needed += [name for way in cluster_columns(cluster, names) for name in way] if cluster else []
     if weights is not None and weights not in names:
-        raise InputError(f"--weights {weights!r} is not a column of the file")
+        hint = suggestion(weights.split("=")[-1], names)
+        raise InputError(f"--weights {weights!r} is not a column of the file; {hint}")
     return list(dict.fromkeys([*needed, *filter(None, [weights])]))
 
 

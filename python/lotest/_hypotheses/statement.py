@@ -60,12 +60,27 @@ class Statement:
         if self.null is not None:
             return []
         untested = [t for t in self.model.terms if all(t is not seen for seen in self.terms)]
-        return [
-            LotestWarning(warning)
+        found = [
+            warning
             for term in self.terms
             for other in untested
             for warning in _overlap(term, other, self.model)
         ]
+        found += [warning for term in self.terms for warning in _lone_crossing(term, self.model)]
+        return list(map(LotestWarning, found))
+
+
+def _lone_crossing(term: Term, model: Specification) -> Iterator[str]:
+    """Without `firm` in the model, a test of firm^female is not one of differences by gender."""
+    if term.crossed is None:
+        return
+    largest = term.parts[int(np.argmax(term.crossed.levshape))]
+    others = (variables(other.parts) for other in model.terms if other is not term)
+    if not any(variables([largest]) <= own for own in others):
+        yield (
+            f"this also tests {largest} itself, since the model without {term.name} has no effect "
+            f"of {largest}; to test only whether its effects differ, add {largest} to the formula"
+        )
 
 
 def _overlap(term: Term, other: Term, model: Specification) -> Iterator[str]:
@@ -171,6 +186,8 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
             named.append(spelled[0])
         elif (pieces := _terms_set_to_zero(item, model)) != split_outside_brackets(item, ","):
             items.extend(pieces)
+        elif len(split_outside_brackets(item, "~")) > 1:
+            raise InputError(f"the hypothesis is a formula; give a smaller model as null={item!r}")
         elif "=" in item:
             statement.equations.extend(parse_constraints(item, model.names))
             statement.phrases.append(item)
@@ -183,9 +200,9 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
             )
         else:
             known = chain((term.name for term in model.terms), model.names)
-            raise InputError(
-                f"the model has no term or coefficient {item!r}; {suggestion(item, known)}"
-            )
+            is_crossed = len(split_outside_brackets(item, ":^#")) > 1 and "[" not in item
+            hint = "add it to the formula, or " * is_crossed + suggestion(item, known)
+            raise InputError(f"the model has no term or coefficient {item!r}; {hint}")
     if named:
         listed = " = ".join(named) if len(named) < 6 else plural(len(named), "coefficient")
         statement.phrases.append(f"{listed} = 0")

@@ -4,17 +4,20 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
+import numpy as np
+
 from .._hypotheses.statement import find_factor
-from .._inputs.specification import Specification
+from .._inputs.arrays import Integers
+from .._inputs.specification import Specification, Term
 from .._results.decomposition import Decomposition
 from .._runtime import checks
 from .._runtime.errors import InputError, LotestWarning, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
-from .core import Fields, Regression
+from .core import Fields, Regression, count_sets
 from .dependence import clusters_from, is_nested
 from .dropped import dropped_fields
-from .naming import in_names
+from .naming import in_factor_names, in_names
 
 LeaveOut = Literal["auto", "match", "row"]
 
@@ -39,7 +42,10 @@ def decompose(
             probes = checks.count("probes", probes)
             fields = regression.decompose(positions, leave_out, probes, shown, used)
     except InputError as error:
-        raise InputError(f"decomposing {' and '.join(names)}: {error}") from None
+        [cause] = in_factor_names([str(error)], model)
+        raise InputError(f"decomposing {' and '.join(names)}: {cause}") from None
+    is_used = np.ones(len(model.rows), bool)
+    is_used[fields["dropped_rows"]] = False
 
     rows = [f"var({name})" for name in names]
     rows += [f"{kind}({', '.join(names)})" for kind in ("cov", "corr") if names[1:]]
@@ -50,24 +56,57 @@ def decompose(
         for term in terms
     }
     fields |= dropped_fields(fields["dropped_rows"], model, used)
-    fields["notes"] = (*_notes(fields, model, positions, clusters is not None), *model.notes)
-    doubts = in_names(regression.rank_warnings, model)
-    fields["warnings"] = (*fields["warnings"], *map(LotestWarning, _warnings(fields)), *doubts)
+    notes = _notes(fields, model, positions, regression, clusters is not None)
+    fields["notes"] = (*notes, *model.notes)
+    own = list(_warnings(fields))
+    for term, at in zip(terms, positions, strict=True):
+        if term.crossed is not None and len(terms) == 2:
+            own += _lost_groups(term, model.data.factors[at].codes[is_used])
+    fields["warnings"] = (
+        *in_factor_names(fields["warnings"], model),
+        *map(LotestWarning, own),
+        *in_names(regression.rank_warnings, model),
+    )
     warn(*fields["warnings"])
     return Decomposition(**fields)
 
 
+def _lost_groups(term: Term, codes: Integers) -> Iterator[str]:
+    """No mover joins firm^female across the sexes, so the connected set has only one."""
+    kept = term.crossed[np.unique(codes)]
+    for at, part in enumerate(term.parts):
+        if len(left := kept.unique(at)) == 1 < len(term.crossed.unique(at)):
+            yield (
+                f"only rows where {part} is {left[0]} are in the connected set; to compare groups, "
+                "fit and decompose each group's rows apart"
+            )
+
+
 def _notes(
-    fields: Fields, model: Specification, positions: Sequence[int], is_clustered: bool
+    fields: Fields,
+    model: Specification,
+    positions: Sequence[int],
+    regression: Regression,
+    is_clustered: bool,
 ) -> Iterator[str]:
     levels = fields["levels"]
     if len(levels) == 1:
-        own = model.data.factors[positions[0]]
-        coarser = [
-            (f.levels, t.name) for t, f in model.factors if f is not own and is_nested(own, f)
+        own, unused = model.data.factors[positions[0]], regression.dropped_rows
+        sets = [
+            (
+                count_sets(own.codes, own.levels, f.codes, f.levels, unused),
+                is_nested(own, f),
+                t.name,
+            )
+            for t, f in model.factors
+            if f is not own
         ]
-        if coarser:
-            yield f"This is the variance within each {max(coarser)[1]}."
+        count, is_coarser, name = max(sets, default=(1, False, ""))
+        if count > 1:
+            unit = name if is_coarser else f"of the {count:,} connected sets with {name}"
+            yield f"This is the variance within each {unit}."
+        if fields["leave_out"] == "row" and not is_clustered:
+            yield "Rows are taken to be independent. Give cluster=... if some share shocks."
     elif fields["leave_out"] == "match":
         larger = max(
             zip(positions, levels, strict=True), key=lambda p: model.data.factors[p[0]].levels
@@ -79,6 +118,8 @@ def _notes(
         )
     if is_clustered and fields["leave_out"] == "row":
         yield "The fit has clusters, but leaving out rows assumes that all rows are independent."
+    elif is_clustered and len(levels) == 2:
+        yield "With two factors the clusters are not used."
 
 
 def _warnings(fields: Fields) -> Iterator[str]:

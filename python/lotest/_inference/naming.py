@@ -43,6 +43,14 @@ def in_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, .
     return _reworded(named, r"\brow (\d+)(?= \(\d+%)", given_row)
 
 
+def in_factor_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, ...]:
+    def name(match: re.Match[str]) -> str:
+        own = model.data.factors[int(match[1])]
+        return next(term.name for term, factor in model.factors if factor is own)
+
+    return _reworded(in_names(remarks, model), r"\bfactor (\d+)", name)
+
+
 def without_arrays(error: str, model: Specification) -> str:
     """The core speaks of y and X, which a formula's author has not seen."""
     [error] = in_names([re.sub(r"^X: column (\d+)", r"column \1 of X", error)], model)

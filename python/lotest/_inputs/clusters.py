@@ -73,7 +73,10 @@ def cluster_columns(text: str, known: Sequence[str], is_lost: bool = False) -> l
         return [[text]]
     ways = split_outside_brackets(text.strip().removeprefix("~"), "+")
     if len(ways) > 2:
-        raise InputError(f"cluster is {text!r}, but more than two-way clustering is not covered")
+        raise InputError(
+            f"cluster is {text!r}, but more than two-way clustering is not covered; for one "
+            f"cluster in each combination, write {'^'.join(ways).replace('`', '')!r}"
+        )
     parts = [[part.strip("`") for part in split_outside_brackets(way, "^:#")] for way in ways]
     found = [
         [part if part in known or "," in part else variable_of(part) for part in way]

@@ -18,6 +18,7 @@ from .expression import Expression
 from .frames import Face, Table, by_position, clean, exact
 from .names import first_line
 from .operands import operands
+from .stata import STATA_CODES
 
 _OPERATORS = {"Add": "add", "Sub": "sub", "Mult": "mul", "Div": "truediv", "Pow": "pow"}
 _OPERATORS |= {"LShift": "lshift", "BitXor": "xor"}
@@ -50,7 +51,8 @@ def evaluate(
         for column in expression.columns.values():  # a stray word among numbers is the likely cause
             if isinstance(error, TypeError) and table.own(column).dtype.kind == "O":
                 clean(column, table.column(column).dropna(), False)
-        raise InputError(f"{name} cannot be evaluated: {first_line(error)}") from error
+        fix = f"; {STATA_CODES}" if "categor" in str(error).lower() else ""
+        raise InputError(f"{name} cannot be evaluated: {first_line(error)}{fix}") from error
     values = by_position(name, values) if values.ndim == 1 else values.reset_index(drop=True)
     return values, getattr(result, "__formulaic_metadata__", None), bool(faults)
 

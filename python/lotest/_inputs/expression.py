@@ -21,6 +21,7 @@ _FROM_R = {
     "ifelse": "np.where(condition, a, b)",
     "interaction": "C(a):C(b), or a^b after the |",
     "l|f|d": "x.groupby(id).shift(1) or .diff(), on sorted rows",
+    "ln": "log(x)",
     "numeric|integer": "x.astype(float)",
     "offset": "y - x as the outcome",
 }

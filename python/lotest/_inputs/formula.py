@@ -8,7 +8,7 @@ from .._runtime.errors import InputError
 from .expression import Expression
 from .names import first_line
 from .names import split_outside_brackets as split
-from .stata import continuous, expanded, without_prefix
+from .stata import advice_for_habits, continuous, expanded, without_prefix
 
 _EFFECTS = "write each fixed effect as in 'y ~ x | a + b^c'"
 
@@ -34,6 +34,9 @@ class Formula:
         self.expressions: dict[str, Expression] = {}
         self.effects: dict[frozenset[str], tuple[str, ...]] = {}
         self.doubts: dict[str, set[str]] = {}  # each holds if these expressions are numbers
+        if any(not all(split(side, "+")) for side in (right, *effects) if side):
+            gap = "a + lacks a term; a shell removes `names in backticks` within double quotes"
+            self.doubts[f"{gap}, so use single quotes there"] = set()
         self.continuous = continuous(text, self._known)
         self.slopes: set[str] = set()  # these take a column's codes even if all have labels
         try:
@@ -44,10 +47,12 @@ class Formula:
             used = set(self.columns)
             self._others = " + ".join(f"`{name}`" for name in columns if name not in used)
             self.terms = self._terms((right or "1") + slopes)
-        except InputError:
+        except InputError as error:
+            if "has no column" in str(error) and (fix := advice_for_habits(text)):
+                raise InputError(f"{str(error).partition('; ')[0]}; {fix}") from None
             raise
         except Exception as error:  # the parser raises several kinds
-            fix = "put arithmetic in I(), and unusual names in backticks"
+            fix = advice_for_habits(text) or "put arithmetic in I(), and unusual names in backticks"
             raise InputError(f"in formula {text!r}: {first_line(error)}; {fix}") from None
         self.regressors = {f.expr for term in self.terms for f in term.factors}
         needed = self.regressors.union([self.outcome], *self.effects)
@@ -135,17 +140,25 @@ class Formula:
             pieces.append("%in%" if piece == "in" else piece)
         return " ".join(pieces)
 
+    def _code(self, term: object) -> str:
+        """A term as it has to be typed."""
+        name = str(term).strip("`")
+        return f"`{name}`" if name in self._known and not name.isidentifier() else str(term)
+
     def _review(self, symbol: str, left: list[Any], right: list[Any]) -> None:
         """Finds arithmetic that the algebra of terms reads as something else."""
         own, other = ({f.expr for term in side for f in term.factors} for side in (left, right))
         if symbol in ("^", "**") and right[0].degree:
             raise InputError(f"before the |, write an interaction as {left[0]}:{right[0]}")
         if symbol in ("^", "**") and len(left) == 1:
-            raise InputError(f"in a formula, write a power as I({left[0]}**{right[0]})")
+            raise InputError(f"in a formula, write a power as I({self._code(left[0])}**{right[0]})")
         for x in own & other if symbol in ("*", ":") else ():
-            self.doubts[f"{x} crossed with itself is only {x}; for a square write I({x}**2)"] = {x}
+            square = f"I({self._code(x)}**2)"
+            self.doubts[f"{x} crossed with itself is only {x}; for a square write {square}"] = {x}
         for x in (x for x in right if symbol == "-" and x not in left and str(x) != "1"):
-            self.doubts[f"- {x} removes no term; for a difference write I(... - {x})"] = set()
+            self.doubts[
+                f"- {x} removes no term; for a difference write I(... - {self._code(x)})"
+            ] = set()
         if symbol == "/":
-            ratio = f"{left[-1]} / {right[0]}"
+            ratio = f"{self._code(left[-1])} / {self._code(right[0])}"
             self.doubts[f"{ratio} nests two terms; for a ratio write I({ratio})"] = own | other

@@ -1,5 +1,6 @@
 """Takes columns from pandas, polars or pyarrow tables, and types them as numbers or categories."""
 
+import os
 import re
 from collections.abc import Mapping
 from copy import copy
@@ -29,9 +30,11 @@ class Table:
         if not isinstance(data, pd.DataFrame) and not (
             hasattr(data, "schema") and hasattr(data, "shape")
         ):
+            fix = "(collect a lazy one first), or use lotest.ftest for arrays"
+            if isinstance(data, str | os.PathLike):
+                fix = "(read a file with pandas' read_csv or read_stata)"
             raise InputError(
-                f"data is a {type(data).__name__}; give a pandas, polars or pyarrow table "
-                "(collect a lazy one first), or use lotest.ftest for arrays"
+                f"data is a {type(data).__name__}; give a pandas, polars or pyarrow table {fix}"
             )
         # A fit keeps this, so it must not follow the caller's later sorting or dropping of rows.
         self._data = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)

@@ -17,6 +17,7 @@ from .frames import Table, cross
 from .names import first_line, split_outside_brackets, suggestion
 from .sample import Sample, check_finite
 from .specification import Specification, Term, level_pattern
+from .stata import STATA_CODES
 
 
 def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -> Specification:
@@ -143,7 +144,8 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
     except MemoryError:
         raise
     except Exception as error:  # contrasts are code too
-        raise InputError(f"the formula cannot be evaluated: {first_line(error)}") from error
+        fix = f"; name a level that occurs. {STATA_CODES}" if "levels" in str(error) else ""
+        raise InputError(f"the formula cannot be evaluated: {first_line(error)}{fix}") from error
     matrix, spec = model.__wrapped__.tocsc().astype(np.float64), model.model_spec
     terms = []
     for term, indices in zip(parsed, spec.term_indices.values(), strict=True):

@@ -10,6 +10,23 @@ import pandas as pd
 from .._runtime.errors import InputError
 from .names import STATA_PREFIX, split_outside_brackets
 
+STATA_CODES = "For a Stata variable's codes, use read_stata(..., convert_categoricals=False)"
+# What a formula that cannot be read may have taken from a Stata command, and what to write.
+_HABITS = {
+    r"\[\s*[apfi]w(eights?)?\s*=": 'give analytic weights apart, as in weights="w"',
+    r"\bif\b": "there is no if; select the rows in your data first",
+    r"\b[LFD]\d*\.\w": "for a lag, sort the rows and write x.groupby(worker).shift()",
+    r"\btd\(": "write a date in quotes, as in I(day > '2014-01-31')",
+    r"\w +\w": "join terms with +, and put a name with spaces in backticks",
+}
+
+
+def advice_for_habits(formula: str) -> str | None:
+    code = re.sub(r"""`[^`]*`|"[^"]*"|'[^']*'""", "x", formula)
+    for _ in range(code.count("(")):  # what is left is not Python's own syntax
+        code = re.sub(r"(?<!\btd)\([^()]*\)", "", code)
+    return next((advice for habit, advice in _HABITS.items() if re.search(habit, code)), None)
+
 
 def without_prefix(code: str, known: Sequence[str], scope: Mapping[str, Any]) -> str:
     match = re.fullmatch(STATA_PREFIX + "(.+)", code)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._inputs.arrays import Integers
 from .._runtime.wording import plural
-from .plot import new_axes
+from .plot import axes_from
 from .record import Record
 from .report import Report, Table, closing_remarks, dropped_remarks
 
@@ -75,7 +75,7 @@ class Decomposition(Record):
             >>> result = lotest.ols("wage ~ x1 | worker + firm", data).decompose("worker", "firm")
             >>> result.plot().figure.savefig("components.png")
         """
-        axes, table = new_axes() if ax is None else ax, self.table.iloc[:3]
+        axes, table = axes_from(ax), self.table.iloc[:3]
         places = range(len(table))
         level = f"{100 * (1 - self.alpha):g}% interval"
         axes.hlines(places, table.conf_low, table.conf_high, color="C0", label=level)
@@ -93,10 +93,13 @@ class Decomposition(Record):
             *((f"Levels of {name}", f"{count:,}") for name, count in self.levels.items()),
             *([("Movers", f"{self.movers:,}")] if self.movers else []),
             ("Left out", f"one {self.leave_out} at a time"),
-            ("Outcome's variance", f"{self.outcome_variance:.5g}"),
+            ("Outcome's variance", f"{self.outcome_variance:.5g} (net of the other terms)"),
             ("Intervals", f"{100 * (1 - self.alpha):g}%"),
         ]
-        remarks = list(dropped_remarks(self.__dict__, "outside the leave-out connected set"))
+        cause = "outside the leave-out connected set"
+        if len(self.levels) == 1:
+            cause = "in levels with only one row or cluster, or with leverage one"
+        remarks = list(dropped_remarks(self.__dict__, cause))
         if lost := [
             f"{plural(n, 'level')} of {name}" for name, n in self.dropped_levels.items() if n
         ]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.errors import InputError
 from .fbar import fbar
 from .report import format_pvalue
 
@@ -17,12 +18,19 @@ def pyplot() -> Any:
     return plt
 
 
-def new_axes() -> Any:
+def axes_from(given: Any) -> Any:
+    if hasattr(given, "axvline"):
+        return given
+    if given is not None:
+        raise InputError(
+            f"plot takes matplotlib axes, not {given!r}; to save a file, write "
+            'plot().figure.savefig("plot.png")'
+        )
     return pyplot().figure(figsize=(7, 4), layout="constrained").add_subplot()
 
 
 def plot(result: Any, axes: Any) -> Any:
-    axes = new_axes() if axes is None else axes
+    axes = axes_from(axes)
     level = f"{100 * result.alpha:g}%"
     tail = min(result.alpha, 1 - result.alpha, 0.02) / 4
     classical = fbar(np.ones(result.df_num), result.df_denom)

@@ -115,7 +115,7 @@ def power():
 
 def shift():
     header("Tested, at 10⁶ rows", "Draws", "Shift", "Largest bias bound")
-    for term, draws in zip(TERMS, (200, 30, 12, 12, 12, 12), strict=True):
+    for term, draws in zip(TERMS, (800, 30, 12, 12, 12, 12), strict=True):
         _, shifts, bounds = simulate(200_000, term, 0, draws, flips=32)
         row(f"`{term}`", str(draws), mean(shifts), f"{bounds.max():.3f}")
 

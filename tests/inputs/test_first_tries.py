@@ -71,6 +71,11 @@ def test_statas_missing_string(data):
         lotest.ols(MODEL, data.assign(firm=data.firm.astype(str).replace("3", "")))
 
 
+def test_empty_text_does_not_hide_other_doubts(data):
+    with pytest.warns(lotest.DataWarning, match="both '03' and '3'"):
+        lotest.ols(MODEL, data.assign(firm=data.firm.astype(str).replace({"1": "", "2": "03"})))
+
+
 @pytest.mark.parametrize("effects", ["firm^female", "female^firm", "firm + firm^female"])
 def test_a_crossed_factor_without_its_main_effect(data, effects):
     result = lotest.ols(f"wage ~ x1 + female | worker + {effects}", data).ftest("firm^female")

@@ -27,16 +27,17 @@ def doubts_about(name: str, ids: pd.Series) -> list[str]:
     keys = pc.replace_with_mask(keys, is_power, pa.array(in_full, keys.type))
     number = r"^\+?0*(\d+)(?:([.,]\d*[1-9])0*|[.,]0*)?$"
     keys = pc.replace_substring_regex(keys, number, r"\1\2").to_pandas()
+    doubts = []
     if (keys == "").any():
-        return [
+        doubts.append(
             f"{name} has empty text as a level; if that marks a missing value, as in Stata, "
             "replace it with None first"
-        ]
+        )
     for twin in np.flatnonzero(keys.duplicated())[:1]:
         first, second = levels[np.asarray(keys == keys[twin])][:2].tolist()
         cause = "spellings" if isinstance(first, str) == isinstance(second, str) else "types"
-        return [
+        doubts.append(
             f"{name} has both {first!r} and {second!r}, whose {cause} make them different levels; "
             "if they are one, write them alike"
-        ]
-    return []
+        )
+    return doubts

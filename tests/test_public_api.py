@@ -99,11 +99,12 @@ def test_pickled_decompositions_and_studentized_results_still_open():
     fit = lotest.ols("y ~ x1 | worker + firm", panel(), cluster="worker")
     flipped = fit.ftest("firm", flips=99, studentize=True)
     fresh = flipped, fit.wald("x1", "CR2"), fit.decompose("worker", "firm")
+    added = "With two factors the clusters are not used."  # since the file was stored
     for old, new in zip(stored, fresh, strict=True):  # warnings keep the words they were stored in
         assert len(old.warnings) == len(new.warnings)
+        notes = tuple(own for own in new.notes if own != added)
         assert (
-            old.summary()
-            == dataclasses.replace(new, warnings=old.warnings, notes=old.notes).summary()
+            old.summary() == dataclasses.replace(new, warnings=old.warnings, notes=notes).summary()
         )
 
 

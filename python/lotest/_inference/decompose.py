@@ -44,8 +44,7 @@ def decompose(
     except InputError as error:
         [cause] = in_factor_names([str(error)], model)
         raise InputError(f"decomposing {' and '.join(names)}: {cause}") from None
-    is_used = np.ones(len(model.rows), bool)
-    is_used[fields["dropped_rows"]] = False
+    unused = fields["dropped_rows"]
 
     rows = [f"var({name})" for name in names]
     rows += [f"{kind}({', '.join(names)})" for kind in ("cov", "corr") if names[1:]]
@@ -55,13 +54,13 @@ def decompose(
         term.name: len(term.labels) + (not term.spans_constant) - fields["levels"][term.name]
         for term in terms
     }
-    fields |= dropped_fields(fields["dropped_rows"], model, used)
+    fields |= dropped_fields(unused, model, used)
     notes = _notes(fields, model, positions, regression, clusters is not None)
     fields["notes"] = (*notes, *model.notes)
     own = list(_warnings(fields))
     for term, at in zip(terms, positions, strict=True):
         if term.crossed is not None and len(terms) == 2:
-            own += _lost_groups(term, model.data.factors[at].codes[is_used])
+            own += _lost_groups(term, np.delete(model.data.factors[at].codes, unused))
     fields["warnings"] = (
         *in_factor_names(fields["warnings"], model),
         *map(LotestWarning, own),

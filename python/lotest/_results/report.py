@@ -210,19 +210,19 @@ def as_html(report: Report) -> str:
 class Summary(str):
     """Text that a notebook shows as a table."""
 
-    _html: str
+    _report: Report
 
     @classmethod
     def of(cls, report: Report) -> "Summary":
         summary = cls(as_text(report).rstrip())
-        summary._html = as_html(report)
+        summary._report = report
         return summary
 
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)
 
     def _repr_html_(self) -> str:
-        return self._html
+        return as_html(self._report)
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text(str(self))

@@ -3,6 +3,7 @@
 import gc
 import multiprocessing
 import os
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -62,6 +63,7 @@ def local_cluster(count=2):
 @pytest.fixture(scope="module")
 def dask():
     with local_cluster() as client:
+        client.amm.stop()  # it drops idle copies on a timer, and the tests count copies
         yield client
 
 
@@ -119,20 +121,18 @@ def test_dask_workers_unpack_the_job_once(dask, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_killed_dask_worker_changes_nothing(dask, method):
-    dask.wait_for_workers(2, timeout=60)
-    victim, pid = min(dask.run(os.getpid).items())
-    killed = []
+def test_a_killed_dask_worker_changes_nothing(method):
+    with local_cluster() as client:  # its own, so that no other test depends on the restart
+        pid = min(client.run(os.getpid).values())
+        killed = []
 
-    def kill_midway(stage, done):
-        if not killed and 0 < done < 1 and any(dask.processing().values()):
-            os.kill(pid, 9)
-            killed.append(stage)
+        def kill_midway(stage, done):
+            if not killed and 0 < done < 1 and any(client.processing().values()):
+                os.kill(pid, 9)
+                killed.append(stage)
 
-    assert_spreads(dask, "absorbed_failures", method, progress=kill_midway)
+        assert_spreads(client, "absorbed_failures", method, progress=kill_midway)
     assert killed
-    while victim in dask.nthreads():  # the next test must not count on it
-        time.sleep(0.05)
 
 
 def test_a_cluster_without_workers_is_waited_for():
@@ -143,18 +143,44 @@ def test_a_cluster_without_workers_is_waited_for():
 
 def jobs_held():
     parcels = [each for each in gc.get_objects() if type(each) is workers._Parcel]
-    return len(parcels) + len(workers._from_files)
+    return sum(any(vars(parcel).values()) for parcel in parcels) + len(workers._from_files)
+
+
+def assert_let_go(count_held):
+    for _ in range(100):
+        if not any(held := list(count_held())):
+            break
+        time.sleep(0.1)
+    assert not any(held)
 
 
 def test_workers_let_go_of_the_job_after_the_call(dask, processes):
     for executor in (dask, processes):
         assert_spreads(executor, "dense", "exact")
-    for _ in range(100):
-        held = [*dask.run(jobs_held).values(), processes.submit(jobs_held).result()]
-        if not any(held):
-            break
-        time.sleep(0.1)
-    assert not any(held)
+    assert_let_go(lambda: [*dask.run(jobs_held).values(), processes.submit(jobs_held).result()])
+
+
+def die_on_fetching():
+    """Runs on a worker, whose event loop is what unpickles a peer's job."""
+    loop, construct = threading.current_thread(), workers._Parcel.__init__
+
+    def fatal(self, saved):
+        if threading.current_thread() is loop:
+            os.kill(os.getpid(), 9)
+        construct(self, saved)
+
+    workers._Parcel.__init__ = fatal
+
+
+def test_a_dask_worker_lets_go_of_a_job_that_it_failed_to_send():
+    with local_cluster() as client:
+        started = set(client.run(die_on_fetching))
+        for _ in range(50):  # one worker may do all the work before the other asks for the job
+            assert_spreads(client, "dense", "exact")
+            if len(survivors := started.intersection(client.nthreads())) < 2:
+                break
+        assert len(survivors) == 1
+        assert_let_go(lambda: client.run(jobs_held, workers=list(survivors)).values())
 
 
 class Recording(ThreadPoolExecutor):

@@ -18,7 +18,7 @@ _from_files: dict[str, Job] = {}
 
 
 class _Parcel:
-    """A job's bytes on a Dask worker. The unpacked job lasts as long as Dask keeps this."""
+    """A job's bytes on a Dask worker. It is unpacked once, and emptied when the call ends."""
 
     def __init__(self, saved: bytes) -> None:
         self.saved = saved
@@ -30,8 +30,14 @@ class _Parcel:
         return 2 * len(self.saved)
 
     @cached_property
-    def job(self) -> Job:
-        return load_job(self.saved)
+    def job(self) -> Job | None:
+        return load_job(saved) if (saved := self.saved) else None
+
+
+def _empty(key: str, dask_worker: Any) -> None:
+    """Runs on a Dask worker, which passes itself in."""
+    if (parcel := dask_worker.data.get(key)) is not None:
+        parcel.saved, parcel.job = b"", None
 
 
 def _from_file(path: str) -> Job | None:
@@ -74,11 +80,18 @@ class RemoteWorkers(ExitStack):
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._source = self._executor.submit(_Parcel, job, pure=False)
             self.callback(self._source.release)
+            self.callback(self._empty_parcels)
             return
         directory = self.enter_context(tempfile.TemporaryDirectory(prefix="lotest-"))
         self._source = os.path.join(directory, "job")
         with open(self._source, "wb") as file:
             file.write(job)
+
+    def _empty_parcels(self) -> None:
+        """Releasing is not enough: after a failed transfer, the sender's log keeps the parcel."""
+        client, key = self._executor, self._source.key
+        if client.status == "running" and (holders := client.who_has([self._source]).get(key)):
+            client.run(_empty, key, workers=list(holders), on_error="ignore")
 
     def run(self, tasks: list[int], stage: str) -> list[list[float]]:
         def report(done: float) -> None:

@@ -86,9 +86,11 @@ Model::Model(const Data& data, const Options& options)
 }
 
 Model Model::with_outcome(VectorView y, const Options& options) const {
-  return Model(run_with(options, [&] {
+  Model other(run_with(options, [&] {
     return std::make_shared<Fitted>(detail::Regression(fitted_->regression().shared_design(), y));
   }));
+  other.was_given_clusters_ = was_given_clusters_ || detail::has_clusters(options);
+  return other;
 }
 
 Index Model::nobs() const { return fitted_->size(); }
@@ -147,11 +149,16 @@ std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
     });
   }
   detail::refuse_clusters(options, "this kind of Wald test");
-  return run_with(options, [&] {
+  std::vector<WaldResult> results = run_with(options, [&] {
     const bool is_classical = kinds == std::vector{Wald::F};
     return detail::wald_tests(is_classical ? fitted_->regression() : fitted_->with_leverages(),
                               hypothesis, kinds, options);
   });
+  if (was_given_clusters_) {
+    for (WaldResult& result : results)
+      result.warnings.push_back(detail::message(kClustersNotKept, ", and choose CR1, CR2 or CR3"));
+  }
+  return results;
 }
 
 Contrasts Model::contrasts(MatrixView R, const Options& options) const {
@@ -175,8 +182,13 @@ Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind
 }
 
 Decomposition Model::decompose(const Components& components, const Options& options) const {
-  return run_with(
+  Decomposition result = run_with(
       options, [&] { return detail::decompose(*fitted_->least_squares(), components, options); });
+  const bool would_use_clusters =
+      components.factors.size() == 1 && components.leave_out != LeaveOut::row;
+  if (was_given_clusters_ && would_use_clusters && !detail::has_clusters(options))
+    detail::warn(result, WarningCause::other, kClustersNotKept);
+  return result;
 }
 
 FTestResult ftest(const Data& data, const Hypothesis& hypothesis, const Options& options) {

@@ -265,6 +265,17 @@ void clusters_given_only_to_the_model_warn() {
   first[0] = 1;
   const auto R = MatrixView::row_major(first.data(), 1, static_cast<Index>(first.size()));
   check::that(warns(model.contrasts(R).notes), "a note on the covariance");
+  check::that(warns(model.wald(panel.equal(1), lotest::Wald::F).warnings), "one on a Wald test");
+  check::that(!warns(model.wald(panel.equal(1), lotest::Wald::CR1, options).warnings), "not CR1");
+  check::that(warns(model.decompose({{1}}).warnings), "one on a factor's variance");
+  check::that(!warns(model.decompose({{1}}, options).warnings), "not with the options");
+  check::that(!warns(model.decompose({{0, 1}}).warnings), "two factors do not use clusters");
+
+  const lotest::Model plain(panel.absorbed());
+  const lotest::VectorView y = panel.absorbed().y;
+  for (const auto& other : {model.with_outcome(y), plain.with_outcome(y, options)})
+    check::that(warns(other.ftest(panel.equal(1)).warnings), "one with another outcome");
+  check::that(!warns(plain.with_outcome(y).ftest(panel.equal(1)).warnings), "none unasked");
 }
 
 }  // namespace

@@ -41,7 +41,8 @@ def test_they_are_a_least_squares_solution_in_the_stated_normalisation(data, sol
     used = used_rows(fit, data)
     w = used.w if weights else 1 + 0 * used.w
     X = np.column_stack([used[["x1", "x2"]], *(indicators(used[name]) for name in FACTORS)])
-    beta = np.linalg.lstsq(X * np.sqrt(w).to_numpy()[:, None], used.wage * np.sqrt(w))[0]
+    root = np.sqrt(w).to_numpy()
+    beta = np.linalg.lstsq(X * root[:, None], used.wage * root, rcond=None)[0]
     expected = pd.Series(X @ beta, used.index).reindex(data.index)
     assert expected.isna().sum() >= 2
     pd.testing.assert_series_equal(fit.fitted, expected, check_names=False, atol=1e-9, rtol=0)

@@ -19,8 +19,8 @@ struct SparseView {
 };
 
 /// Fixed effects: one dummy for each level, never expanded. Each row has a code from 0 to
-/// levels - 1, or -1 for a reference level without a dummy. Such a factor has no effect under
-/// Hypothesis::zero, and any other under Hypothesis::equal.
+/// levels - 1, or -1 for a reference level without a dummy. To test whether a factor matters, use
+/// Hypothesis::zero if it has a reference level, and Hypothesis::equal if not.
 struct Factor {
   const Index* codes = nullptr;
   Index size = 0;

@@ -88,9 +88,10 @@ Levels sets_with(const Levels& own, const Levels& other, Index position) {
 std::string names_in(const Vector& freedom, const Sample& used) {
   constexpr std::size_t kMaxNames = 4;
   const std::vector<Range>& factors = used.factors();
+  const double negligible = 1e-6 * used.root_weights().norm();
   std::vector<std::string> names;
   for (Index column = 0; column < factors.front().begin; ++column) {
-    if (std::abs(freedom[column]) > 1e-6 * used.root_weights().norm())
+    if (std::abs(freedom[column]) > negligible)
       names.push_back(message("column ", column, " of X"));
   }
   const bool has_columns = !names.empty();

@@ -32,10 +32,7 @@ Contrasts estimate_contrasts(const LeastSquares& regression, MatrixView R, Covar
   const Sample& used = regression.sample();
   const Index count = R.rows;
   check_view("R", R.data, R.rows, R.cols);
-  if (R.cols != used.lengths().size()) {
-    refuse("R has ", R.cols, " columns but the model has ", used.lengths().size(),
-           " coefficients, any factors' levels included; give R a column for each");
-  }
+  check_width(R, used.lengths().size());
   require_memory(real(count) * (2 * real(used.size()) + 5 * real(R.cols) + 2 * real(count)),
                  message("the covariance of ", count, " contrasts"), "ask for fewer at a time");
   check_finite("R", R);

@@ -95,6 +95,12 @@ void check_finite(const char* name, MatrixView values) {
   bad.report(name, true);
 }
 
+void check_width(MatrixView R, Index coefficients) {
+  if (R.cols == coefficients) return;
+  refuse("R has ", R.cols, " columns but the model has ", coefficients,
+         " coefficients, any factors' levels included; give R a column for each");
+}
+
 void check_clusters(Clusters clusters, Index rows) {
   check_view("clusters", clusters.labels, clusters.size, 1);
   if (clusters.size == rows) return;

@@ -26,6 +26,9 @@ void check_view(const char* name, const void* data, Index rows, Index cols);
 void check_finite(const char* name, VectorView values);
 void check_finite(const char* name, MatrixView values);
 
+/// Refuses an R that does not have a column for each coefficient.
+void check_width(MatrixView R, Index coefficients);
+
 /// Refuses labels that are not one for each row.
 void check_clusters(Clusters clusters, Index rows);
 

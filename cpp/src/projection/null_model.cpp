@@ -23,10 +23,7 @@ void check_hypothesis(const Hypothesis& hypothesis, Index count) {
   check_columns(hypothesis.zero_columns);
   for (const Indices& set : hypothesis.equal_columns) check_columns(set);
   const MatrixView R = hypothesis.R;
-  if (R.rows != 0 && R.cols != count) {
-    refuse("R has ", R.cols, " columns but the model has ", count,
-           " coefficients, any factors' levels included; give R a column for each");
-  }
+  if (R.rows != 0) check_width(R, count);
   if (hypothesis.q.size != 0 && hypothesis.q.size != R.rows) {
     refuse("q has ", hypothesis.q.size, " values but R has ", R.rows,
            " rows; give one for each restriction");

@@ -4,6 +4,7 @@
 
 #include "decomposition/spread.hpp"
 #include "lotest/fbar.hpp"
+#include "projection/orthogonality.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
@@ -17,16 +18,26 @@ Eigen::Vector3d fit_outcome(const TwoWay& model, Array& residuals) {
   const Units& units = model.units;
   const BatchFit fit(model, [&](Index i) { return Across::Constant(units.outcome[i]); }, false);
   residuals.resize(units.count());
+  ShortIndices worker_of(units.count());
   Eigen::Vector3d forms = Eigen::Vector3d::Zero();
   BatchFit::Worker own;
   model.for_each_worker({0, units.workers()}, [&](Index worker) {
     fit.read(worker, own);
     for (const auto& [i, given, fitted, alpha, psi] : own) {
       residuals[i] = given[0] - fitted[0];
+      worker_of[i] = shortened(worker);
       forms +=
           model.weight(i) * Eigen::Vector3d(square(alpha[0]), square(psi[0]), alpha[0] * psi[0]);
     }
   });
+  const Orthogonality check("the effects", residuals.matrix().norm(),
+                            units.outcome.matrix().norm());
+  const auto weight_of = [&](Index i) { return model.weight(i); };
+  const Array unweighted = residuals / units.root_weight;
+  check.require_of_levels(
+      units.workers(), [&](Index i) { return worker_of[i]; }, weight_of, unweighted);
+  check.require_of_levels(
+      units.firms, [&](Index i) { return units.firm[i]; }, weight_of, unweighted);
   return forms / model.total_weight;
 }
 

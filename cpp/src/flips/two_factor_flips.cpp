@@ -7,6 +7,7 @@
 #include "flips/flip_input.hpp"
 #include "linalg/product.hpp"
 #include "projection/checks.hpp"
+#include "projection/orthogonality.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/random.hpp"
 
@@ -158,6 +159,9 @@ std::optional<TwoFactorFlips> two_factor_flips(const TwoFactors& fit, const Hypo
   found.restrictions = shape.restrictions;
   const Vector cross = fit.gram.col(count).head(count);
   found.numerator = fit.explained_squares - cross.dot(null_inverse * cross);
+  Orthogonality("the null model", std::sqrt(fit.residual_squares + found.numerator),
+                std::sqrt(fit.gram(count, count)))
+      .require(sums.by_cluster.rowwise().sum());
 
   SparseLines lines;
   for (Index g = 0; g < clusters.count(); ++g) {

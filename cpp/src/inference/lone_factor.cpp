@@ -2,6 +2,7 @@
 
 #include "inference/decision.hpp"
 #include "projection/checks.hpp"
+#include "projection/orthogonality.hpp"
 #include "variance/fbar_null.hpp"
 
 namespace lotest::detail {
@@ -44,7 +45,7 @@ bool LoneFactor::sum_groups() {
 
   // Each group is measured from its own first value, so that no level of y costs digits.
   struct Level {
-    double count = 0, first = 0, shift = 0;
+    double count = 0, first = 0, shift = 0, residuals = 0;
   };
   std::vector<Level> levels(levels_ + 1);
   for (Index i = 0; i < n; ++i) {
@@ -68,7 +69,7 @@ bool LoneFactor::sum_groups() {
 
   sums_.resize(levels.size());
   for (Index i = 0; i < n; ++i) {
-    const Level& level = levels[codes_[i] + 1];
+    Level& level = levels[codes_[i] + 1];
     if (level.count == 1) {
       singletons_.push_back(i);
       continue;
@@ -76,13 +77,18 @@ bool LoneFactor::sum_groups() {
     const double residual = y_[i] * scale - level.first - level.shift;
     sums_[codes_[i] + 1].add(y_[i] * scale - origin - mean, residual);
     within_ += residual * residual;
+    level.residuals += residual;
     if (i % 65536 == 0) Run::poll();
   }
   std::vector<double> sizes;
+  double largest_product = 0;  // of the residuals with a dummy of unit length
+  double null_product = 0;
   for (Index at = 0; at < length(levels); ++at) {
     const Level& level = levels[at];
     if (level.count < 2) continue;
     between_ += level.count * square(level.first - origin + level.shift - mean);
+    largest_product = std::max(largest_product, std::abs(level.residuals) / std::sqrt(level.count));
+    null_product += sums_[at].z / std::sqrt(rows);
     sums_[sizes.size()] = sums_[at];
     sizes.push_back(level.count);
   }
@@ -90,7 +96,12 @@ bool LoneFactor::sum_groups() {
   sums_.resize(count);
   layout_ = {
       {}, Indices(count), Eigen::Map<Array>(sizes.data(), count), Array::Constant(count, 1 / rows)};
-  return count > 1 && within_ > 1e-26 * rows + 1e-22 * between_;
+  if (!(count > 1 && within_ > 1e-26 * rows + 1e-22 * between_)) return false;
+  const double total = std::sqrt(within_ + between_);
+  Orthogonality("the model", std::sqrt(within_), total)
+      .require(Array::Constant(1, largest_product));
+  Orthogonality("the null model", total, total).require(Array::Constant(1, null_product));
+  return true;
 }
 
 std::optional<FTestResult> LoneFactor::ftest(const Hypothesis& hypothesis,

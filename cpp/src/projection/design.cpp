@@ -186,14 +186,18 @@ std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis
   return null;
 }
 
-Span Design::span_of(const Data& null) const {
+Regressors Design::regressors_of(const Data& null) const {
   Data checked = null;
   const double unused = 0;
   checked.y = {&unused, given_rows_, 0};
   checked.weights = {};
   if (checked.first_column(checked.factors.size()) > 0) check_data(checked);
   Vector lengths;
-  Regressors own = gather_regressors(checked, rows_, root_weights_, lengths);
+  return gather_regressors(checked, rows_, root_weights_, lengths);
+}
+
+Span Design::span_of(const Data& null) const {
+  Regressors own = regressors_of(null);
   const std::vector<bool> is_outside = reach_beyond(residual_maker(), own, span_->tolerance());
   if (const auto first = std::find(is_outside.begin(), is_outside.end(), true);
       first != is_outside.end()) {
@@ -236,6 +240,11 @@ Nested Design::nest(const Hypothesis& hypothesis, bool from_null_terms) const {
                 restricted_columns(hypothesis, regressors_.cols()),
                 {},
                 span_->shape()};
+  nested.null_products = [this, model = hypothesis.null_model,
+                          basis = null.basis](const Vector& vector) -> Vector {
+    if (model != nullptr) return regressors_of(*model).transposed_times(vector);
+    return basis.transpose() * regressors_.transposed_times(vector);
+  };
   const Indices& sparse = regressors_.sparse_columns;
   if (hypothesis.null_model != nullptr) {
     if (null.stated > 0) refuse("the hypothesis has a null model and restrictions; give only one");

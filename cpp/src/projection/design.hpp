@@ -43,6 +43,7 @@ class Design final : public Sample {
 
   /// The last is kept, as several tests of one hypothesis, or of several outcomes, often follow.
   std::shared_ptr<const NullSpan> null_span_of(const Sparse& basis) const;
+  Regressors regressors_of(const Data& null) const;
   /// Refuses a model that does not lie within this one.
   Span span_of(const Data& null) const;
   void set_null(const Span& null, bool from_null_terms, Nested& nested) const;

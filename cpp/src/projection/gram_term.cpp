@@ -46,7 +46,7 @@ void GramTerm::invert(const Sparse& matrix) {
 GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in)
     : groups_(std::move(groups)) {
   in.read(z_, u_);
-  find_nonzero_rows();
+  find_varying_rows();
   inverse_ = load_inverse(in);
 }
 
@@ -70,27 +70,30 @@ void GramTerm::set_columns(const Sparse& matrix, const Indices& columns) {
   SparseRows().swap(z_);
   select_columns_by_row(matrix, columns).swap(z_);
   sum_rows(groups_->columns(), z_).swap(u_);
-  find_nonzero_rows();
+  find_varying_rows();
 }
 
-void GramTerm::find_nonzero_rows() {
-  nonzero_rows_.clear();
+// A'x = Z'(x - DD'x) needs every row of a group or none: a row of A may be zero where Z's is not.
+void GramTerm::find_varying_rows() {
+  const ShortIndices& groups = groups_->groups();
+  std::vector<bool> varies(u_.rows());
   for (Index i = 0; i < z_.rows(); ++i) {
-    bool is_zero = true;
-    if (u_.row(groups_->groups()[i]).nonZeros() <= z_.row(i).nonZeros()) {
-      for_each_in_row(i, [&](Index /*column*/, double /*value*/) { is_zero = false; });
-      if (is_zero) continue;
-    }
-    if (nonzero_rows_.empty() || nonzero_rows_.back().end < i) nonzero_rows_.push_back({i, i});
-    ++nonzero_rows_.back().end;
+    if (varies[groups[i]]) continue;
+    for_each_in_row(i, [&](Index /*column*/, double /*value*/) { varies[groups[i]] = true; });
+  }
+  varying_rows_.clear();
+  for (Index i = 0; i < z_.rows(); ++i) {
+    if (!varies[groups[i]]) continue;
+    if (varying_rows_.empty() || varying_rows_.back().end < i) varying_rows_.push_back({i, i});
+    ++varying_rows_.back().end;
   }
 }
 
 template <class Visit>
-void GramTerm::for_each_nonzero_row(Range rows, const Visit& visit) const {
-  auto run = std::partition_point(nonzero_rows_.begin(), nonzero_rows_.end(),
+void GramTerm::for_each_varying_row(Range rows, const Visit& visit) const {
+  auto run = std::partition_point(varying_rows_.begin(), varying_rows_.end(),
                                   [&](Range some) { return some.end <= rows.begin; });
-  for (; run != nonzero_rows_.end() && run->begin < rows.end; ++run) {
+  for (; run != varying_rows_.end() && run->begin < rows.end; ++run) {
     const Index end = std::min(run->end, rows.end);
     for (Index i = std::max(run->begin, rows.begin); i < end; ++i) visit(i);
   }
@@ -168,7 +171,7 @@ void GramTerm::add_some_fits(const ConstMatrixRef& coefficients, Range rows, Mat
   const ShortIndices& groups = groups_->groups();
   const Array& values = groups_->values();
   const auto add_rows = [&](const auto& of_group) {
-    for_each_nonzero_row(rows, [&](Index i) {
+    for_each_varying_row(rows, [&](Index i) {
       const Across sum = fit(z_, i) - values[i] * of_group(groups[i]);
       for (Index j = 0; j < kWidth; ++j) out(i - rows.begin, j) += sum[j];
     });
@@ -203,7 +206,7 @@ Matrix GramTerm::gather(const ConstMatrixRef& block) const {
   parallel_for(block.cols(), [&](Index j) {
     // Z'x - U'D'x would cancel, so x loses its group means first.
     const Vector means = groups_->loadings(block.col(j));
-    for_each_nonzero_row({0, block.rows()}, [&](Index i) {
+    for_each_varying_row({0, block.rows()}, [&](Index i) {
       const double within = block(i, j) - groups_->values()[i] * means[groups_->groups()[i]];
       for (Entry a(z_, i); a; ++a) targets(a.col(), j) += a.value() * within;
     });

@@ -54,9 +54,9 @@ class GramTerm final : public Term {
   }
   void invert(const Sparse& matrix);
   void set_columns(const Sparse& matrix, const Indices& columns);
-  void find_nonzero_rows();
+  void find_varying_rows();
   template <class Visit>
-  void for_each_nonzero_row(Range rows, const Visit& visit) const;
+  void for_each_varying_row(Range rows, const Visit& visit) const;
   Index confirmed_rank(const Matrix& inverse_factor, const Pivots& pivots) const;
   /// out += A[rows] * coefficients
   void add_fits(const Matrix& coefficients, Range rows, MatrixRef out) const;
@@ -68,7 +68,7 @@ class GramTerm final : public Term {
   SparseRows u_;                                // with a last, empty row for rows in no group
   std::shared_ptr<const GramInverse> inverse_;  // of A'A
   Indices columns_;
-  std::vector<Range> nonzero_rows_;  // of A: a worker who never moves may have none
+  std::vector<Range> varying_rows_;  // of the groups in which A is not zero throughout
 };
 
 }  // namespace lotest::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "lotest/errors.hpp"
@@ -29,6 +30,9 @@ struct Nested {
   std::optional<Projection> as_difference;
   SpanShape null_shape;
   bool has_exact_rank = true;  ///< of B
+  /// The inner products of a vector with the null model's columns, of about unit length. It reads
+  /// the design and the hypothesis, which must still be there.
+  std::function<Vector(const Vector&)> null_products = {};
 
   /// B * block, accurate also where the null model explains nearly all of the block.
   Matrix tested_part(Matrix block) const {

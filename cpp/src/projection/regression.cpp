@@ -4,6 +4,7 @@
 
 #include "linalg/qr.hpp"
 #include "projection/checks.hpp"
+#include "projection/orthogonality.hpp"
 #include "runtime/message.hpp"
 #include "runtime/random.hpp"
 
@@ -46,6 +47,8 @@ void Regression::fit(Vector values) {
   }
   centred_ = values.cwiseProduct(root_weights);
   residuals_ = design_->residual_maker().times_twice(outcome(design_->spans_constant()));
+  Orthogonality("the model", residuals_.norm(), outcome_length(), design_->span().tolerance())
+      .require(design_->regressors().transposed_times(residuals_));
   const double rounding =
       4 * std::numeric_limits<double>::epsilon() * size + 1e-12 * centred_.norm();
   if (residuals_.norm() <= rounding) {
@@ -106,6 +109,11 @@ Vector Regression::outcome(bool demeaned) const {
   return demeaned ? centred_ : centred_ + mean_ * design_->root_weights();
 }
 
+double Regression::outcome_length() const {
+  const double level = design_->spans_constant() ? 0 : mean_ * design_->root_weights().norm();
+  return std::hypot(centred_.norm(), level);
+}
+
 Vector Regression::leave_out_variances(bool demeaned) const {
   return outcome(demeaned).array() * residuals_.array() / design_->residual_maker().diagonal();
 }
@@ -125,6 +133,10 @@ Vector Regression::departure(const Nested& nested) const {
   if (!(departure.norm() < 1e60)) {  // y is near one, and the variance has fourth powers
     refuse("q is too far from the scale of y for the statistic to be computed; check its units");
   }
+  const Vector null_residuals = residuals_ + departure;
+  Orthogonality("the null model", null_residuals.norm(), outcome_length() + offset(nested).norm(),
+                design_->span().tolerance())
+      .require(nested.null_products(null_residuals));
   return departure;
 }
 

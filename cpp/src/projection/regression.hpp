@@ -43,6 +43,8 @@ class Regression final : public LeastSquares {
  private:
   /// Takes the unweighted outcome on the rows in use, less mean_.
   void fit(Vector values);
+  /// Of the outcome as it is projected, to which rounding error is in proportion.
+  double outcome_length() const;
 
   std::shared_ptr<const Design> design_;
   int exponent_ = 0;

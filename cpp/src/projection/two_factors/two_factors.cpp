@@ -4,6 +4,7 @@
 
 #include "linalg/product.hpp"
 #include "lotest/errors.hpp"
+#include "projection/orthogonality.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
@@ -96,21 +97,39 @@ bool TwoFactors::solve() {
   explained_squares = coefficients.row(0).dot(others.row(0));
 
   constexpr Index kRowsInTask = 1 << 16;
-  Array sums = Array::Zero(all.piece_count(kRowsInTask));
-  Array minima = Array::Ones(sums.size());
-  parallel_for(sums.size(), [&](Index task) {
+  Array residuals = Array::Zero(all.end);
+  Array minima = Array::Ones(all.piece_count(kRowsInTask));
+  parallel_for(minima.size(), [&](Index task) {
     Matrix left;
     columns.for_each_block(
         all.piece(task, kRowsInTask), [&](const Indices& rows, const ConstMatrixRef& block) {
           left = block.bottomRows(1 + kProbes);
           subtract_fit(rows, block.topRows(count), fits, left);
-          sums[task] += left.row(0).squaredNorm();
+          residuals(rows) = left.row(0).transpose();
           minima[task] =
               std::min(minima[task], left.bottomRows<kProbes>().colwise().squaredNorm().minCoeff());
         });
   });
-  residual_squares = sums.sum();
-  return minima.minCoeff() > 1e-6 * kProbes && residual_squares > 1e-9 * squares[count];
+  residual_squares = residuals.square().sum();
+  if (!(minima.minCoeff() > 1e-6 * kProbes && residual_squares > 1e-9 * squares[count]))
+    return false;
+  check_fit(residuals, lengths[count]);
+  return true;
+}
+
+void TwoFactors::check_fit(const Array& residuals, double outcome_length) const {
+  const Orthogonality check("the model", std::sqrt(residual_squares), outcome_length);
+  parallel_for(length(data.factors) + data.X.cols(), [&](Index at) {
+    if (at < length(data.factors)) {
+      const CodedData::Codes& factor = data.factors[at];
+      check.require_of_levels(
+          factor.levels, [&](Index row) { return factor.codes[row]; },
+          [](Index /*row*/) { return 1.0; }, residuals);
+    } else {
+      const auto column = data.X.col(at - length(data.factors));
+      check.require(Array::Constant(1, column.dot(residuals.matrix()) / safe_norm(column)));
+    }
+  });
 }
 
 void TwoFactors::subtract_fit(const Indices& rows, const ConstMatrixRef& controls_block,

@@ -43,6 +43,8 @@ class TwoFactors {
 
  private:
   bool solve();
+  /// Takes a residual for each given row, with zeros for those not in use.
+  void check_fit(const Array& residuals, double outcome_length) const;
 };
 
 }  // namespace lotest::detail

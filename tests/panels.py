@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import checks
 import lotest
@@ -33,6 +34,15 @@ def indicators(*columns):
 
 def contrasts(*columns):
     return indicators(*columns)[:, 1:]
+
+
+def matrix_of(model):
+    """The dense regressors of a specification without fixed effects, in the order of its names."""
+    own = model.data.sparse
+    shape = own.rows, len(own.starts) - 1
+    blocks = [sparse.csc_array((own.values, own.row_indices, own.starts), shape).toarray()]
+    blocks += [each.codes[:, None] == np.arange(each.levels) for each in model.data.factors]
+    return np.hstack(blocks)[:, model.columns]
 
 
 def by_hand(y, kept, tested, constant=True, **options):

@@ -107,7 +107,8 @@ def _overlap(term: Term, other: Term, model: Specification) -> Iterator[str]:
 
 def _are_factors(term: Term, among: frozenset[str]) -> bool:
     last = term.pattern.format(term.labels[-1]) if len(term.labels) else ""
-    return all(f"{part}[" in last for part in term.parts if variable_of(part) in among)
+    parts = (part for part in term.parts if variable_of(part) in among)
+    return all(f"{part}[" in last and part not in term.sparse_parts for part in parts)
 
 
 def variables(parts: Iterable[str]) -> frozenset[str]:

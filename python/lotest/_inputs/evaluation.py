@@ -5,19 +5,24 @@ import operator
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
+from inspect import ismodule
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import FactorValues
 from formulaic.utils.cast import as_columns
+from scipy.sparse import issparse
 
 from .._runtime.errors import InputError
 from .arrays import aligned
+from .dummies import Dummies, combined
 from .expression import Expression
+from .factor_uses import WHAT_DUMMIES_ALLOW, FactorUses, not_numbers
 from .frames import Face, Table, by_position, clean, exact
 from .names import first_line
 from .operands import operands
+from .sparse_frame import sparse_frame, wide_copy
 from .stata import STATA_CODES
 
 _OPERATORS = {"Add": "add", "Sub": "sub", "Mult": "mul", "Div": "truediv", "Pow": "pow"}
@@ -28,36 +33,47 @@ _LIBRARIES = ("numpy", "pandas", "formulaic", "_operator", "builtins", "scipy")
 def evaluate(
     expression: Expression, table: Table, face: Face, doubts: list[str]
 ) -> tuple[Any, Any, bool]:
-    """A Series or frame by position, formulaic's coding if any, and whether NumPy made a NaN."""
-    if expression.column is not None:
+    """Values by position, formulaic's coding if any, and whether NumPy made a NaN. The values are
+    a Series, a frame, a `SparseFrame` or `Dummies`."""
+    if expression.column is not None and expression.column not in table.matrices:
         return table.column(expression.column, face), None, False
     name, index = expression.name, pd.RangeIndex(table.size) if table.index is None else table.index
-    code = ast.unparse(_Checks().visit(deepcopy(expression.tree)))
+    uses = FactorUses(name, [k for k, v in expression.variables.items() if not _is_library(v)])
+    code = ast.unparse(_Checks().visit(uses.rewritten(deepcopy(expression.tree), face == "labels")))
     faults: list[str] = []
     inputs = operands(expression, table, face == "labels", doubts)
     try:
         for key, value in expression.variables.items():
+            value = wide_copy(value) if issparse(value) else value
             with suppress(InputError):  # it may be a table to look values up in
                 inputs[key] = aligned(key, value, "the data", table.index)
         inputs |= {"_operator": operator, "_checked": partial(_checked, index)}
+        inputs |= {"_dummies": Dummies(name, index), "_not_numbers": not_numbers}
         with np.errstate(all="ignore", invalid="call", call=lambda kind, _: faults.append(kind)):
             result = eval(code, expression.variables | inputs)
         aligned(name, result, "the data", table.index, may_reorder=False)
-        if len(values := _table(result)) != table.size:
+        values = sparse_frame(name, result) if issparse(result) else _table(result)
+        if len(values) != table.size:
             raise InputError(f"{name} is no column of the data, nor a value for each of its rows")
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a formula is code, and may raise anything
-        for column in expression.columns.values():  # a stray word among numbers is the likely cause
-            if isinstance(error, TypeError) and table.own(column).dtype.kind == "O":
-                clean(column, table.column(column).dropna(), False)
         fix = f"; {STATA_CODES}" if "categor" in str(error).lower() else ""
+        if uses.computes_on_labels:
+            fix = f"; {WHAT_DUMMIES_ALLOW}"
+        elif isinstance(error, TypeError):  # a stray word among numbers is the likely cause
+            for column in expression.columns.values():
+                if column not in table.matrices and table.own(column).dtype.kind == "O":
+                    clean(column, table.column(column).dropna(), False)
         raise InputError(f"{name} cannot be evaluated: {first_line(error)}{fix}") from error
-    values = by_position(name, values) if values.ndim == 1 else values.reset_index(drop=True)
+    if isinstance(values, pd.Series | pd.DataFrame):
+        values = by_position(name, values) if values.ndim == 1 else values.reset_index(drop=True)
     return values, getattr(result, "__formulaic_metadata__", None), bool(faults)
 
 
 def _table(values: Any) -> Any:
+    if isinstance(values, Dummies):
+        return values
     values = as_columns(values) if np.ndim(values) == 2 else values
     values = getattr(values, "__wrapped__", values)
     return pd.DataFrame(values) if isinstance(values, dict) else pd.Series(exact(values))
@@ -80,6 +96,12 @@ class _Checks(ast.NodeTransformer):
 def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> Any:
     """A call that fails, or comes out spoilt, is repeated without the rows that lack a value. Those
     of the libraries, which have no side effects, are also repeated on wider types."""
+    if isinstance(function, Dummies) or function is not_numbers:
+        return function(*args, **keywords)
+    if any(isinstance(each, Dummies) for each in args):
+        return combined(function, *args)
+    if function in (operator.mul, operator.truediv) and _is_matrix_and_column(args):
+        raise ValueError("for a sparse matrix times a column write S:x, or S:I(1 / x) to divide")
     if isinstance(getattr(function, "__self__", None), pd.Series):
         function, args = function.__func__, (function.__self__, *args)
     if function is operator.xor and any(_kind(each) != "b" for each in args):
@@ -113,6 +135,18 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
         if has_gaps and is_array and np.all(_table(result).isna()):
             return gapless[0](*args)
     return result
+
+
+def _is_matrix_and_column(args: tuple[Any, ...]) -> bool:
+    """Whether SciPy, which pairs a column with the columns of a matrix, cannot do so."""
+    widths = [each.shape[-1] for each in args if issparse(each)]
+    return any(isinstance(a, pd.Series) and len(a) != width for a in args for width in widths)
+
+
+def _is_library(value: Any) -> bool:
+    if ismodule(value):
+        return value.__name__.partition(".")[0] in _LIBRARIES
+    return callable(value) and _is_pure(value)
 
 
 def _is_pure(given: Any) -> bool:

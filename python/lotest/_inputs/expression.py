@@ -69,6 +69,8 @@ class Expression:
             case ast.Call(ast.Name("C" | "factor" | "i" as name), [subject], []):
                 if name == "C" or not callable(scope.get(name)):
                     self.tree, self.is_factor = subject, True
+            case ast.Call(ast.Name("I"), [ast.Call(ast.Name("C"), [subject], [])], []):
+                self.tree, self.is_factor = subject, True
         self.column = self.columns.get(ast.unparse(self.tree))
         self.variables = self._variables(known, scope)
 

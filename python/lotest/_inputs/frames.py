@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import infer_dtype
+from scipy.sparse import issparse
 
 from .._runtime.errors import InputError
+from .sparse_frame import sparse_frame, wide_copy
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 Face = Literal["term", "values", "labels", "text", "dates"]
@@ -21,10 +23,16 @@ Face = Literal["term", "values", "labels", "text", "dates"]
 class Table:
     """The caller's data, which is only read."""
 
+    matrices: Mapping[str, Any] = {}
+    """The sparse ones among the columns of a dict."""
+
     def __init__(self, data: Any) -> None:
         if isinstance(data, Mapping):
+            self.matrices = {str(k): wide_copy(v) for k, v in data.items() if issparse(v)}
+            # A column of zeros holds the place of each, so that pandas checks their rows too.
+            places = {k: np.zeros(v.shape[0], bool) for k, v in data.items() if issparse(v)}
             try:
-                data = pd.DataFrame({name: exact(values) for name, values in data.items()})
+                data = pd.DataFrame({k: places.get(k, exact(v)) for k, v in data.items()})
             except (TypeError, ValueError) as error:
                 raise InputError(f"data does not form a table: {error}") from None
         if not isinstance(data, pd.DataFrame) and not (
@@ -50,6 +58,8 @@ class Table:
         """A column or index level, with the caller's type and index."""
         if self.names.count(name) > 1:
             raise InputError(f"the data has several columns named {name!r}; rename them")
+        if name in self.matrices:
+            raise InputError(f"{name!r} is a sparse matrix; give one plain column in its place")
         if self.index is None:
             return from_arrow_or_polars(self._data[name])
         if name in self.levels:
@@ -66,6 +76,8 @@ class Table:
         """Lets go of the columns that can be read again."""
 
     def gaps(self, name: str) -> pd.Series:
+        if name in self.matrices:
+            return pd.Series(sparse_frame(name, self.matrices[name]).isna())
         return self.column(name).isna()
 
     def loses_labels(self, name: str, values: pd.Series) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from formulaic import FactorValues, SimpleFormula
 from formulaic.parser import types
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csc_matrix
 
 from .._runtime.errors import DataWarning, InputError, warn
 from .arrays import Data, Factor, Floats, aligned, as_sparse, as_vector
@@ -16,6 +16,7 @@ from .formula import Formula
 from .frames import Table, cross
 from .names import first_line, split_outside_brackets, suggestion
 from .sample import Sample, check_finite
+from .sparse_frame import SparseFrame
 from .specification import Specification, Term, level_pattern
 from .stata import STATA_CODES
 
@@ -123,6 +124,14 @@ def _is_dense(term: Any, sample: Sample) -> bool:
     return is_column and 2 * int(np.count_nonzero(sample.values[name] != 0)) >= len(sample.rows)
 
 
+def _as_encoded(frame: SparseFrame) -> Any:
+    matrix = csc_matrix(frame.matrix)
+    matrix.eliminate_zeros()
+    # With the brackets in the keys, as formulaic skips those that start with two underscores.
+    columns = {f"[{label}]": matrix[:, at] for at, label in enumerate(frame.labels)}
+    return FactorValues(columns, kind="numerical", format="{name}{field}", encoded=True)
+
+
 def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
     """The sparse model matrix of some terms, and those terms with their columns."""
     if not parsed:
@@ -130,6 +139,9 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
     context = {}
     for name in {f.expr for term in parsed for f in term.factors} & sample.values.keys():
         values = sample.values[name]
+        if sample.is_sparse(name):
+            context[name] = _as_encoded(values)
+            continue
         is_integer = sample.is_number(name) and values.dtype.kind == "i"  # products could overflow
         context[name] = FactorValues(values * 1.0 if is_integer else values, sample.codings[name])
     lookups = [
@@ -156,10 +168,12 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
         is_factor = bool(parts) and all(map(sample.is_factor, parts))
         spans = is_factor and bool((block.sum(axis=1) == 1).all())
         name = str(term) if parts else "Intercept"
-        terms.append(Term(name, np.array(indices, np.intp), labels, "{}", parts, spans))
+        columns, matrices = np.array(indices, np.intp), tuple(filter(sample.is_sparse, parts))
+        terms.append(Term(name, columns, labels, "{}", parts, spans, sparse_parts=matrices))
     for row in spec.structure:
         whole = [f.factor.expr for own in row.scoped_terms for f in own.factors if not f.reduced]
-        if any(name[:2] == "C(" and split_outside_brackets(name[2:-1], ",")[1:] for name in whole):
+        calls = (name[2:-1] for name in whole if name[:2] == "C(" and not sample.is_sparse(name))
+        if any(split_outside_brackets(arguments, ",")[1:] for arguments in calls):
             sample.warnings.append(
                 f"in {row.term} every level has a coefficient, so the reference level or coding is "
                 "not used; add the term without that factor, or write i(t, x, ref=...)"

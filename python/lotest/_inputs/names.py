@@ -14,6 +14,7 @@ _FACTOR_CALL = re.compile(
 def variable_of(part: str) -> str:
     """One spelling for `firm`, `C(firm)`, `C(firm, ...)` and their quoted forms."""
     part = re.sub(r"\s*([^\w\s])\s*", r"\1", part.replace("`", "").strip()).replace('"', "'")
+    part = re.sub(r"^{([^{}]*)}$", r"\1", part)
     if len(split_outside_brackets(part, "+-*/=:^,")) == 1:  # not C(a, ...)[1] + log(x)
         part = _FACTOR_CALL.sub(r"\1\2\3", part)
     return re.sub(r"\bQ\('(.+?)'\)", r"\1", part)

@@ -5,25 +5,33 @@ import re
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .._runtime.errors import InputError
 from .expression import Expression
+from .factor_uses import is_c_call, is_combination
 from .frames import Face, Table, widened
 from .ids import doubts_about
 
 _EQUALITIES = ("Eq", "NotEq", "eq", "ne", "isin", "map", "replace")
 _ORDERS = ("Lt", "LtE", "Gt", "GtE", "lt", "le", "gt", "ge", "between")
 _LABELS = ("str", "string", "object", "category")
-_TELLS_APART = r"[=!]=|\b(C|astype|duplicated|factorize|isin|map|eq|ne)\(|groupby\((?!\w+\))"
+_TELLS_APART = r"[=!]=|\b(astype|duplicated|factorize|isin|map|eq|ne)\(|groupby\((?!\w+\))"
 
 
 def operands(own: Expression, table: Table, is_factor: bool, doubts: list[str]) -> dict[str, Any]:
     """A copy of its column for each mention of one. Adds to `doubts`."""
     operations, found = _operations(own.tree), {}
     tells_apart = is_factor or re.search(_TELLS_APART, own.name)
+    in_c = " ".join(ast.unparse(node) for node in ast.walk(own.tree) if is_c_call(node))
+    as_text = _matched_as_text(own, table, operations)
     for key, column in own.columns.items():
+        if column in table.matrices:
+            found[key] = table.matrices[column].copy()
+            continue
         operation, literals = operations.get(key, ("", []))
-        series = table.own(column, face := _face(operation, literals, column, table, own.name))
+        face = _face(operation, literals, column, table, own.name)
+        series = table.own(column, "text" if key in as_text else face)
         holds = f"column {column!r} holds values such as {series[:100].dropna()[:1].tolist()}"
         if operation == "dt" and not hasattr(series, "dt"):
             raise InputError(f"{holds}, which are numbers or text, and not dates like 2024-12-31")
@@ -31,7 +39,7 @@ def operands(own: Expression, table: Table, is_factor: bool, doubts: list[str]) 
             doubts.append(f"in {own.name} no row matches {literals[0]!r}: {holds}")
         if face == "labels":
             doubts += doubts_about(column, series)
-        elif tells_apart and table.loses_labels(column, series):
+        elif (tells_apart or key in in_c) and table.loses_labels(column, series):
             doubts.append(
                 f"{own.name} reads column {column!r} as numbers, in which ids such as 007 and 7 "
                 "would merge; C(), groupby() and .str keep them apart"
@@ -43,6 +51,15 @@ def operands(own: Expression, table: Table, is_factor: bool, doubts: list[str]) 
             series = pd.Series(pd.array(series.values)) if is_float else series.convert_dtypes()
         found[key] = series
     return found
+
+
+def _matched_as_text(own: Expression, table: Table, operations: dict[str, Any]) -> list[str]:
+    """A file spells 7 alike in two columns, even if words in one keep it from being a number."""
+    if not is_combination(own.tree):
+        return []
+    keys = [key for key in own.columns if operations.get(key) == ("C", [])]
+    others = [key for key in keys if infer_dtype(table.own(own.columns[key], "labels")) != "string"]
+    return others if others != keys else []
 
 
 def _operations(tree: ast.AST) -> dict[str, tuple[str, list[Any]]]:

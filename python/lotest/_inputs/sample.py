@@ -10,15 +10,17 @@ import pandas as pd
 from .._runtime.errors import InputError
 from .._runtime.wording import plural
 from .arrays import Floats
+from .dummies import Dummies
 from .evaluation import evaluate
 from .expression import Expression
 from .formula import Formula
 from .frames import Face, Table, as_category, clean
 from .ids import doubts_about
+from .sparse_frame import SparseFrame
 
 
 class Sample:
-    """`values` holds numbers, categories or frames of floats, on the caller's `rows` that stay."""
+    """`values` holds numbers, categories, or frames dense or sparse, on the `rows` that stay."""
 
     def __init__(self, formula: Formula, table: Table, weights: Floats | None) -> None:
         self.values, self.codings, self._made_nan = {}, {}, {}
@@ -45,6 +47,9 @@ class Sample:
             if expression.column is None and expression.columns:
                 self._compare_gaps(expression, table, lacking[name], kept)
             given = self.values[name]
+            if isinstance(given, Dummies | SparseFrame):
+                self.values[name] = self._sparse(name, given, kept, formula)
+                continue
             values = given if len(index) == table.size else given[kept].set_axis(index)
             if values.ndim == 2 and name == formula.outcome:
                 values = values.squeeze(axis=1)
@@ -73,6 +78,20 @@ class Sample:
                     self.notes.append(f"No row of {name} has {old}, so its first level is {new}")
         self.warnings += [w for w, on in formula.doubts.items() if all(map(self.is_number, on))]
 
+    def _sparse(self, name: str, given: Dummies | SparseFrame, kept: Any, formula: Formula) -> Any:
+        if formula.expressions[name].is_factor or any(name in own for own in formula.effects):
+            raise InputError(
+                f"{name} has columns of numbers, not labels; write it before the |, as a term by "
+                "itself or in an interaction, with no C() around it"
+            )
+        check_finite(name, np.flatnonzero(given.isinf() & kept))
+        frame = given.on_rows(kept)
+        if isinstance(given, Dummies):
+            self.warnings += doubts_about(name, pd.Series(frame.labels))
+        elif name == formula.outcome and len(frame.labels) == 1:
+            return pd.Series(frame.matrix.toarray()[:, 0], self.rows)
+        return frame
+
     def _compare_gaps(self, expression: Expression, table: Table, lost: Any, kept: Any) -> None:
         name = expression.name
         gaps = np.any([table.gaps(column) for column in expression.columns.values()], axis=0)
@@ -92,6 +111,9 @@ class Sample:
 
     def is_factor(self, name: str) -> bool:
         return isinstance(getattr(self.values.get(name), "dtypes", None), pd.CategoricalDtype)
+
+    def is_sparse(self, name: str) -> bool:
+        return isinstance(self.values.get(name), SparseFrame)
 
     def is_number(self, name: str) -> bool:
         return name in self.values and self.values[name].ndim == 1 and not self.is_factor(name)

@@ -31,6 +31,8 @@ class Term:
     is_fixed_effect: bool = False
     crossed: Any = None
     """For `a^b`, the labels as a MultiIndex."""
+    sparse_parts: tuple[str, ...] = ()
+    """The `parts` that are sparse matrices or sums of dummies, which have no reference level."""
 
 
 @dataclass(frozen=True)

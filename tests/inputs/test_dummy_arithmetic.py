@@ -3,6 +3,7 @@
 import json
 import re
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -279,3 +280,54 @@ def test_dummies_are_no_outcome():
 )
 def test_labels_can_still_be_read(term, plain):
     np.testing.assert_array_equal(columns_of(term), columns_of(plain))
+
+
+def advice_for(terms, data):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        lotest.ols(f"y ~ {terms}", data)
+    [message] = (str(each.message) for each in caught)
+    assert "removes no term" in message
+    return message.partition("for a difference write ")[2]
+
+
+@pytest.mark.parametrize(
+    ("terms", "columns"),
+    [
+        ("C(to):years - C(origin):years", EXPOSURE),
+        ("x + years:end - start:years", EXPOSURE),
+        ("factor(to) - i.origin", TO - ORIGIN),
+        ("C(to):x - C(origin):z", TO * X - ORIGIN * Z),
+        ("C(to):{x + z} - C(origin):{x + z}", (TO - ORIGIN) * (X + Z)),
+        ("x - z", X - Z),
+        ("x - z:years", X - Z * YEARS),
+        ("x - x:z", X - X * Z),
+        ("x - {z - years}", X - Z + YEARS),
+        ("late - rich", 1.0 * (X > 0) - (Z > 0)),
+        ("x - `years away`", X - YEARS),
+        ("x:end - z:end", (X - Z) * TO[:, 1:]),
+    ],
+)
+def test_advice_for_a_difference_of_terms_is_a_formula(terms, columns):
+    data = NAMED.assign(**{"years away": D.years})
+    np.testing.assert_allclose(columns_of(advice_for(terms, data), data), columns, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "terms", ["C(to) - x", "x - start", "C(to) - start", "1 - x", "x - poly(z, 2)", "x - log(end)"]
+)
+def test_no_difference_is_advised_that_would_fail(terms):
+    assert not advice_for(terms, NAMED)
+
+
+def test_the_shell_advises_on_a_column_that_the_model_lacks(tmp_path, capsys):
+    NAMED.to_csv(path := tmp_path / "moves.csv", index=False)
+    assert not _cli.main(["test", str(path), "y ~ end:years - start:years", "--null", "y ~ 1"])
+    assert "write I(C(end) - C(start)):years" in capsys.readouterr().err
+
+
+def test_advice_for_a_ratio_of_interactions_is_a_formula():
+    with pytest.warns(lotest.DataWarning, match="for a ratio") as caught:
+        lotest.ols("y ~ x / z:years", D)
+    advice = str(caught[0].message).partition("write ")[2]
+    np.testing.assert_allclose(columns_of(advice), X / (Z * YEARS), rtol=1e-14)

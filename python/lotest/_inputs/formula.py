@@ -32,8 +32,12 @@ class Formula:
             raise InputError(f"formula must have one outcome; for a sum write I({sides[0]})")
         self._known, self._scope = [*columns, *levels], scope
         self.expressions: dict[str, Expression] = {}
+        self.mentioned = self.expressions  # in the end, also those of `idle_removals`
         self.effects: dict[frozenset[str], tuple[str, ...]] = {}
         self.doubts: dict[str, set[str]] = {}  # each holds if these expressions are numbers
+        self.idle_removals: list[
+            tuple[list[str], list[str]]
+        ] = []  # the factors of a and b in a - b
         if any(not all(split(side, "+")) for side in (right, *effects) if side):
             gap = "a + lacks a term; a shell removes `names in backticks` within double quotes"
             self.doubts[f"{gap}, so use single quotes there"] = set()
@@ -56,17 +60,22 @@ class Formula:
             raise InputError(f"in formula {text!r}: {first_line(error)}; {fix}") from None
         self.regressors = {f.expr for term in self.terms for f in term.factors}
         needed = self.regressors.union([self.outcome], *self.effects)
+        idle = {name for left, right in self.idle_removals for name in left + right}
+        self.mentioned = {name: e for name, e in self.expressions.items() if name in needed | idle}
         self.expressions = {name: e for name, e in self.expressions.items() if name in needed}
 
     @property
     def columns(self) -> list[str]:
-        return [name for each in self.expressions.values() for name in each.columns.values()]
+        return [name for each in self.mentioned.values() for name in each.columns.values()]
+
+    def parsed(self, code: str) -> Expression:
+        return Expression(code, self._known, self._scope)
 
     def _add(self, code: str, is_effect: bool = False) -> str:
         is_column = code in self._known
         plain = f"`{code}`" if is_column else without_prefix(code, self._known, self._scope)
         is_slope = code.startswith("c.") and plain == code[2:]
-        expression = Expression(plain, self._known, self._scope)
+        expression = self.parsed(plain)
         is_constant = not (expression.columns or expression.variables)
         if is_effect and (is_slope or is_constant or expression.is_algebra):
             raise InputError(f"{_EFFECTS}, not as {code!r}; write g[x] for slopes, I() for sums")
@@ -140,10 +149,15 @@ class Formula:
             pieces.append("%in%" if piece == "in" else piece)
         return " ".join(pieces)
 
-    def _code(self, term: object) -> str:
-        """A term as it has to be typed."""
-        name = str(term).strip("`")
-        return f"`{name}`" if name in self._known and not name.isidentifier() else str(term)
+    def code(self, name: str) -> str:
+        """One factor of a term as it has to be typed, in a formula or in arithmetic."""
+        if name in self._known:
+            return name if name.isidentifier() else f"`{name}`"
+        return f"I({name})" if split(name, " +-~")[1:] else name
+
+    def _product(self, term: Any) -> str:
+        product = " * ".join(self.code(factor.expr) for factor in term.factors)
+        return f"({product})" if term.factors[1:] else product
 
     def _review(self, symbol: str, left: list[Any], right: list[Any]) -> None:
         """Finds arithmetic that the algebra of terms reads as something else."""
@@ -151,14 +165,15 @@ class Formula:
         if symbol in ("^", "**") and right[0].degree:
             raise InputError(f"before the |, write an interaction as {left[0]}:{right[0]}")
         if symbol in ("^", "**") and len(left) == 1:
-            raise InputError(f"in a formula, write a power as I({self._code(left[0])}**{right[0]})")
+            raise InputError(
+                f"in a formula, write a power as I({self._product(left[0])}**{right[0]})"
+            )
         for x in own & other if symbol in ("*", ":") else ():
-            square = f"I({self._code(x)}**2)"
+            square = f"I({self.code(x)}**2)"
             self.doubts[f"{x} crossed with itself is only {x}; for a square write {square}"] = {x}
         for x in (x for x in right if symbol == "-" and x not in left and str(x) != "1"):
-            self.doubts[
-                f"- {x} removes no term; for a difference write I(... - {self._code(x)})"
-            ] = set()
+            minuend = [factor.expr for term in left[-1:] for factor in term.factors] or ["1"]
+            self.idle_removals.append((minuend, [factor.expr for factor in x.factors]))
         if symbol == "/":
-            ratio = f"{self._code(left[-1])} / {self._code(right[0])}"
+            ratio = f"{self._product(left[-1])} / {self._product(right[0])}"
             self.doubts[f"{ratio} nests two terms; for a ratio write I({ratio})"] = own | other

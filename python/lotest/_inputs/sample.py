@@ -10,6 +10,7 @@ import pandas as pd
 from .._runtime.errors import InputError
 from .._runtime.wording import plural
 from .arrays import Floats
+from .differences import doubts_about_differences
 from .dummies import Dummies
 from .evaluation import evaluate
 from .expression import Expression
@@ -77,6 +78,7 @@ class Sample:
                 if old != (new := values.cat.categories[0]):
                     self.notes.append(f"No row of {name} has {old}, so its first level is {new}")
         self.warnings += [w for w, on in formula.doubts.items() if all(map(self.is_number, on))]
+        self.warnings += doubts_about_differences(formula, table)
 
     def _sparse(self, name: str, given: Dummies | SparseFrame, kept: Any, formula: Formula) -> Any:
         if formula.expressions[name].is_factor or any(name in own for own in formula.effects):

@@ -8,12 +8,18 @@ namespace {
 
 constexpr double kMaxProvenAlpha = 0.31;  // when leave-three-out fails
 
+bool has_positive_eigenvalue(const NullMoments& moments) {
+  const Vector& values = moments.eigenvalues;
+  return values.size() > 0 &&
+         values.maxCoeff() > std::max(-1e-9 * values.minCoeff(), moments.magnitudes.rounding());
+}
+
 /// The positive parts, largest first and summing to one; equal weights where there are none.
-std::vector<double> weights_from(const Vector& eigenvalues, Index count) {
+std::vector<double> weights_from(const NullMoments& moments, Index count) {
   std::vector<double> weights(count, 1 / real(count));
-  const Vector positive = eigenvalues.reverse().cwiseMax(0.0);
-  const double sum = positive.sum();
-  if (sum > 0) Eigen::Map<Vector>(weights.data(), count) = positive / sum;
+  if (!has_positive_eigenvalue(moments)) return weights;
+  const Vector positive = moments.eigenvalues.reverse().cwiseMax(0.0);
+  Eigen::Map<Vector>(weights.data(), count) = positive / positive.sum();
   return weights;
 }
 
@@ -22,10 +28,10 @@ std::vector<double> weights_from(const Vector& eigenvalues, Index count) {
 FBarNull::FBarNull(NullMoments moments, Index df_num, Index df_denom, const Options& options)
     : moments_(std::move(moments)),
       restricted_(options.restricted),
-      weights_(weights_from(moments_.eigenvalues, df_num)),
+      weights_(weights_from(moments_, df_num)),
       shape_(moments_.plan.uses_fbar ? FBar(weights_, real(df_denom))
                                      : FBar::snedecor(df_num, real(df_denom))) {
-  if (variance() <= 0) {
+  if (variance() <= real(df_num) * square(moments_.magnitudes.rounding())) {
     refuse("y gives a variance estimate of zero: it is at its mean (or zero) on nearly all the ",
            "rows that bear on the hypothesis; the test needs more variation there");
   }
@@ -63,7 +69,8 @@ void FBarNull::annotate(FTestResult& result, const OutcomeUnits& units, double d
   result.null_location = (mean() - scale_) / denominator;
   result.null_scale = scale_ / denominator;
   result.fbar_weights = weights_;
-  result.raw_variance = units.restore(moments_.variance.value, 4);
+  result.raw_variance =
+      units.restore(is_replaced() ? std::min(moments_.variance.value, 0.0) : variance(), 4);
   result.variance_fallback = is_replaced();
   result.failure_share = real(moments_.variance.failing_rows) / real(result.nobs);
   result.demeaned = moments_.demeaned;
@@ -74,11 +81,10 @@ void FBarNull::annotate(FTestResult& result, const OutcomeUnits& units, double d
 }
 
 void FBarNull::add_warnings(FTestResult& result) const {
-  if (moments_.plan.uses_fbar && result.df_num > 1 && !(moments_.eigenvalues.array() > 0).any()) {
+  if (moments_.plan.uses_fbar && result.df_num > 1 && !has_positive_eigenvalue(moments_)) {
     warn(result, WarningCause::other,
          "no estimated F-bar weight is positive, so equal weights are used: the error variances "
-         "are ",
-         "estimated too noisily in this sample; compare with critical=\"signflip\"");
+         "are estimated too noisily in this sample; compare with critical=\"signflip\"");
   }
   if (moments_.high_leverage_rows > 0) {
     warn(result, WarningCause::data, moments_.high_leverage_rows,

@@ -21,7 +21,7 @@ class FBarNull final : public NullDistribution {
   void annotate(FTestResult& result, const OutcomeUnits& units, double denominator) const override;
 
  private:
-  bool is_replaced() const { return !(moments_.variance.value > 0); }
+  bool is_replaced() const { return !moments_.variance.is_positive(moments_.magnitudes); }
   double tail_at(double numerator, double scale) const;
   void add_warnings(FTestResult& result) const;
 

@@ -1,8 +1,18 @@
 #pragma once
 
 #include "plan/plan.hpp"
+#include "runtime/types.hpp"
 
 namespace lotest::detail {
+
+/// The root mean squares of z and e, which tell what is zero but for rounding error. Ties in a
+/// discrete outcome make such zeros, and the order of the rows must not decide their sign.
+struct Magnitudes {
+  double outcome = 1, residual = 1;
+
+  /// Of a product of an outcome and a residual.
+  double rounding() const { return 1e-14 * square(outcome); }
+};
 
 struct VarianceEstimate {
   double value = 0;
@@ -12,12 +22,18 @@ struct VarianceEstimate {
   Index failing_rows = 0;
   bool sampled = false;
   bool converged = true;
+
+  /// The terms of the value are those of `upper`, with a residual for one of the outcomes.
+  bool is_positive(const Magnitudes& sizes) const {
+    return value * sizes.outcome > 1e-11 * upper * sizes.residual;
+  }
 };
 
 /// The leave-out estimates of the null moments of F's numerator.
 struct NullMoments {
   double mean = 0;
   VarianceEstimate variance;
+  Magnitudes magnitudes;
   Vector eigenvalues;  ///< behind the F-bar weights, increasing; empty if they are not wanted
   Index high_leverage_rows = 0;
   bool demeaned = false;

@@ -46,6 +46,7 @@ NullMoments by_rows(const TestProblem& test, const Options& options, const Plan&
 
   NullMoments moments;
   moments.mean = null_mean(problem.leverage_ratio, problem.outcome * problem.residuals);
+  moments.magnitudes = problem.magnitudes();
   moments.high_leverage_rows = (problem.residual_diagonal < kHighLeverage).count();
   Sampling sampling{options.rtol, options.seed, {}, plan.max_sampling_cost};
   if (plan.needs_eigenvalues) {

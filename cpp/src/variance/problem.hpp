@@ -2,6 +2,7 @@
 
 #include "projection/projection.hpp"
 #include "runtime/archive.hpp"
+#include "variance/moments.hpp"
 #include "variance/scaled_rows.hpp"
 
 namespace lotest::detail {
@@ -13,6 +14,10 @@ struct VarianceProblem : ScaledRows {
   explicit VarianceProblem(Reader& in);
   void save(Writer& out) const;
 
+  Magnitudes magnitudes() const {
+    return {std::sqrt((outcome * inverse_scale).square().mean()),
+            std::sqrt((residuals / inverse_scale).square().mean())};
+  }
   /// Whole columns of rho, as the first of a matrix that is widened if need be.
   void correlations(const Indices& columns, Matrix& rho) const;
 

@@ -81,6 +81,7 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
   const bool is_large = n > kManyRows;
   draw_up_to(is_large ? kFirstRows / 2 : kFirstRows, is_large ? kFirstProbes / 4 : kFirstProbes,
              "sampling the variance");
+  const Magnitudes magnitudes = problem.magnitudes();
   VarianceEstimate estimate;
   estimate.sampled = true;
   while (true) {
@@ -92,7 +93,7 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
     estimate.upper = upper.value;
     estimate.upper_stderr = upper.standard_error;
     // Of a negative value only the sign matters, and the replacement has to be precise instead.
-    const bool replaced = !(estimate.value > 0);
+    const bool replaced = !estimate.is_positive(magnitudes);
     const double target = std::abs(estimate.value) * (replaced ? 0.25 : sampling.rtol);
     const double upper_target = sampling.rtol * estimate.upper;
     if (probes.count < kFirstProbes && probes.standard_error > 0.6 * target) {

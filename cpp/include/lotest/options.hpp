@@ -18,7 +18,7 @@ enum class Demean {
 
 /// The distribution behind the critical value.
 enum class Critical {
-  automatic,  ///< signflip with clusters; else F-bar up to 2,000 restrictions, simplified above
+  automatic,  ///< signflip with clusters; else F-bar, or simplified where that is as good
   fbar,
   simplified,  ///< Snedecor's F, which needs no eigenvalues but many restrictions
   signflip     ///< random signs on the clusters' residuals; without clusters, on single rows

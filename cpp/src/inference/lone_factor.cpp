@@ -123,9 +123,9 @@ std::optional<FTestResult> LoneFactor::ftest(const Hypothesis& hypothesis,
   shape.rows = size();
   shape.restrictions = rank;
   shape.is_one_way = true;
-  const Plan plan = make_plan(shape, options);
-  NullMoments moments = one_way_moments(layout_, sums_, rank, options, plan);
+  NullMoments moments = one_way_moments(layout_, sums_, rank, options, make_plan(shape, options));
   moments.demeaned = true;
+  const Plan plan = moments.plan;
   return decide({size(),
                  rank,
                  df(),

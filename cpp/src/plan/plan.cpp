@@ -9,10 +9,11 @@ namespace lotest::detail {
 namespace {
 
 // The leave-out test.
-constexpr Index kQuickExactRows = 3000;  // the exact sum takes two seconds
-constexpr Index kMaxDenseRows = 12'000;  // an n x n array takes a gigabyte
-constexpr Index kMaxForFBar = 2000;      // restrictions, whose eigenvalues take a second
-constexpr Index kFewRestrictions = 200;  // for which the sampled sum's probes alone are too noisy
+constexpr Index kQuickExactRows = 3000;    // the exact sum takes two seconds
+constexpr Index kMaxDenseRows = 12'000;    // an n x n array takes a gigabyte
+constexpr Index kQuickEigenvalues = 2000;  // restrictions, whose eigenvalues take a second
+constexpr Index kMaxEigenvalues = 25'000;  // half an hour, and 10 GB or more
+constexpr Index kFewRestrictions = 200;    // for which the sampled sum's probes alone are too noisy
 
 // The sign-flip test. Costs count the operations of a large matrix product.
 constexpr double kMaxCost = 6e13;            // a quarter of an hour on two cores
@@ -33,8 +34,9 @@ constexpr double kReducedCutoff = 1e-6;  // where it cannot
 Plan plan_leave_out(const Shape& shape, const Options& options) {
   const double n = real(shape.rows);
   Plan plan;
-  plan.uses_fbar = options.critical == Critical::automatic ? shape.restrictions <= kMaxForFBar
-                                                           : options.critical == Critical::fbar;
+  plan.uses_fbar = options.critical != Critical::simplified;
+  plan.may_equalise =
+      options.critical == Critical::automatic && shape.restrictions > kQuickEigenvalues;
   const bool is_free = options.method == Method::automatic;
   if (shape.is_one_way && allows_closed_form(options)) {
     plan.route = Route::kClosedForm;
@@ -47,8 +49,9 @@ Plan plan_leave_out(const Shape& shape, const Options& options) {
   } else {
     plan.doubles = 2.05 * n * n;
   }
-  plan.needs_eigenvalues = plan.uses_fbar || (plan.route == Route::kSampledSum &&
-                                              shape.restrictions <= kFewRestrictions);
+  plan.needs_eigenvalues =
+      plan.uses_fbar ? !plan.may_equalise && shape.restrictions <= kMaxEigenvalues
+                     : plan.route == Route::kSampledSum && shape.restrictions <= kFewRestrictions;
   if (plan.needs_eigenvalues)
     plan.doubles = std::max(plan.doubles, 2 * square(real(shape.restrictions)));
   return plan;
@@ -227,9 +230,12 @@ std::string describe_method(const Plan& plan) {
                             : plan.route == Route::kFormedFlips ? "; flips: on a matrix of clusters"
                             : plan.route == Route::kStudentizedFlips ? "; flips: studentized"
                                                                      : "; flips: by solves";
-  if (plan.route == Route::kClosedForm) return "exact; variance: in closed form";
-  if (plan.route == Route::kExactSum) return "exact; variance: the exact sum over triples";
-  if (plan.route == Route::kSampledSum) return "exact; variance: sampled";
+  const std::string weights =
+      plan.uses_fbar && !plan.needs_eigenvalues ? "; F-bar weights: by Lanczos" : "";
+  if (plan.route == Route::kClosedForm) return "exact; variance: in closed form" + weights;
+  if (plan.route == Route::kExactSum)
+    return "exact; variance: the exact sum over triples" + weights;
+  if (plan.route == Route::kSampledSum) return "exact; variance: sampled" + weights;
   if (plan.centring == Centring::kNone) return "not needed; centring: none" + flips;
   if (plan.centring == Centring::kProbed)
     return by_probes(plan.null_probes) + "; centring: probed" + flips;
@@ -265,6 +271,16 @@ bool allows_closed_form(const Options& options) {
   return options.method != Method::sampled && !options.restricted && options.pair_tol < 0.24 &&
          options.triple_tol < 0.12;
 }
+
+// A sum of n equal weights has the skewness sqrt(8 / n). An excess of 0.07 takes a size of 5% to
+// 5.2%, and one of 1% to 1.15%. A single large weight shows further out than its skewness tells.
+bool suits_equal_weights(Index restrictions, double effective, double largest_share) {
+  return std::sqrt(8 / effective) - std::sqrt(8 / real(restrictions)) < 0.07 &&
+         largest_share < 0.03;
+}
+
+// The basis then takes 400 MB, or less than the sampled variance does.
+Index lanczos_probes(Index size) { return std::clamp<Index>(6'000'000 / size, 4, 16); }
 
 // Both costs are in nanoseconds, roughly. The Gram matrix squares the condition number, so small
 // samples keep the sketch.

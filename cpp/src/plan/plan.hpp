@@ -68,7 +68,8 @@ struct Plan {
   double doubles = 0;  ///< the memory that the route takes, beside the fit's
 
   bool uses_fbar = false;
-  bool needs_eigenvalues = false;
+  bool needs_eigenvalues = false;  ///< all of them; F-bar otherwise takes the leading ones
+  bool may_equalise = false;       ///< F-bar gives way to equal weights, where they suit
   /// Sampling gives way to the exact sum once it expects to cost more than this many triples.
   double max_sampling_cost = std::numeric_limits<double>::infinity();
 
@@ -93,6 +94,11 @@ bool is_negligible(double shift);
 
 bool allows_closed_form(const Options& options);
 
+/// Whether equal weights give nearly F-bar's tail. `effective` equal weights would have its
+/// skewness, and `largest_share` is the largest weight's part in its variance.
+bool suits_equal_weights(Index restrictions, double effective, double largest_share);
+/// For the leading eigenvalues of an operator on vectors of this size.
+Index lanczos_probes(Index size);
 /// Whether the F-bar weights come sooner from the Gram matrix of B's features than from a sketch.
 bool compresses_by_features(Index rows, Index rank, Index features, double row_entries);
 /// Whether B is worth holding as an orthonormal basis.

@@ -138,7 +138,7 @@ Compressed compress(const Nested& nested, const Vector& variances, const Vector&
   const Index rank = nested.tested.rank();
   require_memory((nested.basis == nullptr ? 5.2 : 2) * square(real(rank)),
                  message("a covariance matrix of ", rank, " restrictions"),
-                 "use the leave-out test with critical=\"simplified\", which needs none");
+                 "use the leave-out test with critical=\"auto\", which needs none above 2,000");
   if (nested.basis != nullptr) return compress_by_basis(nested.basis->basis(), variances, vector);
   const Features features(Projection::identity(vector.size()), nested.tested);
   if (!nested.tested.has_identity() &&

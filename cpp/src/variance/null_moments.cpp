@@ -3,6 +3,7 @@
 #include "linalg/eigenvalues.hpp"
 #include "projection/tested_space.hpp"
 #include "variance/exact/exact.hpp"
+#include "variance/leading_eigenvalues.hpp"
 #include "variance/one_way/closed_form.hpp"
 #include "variance/sampled/sampled.hpp"
 
@@ -54,6 +55,10 @@ NullMoments by_rows(const TestProblem& test, const Options& options, const Plan&
         symmetric_eigenvalues(compress(test.nested, problem.variances(), Vector::Zero(n)).matrix);
     sampling.squared_eigenvalues = eigenvalues.squaredNorm();
     if (plan.uses_fbar) moments.eigenvalues = eigenvalues;
+  } else if (plan.uses_fbar) {
+    moments.eigenvalues =
+        leading_eigenvalues([&](const Matrix& block) { return problem.tested.times(block); },
+                            problem.tested.rank(), problem.variances(), plan);
   }
   std::optional<VarianceEstimate> variance;
   if (sampled) variance = sampled_variance(problem, sampling, executor ? executor : run_here);
@@ -62,6 +67,7 @@ NullMoments by_rows(const TestProblem& test, const Options& options, const Plan&
   Options taken = options;
   taken.method = variance ? Method::sampled : Method::exact;
   moments.plan = make_plan(test.shape(), taken);
+  moments.plan.uses_fbar = moments.eigenvalues.size() > 0;
   return moments;
 }
 

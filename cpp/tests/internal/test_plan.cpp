@@ -48,7 +48,8 @@ void variances() {
   shape.restrictions = 2001;
   shape.rows = 3000;
   const Plan exact = make_plan(shape, {});
-  check::that(exact.route == Route::kExactSum && !exact.uses_fbar, "exact, and simplified");
+  check::that(exact.route == Route::kExactSum && exact.may_equalise && !exact.needs_eigenvalues,
+              "exact, without all the eigenvalues");
   check::that(describe(exact).find("about 148 MB") != std::string::npos, "two n x n arrays");
   shape.rows = 3001;
   check::that(std::isfinite(make_plan(shape, {}).max_sampling_cost), "sampling may give way");

@@ -86,8 +86,8 @@ class Settings:
     critical: Critical = option(
         "auto",
         checks.one_of(Critical),
-        '"auto" is "signflip" with clusters; else "fbar" up to 2,000 restrictions and '
-        '"simplified" above. Without clusters, "signflip" flips single rows.',
+        '"auto" is "signflip" with clusters; else "fbar", or "simplified" for over 2,000 '
+        'restrictions of nearly equal weight. Without clusters, "signflip" flips single rows.',
         Flag("the form of the critical value"),
     )
     quantile: Quantile = option(

@@ -4,6 +4,7 @@
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 #include "variance/failure_rules.hpp"
+#include "variance/leading_eigenvalues.hpp"
 
 // Here V = 0. Within a group W = 2 h^2; between two groups of one class W = 2 p p', with p the null
 // leverage, and the variance product is that of the two leave-one-out estimates.
@@ -58,9 +59,20 @@ VarianceEstimate one_way_variance(const OneWayLayout& layout, const std::vector<
   return estimate;
 }
 
-/// The `rank` eigenvalues behind the F-bar weights, in increasing order.
+/// B * block, in the space of groups.
+Matrix less_classes(const OneWayLayout& layout, const Array& share, Matrix block) {
+  const Array u = share.max(0.0).sqrt();
+  parallel_for(block.cols(), [&](Index j) {
+    Array sums = Array::Zero(u.size() + 1);
+    for (Index g = 0; g < u.size(); ++g) sums[layout.class_of[g]] += u[g] * block(g, j);
+    block.col(j).array() -= u * sums(layout.class_of);
+  });
+  return block;
+}
+
+/// The `rank` eigenvalues behind the F-bar weights, in increasing order; none for equal weights.
 Vector one_way_eigenvalues(const OneWayLayout& layout, const std::vector<GroupSums>& sums,
-                           Index rank) {
+                           Index rank, const Plan& plan) {
   Array means(length(sums));  // of the leave-one-out variances
   for (Index g = 0; g < means.size(); ++g) means[g] = sums[g].ze / (layout.size[g] - 1);
   // In the space of groups B = I - u u' within each class, with u^2 the share below.
@@ -73,9 +85,15 @@ Vector one_way_eigenvalues(const OneWayLayout& layout, const std::vector<GroupSu
     if (share[g] <= 0 || members[layout.class_of[g]] > 1) tested.push_back(g);
     class_means[layout.class_of[g]] += share[g] * means[g];
   }
+  if (!plan.needs_eigenvalues) {
+    // The eigenvalues interlace with the means, and so are no further from equal.
+    if (plan.may_equalise && are_nearly_equal(means(tested))) return {};
+    const auto project = [&](const Matrix& block) { return less_classes(layout, share, block); };
+    return leading_eigenvalues(project, rank, means, plan);
+  }
   const Index count = length(tested);
   require_memory(2 * square(real(count)), message("the F-bar weights of ", rank, " restrictions"),
-                 "use critical=\"simplified\", which needs none");
+                 "leave critical at \"auto\", which needs only the leading ones");
   Matrix matrix = Vector(means(tested)).asDiagonal();
   for (Index b = 0; b < count; ++b) {
     for (Index a = 0; a < count; ++a) {
@@ -108,7 +126,8 @@ NullMoments one_way_moments(const OneWayLayout& layout, const std::vector<GroupS
                         std::sqrt(std::abs(products.sum()) / layout.size.sum())};
   moments.variance =
       one_way_variance(layout, sums, leverage_ratio, {options.pair_tol, options.triple_tol});
-  if (plan.uses_fbar) moments.eigenvalues = one_way_eigenvalues(layout, sums, rank);
+  if (plan.uses_fbar) moments.eigenvalues = one_way_eigenvalues(layout, sums, rank, plan);
+  moments.plan.uses_fbar = moments.eigenvalues.size() > 0;
   return moments;
 }
 

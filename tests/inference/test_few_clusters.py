@@ -137,6 +137,38 @@ def test_the_warning_comes_sooner_where_the_null_model_has_leverage(route):
         assert bool(result.warnings) == warns
 
 
+def classes(seed, per_teacher, schools):
+    teacher = np.arange(4 * per_teacher * schools) // per_teacher
+    y = np.random.default_rng(seed).normal(size=len(teacher))
+    return pd.DataFrame({"y": y, "teacher": teacher, "school": teacher // 4})
+
+
+@pytest.mark.parametrize("route", ["dense", "factored", "implicit"])
+def test_few_classes_for_each_teacher_warn_however_even_the_residuals(route):
+    fit = lotest.ols("y ~ 1 | school + teacher", classes(0, 2, schools=60))
+    result = fit_by_route(route, fit, "teacher", None)
+    assert result.effective_clusters > 20
+    # B links a class to the teacher's other by 3/8, and to the school's six others by -1/8.
+    partners = (9 + 6) ** 2 / (81 + 6)
+    [warning] = result.warnings
+    assert f"each tested effect (a cluster is compared with effectively {partners:.1f} " in warning
+
+
+def test_more_classes_or_no_leverage_do_not():
+    for formula, count in (("y ~ 1 | school + teacher", 6), ("y ~ 1 | teacher", 2)):
+        fit = lotest.ols(formula, classes(0, count, schools=40))
+        assert fit.ftest("teacher", critical="signflip").warnings == ()
+
+
+@pytest.mark.parametrize(("treated", "always_warns"), [(6, True), (12, False)])
+def test_few_treated_clusters_warn_in_every_sample(treated, always_warns):
+    X = np.column_stack([np.ones(30), np.arange(30) < treated])
+    outcomes = np.random.default_rng(0).normal(size=(20, 30))
+    results = [lotest.ftest(y, X, columns=[1], critical="signflip") for y in outcomes]
+    assert max(result.effective_clusters for result in results) > 4.5
+    assert all(result.warnings for result in results) == always_warns
+
+
 def test_a_healthy_panel_does_not_warn():
     design = Panel(80, 20, mobility=0.3)
     fit = lotest.ols(design.formula, design.draw(0), cluster="worker")

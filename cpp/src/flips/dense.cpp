@@ -66,8 +66,10 @@ class DenseRoute {
     problem.form = std::make_unique<ExplicitForm>(input_.signs, std::move(form));
     problem.centre = residuals_.dot(blocks_times(layout_, centring, residuals_).col(0));
     problem.information_share = 1 - centring.dot(tested_blocks) / real(input_.nested.tested.rank());
+    problem.tested_traces.resize(layout_.count());
     for (Index g = 0; g < layout_.count(); ++g) {
       const auto l = layout_.rows(eigenvalues_, g).array();
+      problem.tested_traces[g] = (layout_.block(tested_blocks, g).diagonal().array() * l).sum();
       problem.null_leverage +=
           (layout_.block(tested_blocks, g).diagonal().array() * l * (1 - l)).sum();
     }

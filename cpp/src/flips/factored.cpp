@@ -41,15 +41,16 @@ void centre(const FlipInput& input, const Plan& plan, FactoredForm& form, FlipPr
   }
   // The centring's own probes would bias the share.
   if (!is_exact) tested = tested_blocks(2 * simd::kBundleWidth, kShare);
-  double trace = 0;
+  problem.tested_traces.resize(layout.count());
   double kept = 0;
   for (Index g = 0; g < layout.count(); ++g) {
     const auto own = layout.rows(form.clusters.vectors, g).col(0);
     problem.centre += own.dot(layout.block(form.centring, g).lazyProduct(own));
-    trace += layout.block(tested, g).trace();
+    problem.tested_traces[g] = layout.block(tested, g).trace();
     kept +=
         layout.block(tested, g).diagonal().dot(layout.rows(form.clusters.eigenvalues, g).matrix());
   }
+  const double trace = problem.tested_traces.sum();
   problem.null_leverage = 1 - kept / trace;
   problem.information_share = 1 - form.centring.dot(tested) / trace;
 }

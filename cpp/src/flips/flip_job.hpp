@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <memory>
 
 #include "flips/signs.hpp"
@@ -32,6 +33,8 @@ struct FlipProblem {
   /// sum tr(B_gg (I - M0)_gg) / r: the null model's leverage in the tested directions. At zero the
   /// test is exact for symmetric errors.
   double null_leverage = 0;
+  Array tested_traces;  ///< tr(B_gg), unless there is no centring
+  double partners = std::numeric_limits<double>::infinity();  ///< if needs_partners()
   double effective_clusters = 0;
   std::string heaviest;  ///< the clusters that carry most, in words
   bool is_studentized = false, can_studentize = false;

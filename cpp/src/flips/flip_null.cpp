@@ -18,8 +18,17 @@ constexpr double kMaxBias = 0.5;
 constexpr double kVeryFewEffective = 4.5;
 constexpr double kFewEffective = 20;
 constexpr double kNullLeverage = 0.04;
+// Residuals that look even are no comfort in a weak design: those samples reject the most. So these
+// are of the design alone, up to a number of effective clusters that no pair of them can sway.
+constexpr double kFewByDesign = 10;
+constexpr double kFewPartners = 7.5;
+constexpr double kManyEffective = 250;
 
 }  // namespace
+
+bool needs_partners(const FlipProblem& problem) {
+  return problem.null_leverage > kNullLeverage && problem.effective_clusters < kManyEffective;
+}
 
 FlipNull::FlipNull(const FlipProblem& problem, double numerator, const Executor& executor)
     : problem_(problem),
@@ -113,21 +122,34 @@ void FlipNull::annotate(FTestResult& result, const OutcomeUnits& /*units*/,
   add_warnings(result);
 }
 
-std::string FlipNull::few_clusters_warning() const {
-  const bool helps = problem_.can_studentize && !problem_.is_studentized &&
-                     problem_.effective_clusters >= kVeryFewEffective;
-  return message("few clusters carry the test (effectively ",
-                 std::round(10 * problem_.effective_clusters) / 10, " of ", signs_.clusters(),
-                 "), so the p-value may be much too high or too low. The heaviest are ",
-                 problem_.heaviest, ". Check whether the verdict holds without each of them",
-                 helps ? ", and try studentize=True, which keeps the level better here"
-                       : ", and trust only a p-value far from alpha");
+void FlipNull::warn_of_few_clusters(FTestResult& result) const {
+  const double effective = problem_.effective_clusters;
+  const bool helps =
+      problem_.can_studentize && !problem_.is_studentized && effective >= kVeryFewEffective;
+  const char* advice = helps ? "try studentize=True, which keeps the level better here"
+                             : "trust only a p-value far from alpha";
+  const Array& traces = problem_.tested_traces;
+  const bool are_few_by_design =
+      square(traces.sum()) <
+      std::min(kFewByDesign, real(traces.size()) / 2) * traces.square().sum();
+  if (are_few_by_design ||
+      effective < (problem_.null_leverage > kNullLeverage ? kFewEffective : kVeryFewEffective)) {
+    warn(result, WarningCause::few_clusters, "few clusters carry the test (effectively ",
+         std::round(10 * effective) / 10, " of ", signs_.clusters(),
+         "), so the p-value may be much too high or too low. The heaviest are ", problem_.heaviest,
+         ". Check whether the verdict holds without each of them, and ", advice);
+  } else if (problem_.partners < kFewPartners) {
+    warn(result, WarningCause::few_clusters,
+         "few clusters carry each tested effect (a cluster is compared with effectively ",
+         std::round(10 * problem_.partners) / 10,
+         " others), so the p-value may be too low if their variances differ. Pool the data so that "
+         "each effect has more clusters, or ",
+         advice);
+  }
 }
 
 void FlipNull::add_warnings(FTestResult& result) const {
-  if (problem_.effective_clusters <
-      (problem_.null_leverage > kNullLeverage ? kFewEffective : kVeryFewEffective))
-    warn(result, WarningCause::few_clusters, few_clusters_warning());
+  warn_of_few_clusters(result);
   if (problem_.information_share < kLittleInformation) {
     warn(result, WarningCause::few_clusters, "only ",
          std::round(1000 * problem_.information_share) / 10,

@@ -5,6 +5,9 @@
 
 namespace lotest::detail {
 
+/// Whether a warning could depend on the clusters' partners, which take products with B to find.
+bool needs_partners(const FlipProblem& problem);
+
 /// The sign-flip test's null distribution: the centre, plus the value of one flip at random.
 class FlipNull final : public NullDistribution {
  public:
@@ -24,7 +27,7 @@ class FlipNull final : public NullDistribution {
   Index reaching(double value) const;
   double pvalue_of(Index reached) const;
   void add_warnings(FTestResult& result) const;
-  std::string few_clusters_warning() const;
+  void warn_of_few_clusters(FTestResult& result) const;
 
   const FlipProblem& problem_;
   const Signs& signs_;

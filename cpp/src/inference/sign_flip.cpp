@@ -4,6 +4,7 @@
 #include "flips/dense.hpp"
 #include "flips/factored.hpp"
 #include "flips/flip_null.hpp"
+#include "flips/partners.hpp"
 #include "flips/two_factor_flips.hpp"
 #include "inference/decision.hpp"
 #include "runtime/memory.hpp"
@@ -65,6 +66,7 @@ FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
     problem = flip_problem(input, options, plan);
     statistic.plan = plan;
     count_effective_clusters(problem, input.clusters, test.regression.design().rows(), options);
+    if (needs_partners(problem)) problem.partners = typical_partners(input, problem.tested_traces);
     return true;
   };
   const TwoFactors* two = forced == Route::kAutomatic ? fitted.two_factors() : nullptr;

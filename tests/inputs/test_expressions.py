@@ -223,7 +223,7 @@ def test_any_name_can_be_quoted(name, term):
 def test_dots_and_keywords_need_no_quotes(name, term):
     fit = lotest.ols(f"y ~ x1 + {term.format(name)}", D.rename(columns={"x2": name}))
     assert_adds(fit, np.exp(D.x2))
-    assert fit.ftest(term.format(name)).df_num == 1
+    assert fit.wald(term.format(name), "F").df_num == 1
 
 
 def test_index_levels_are_columns():

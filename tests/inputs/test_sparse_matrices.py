@@ -63,7 +63,8 @@ def test_a_row_with_nan_is_dropped(fitted):
     values = DENSE.copy()
     values[[0, 40, 95], [3, 0, 1]] = np.nan
     kept = ~np.isnan(values).any(axis=1)
-    found = fitted("y ~ S:x1", sparse.csc_array(values)).ftest("S:x1")
+    with pytest.warns(lotest.FewClustersWarning, match="few rows carry"):
+        found = fitted("y ~ S:x1", sparse.csc_array(values)).ftest("S:x1")
     assert_same(found, by_hand(D.y[kept], [], [(DENSE * X1)[kept]]))
     assert (found.dropped_missing, found.notes) == (3, ())
 

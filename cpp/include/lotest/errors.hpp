@@ -23,7 +23,7 @@ class LOTEST_API Cancelled : public std::runtime_error {
 enum class WarningCause : std::uint8_t {
   other,
   data,          ///< some rows or columns are not fit for the model
-  few_clusters,  ///< too few clusters, or too large ones, carry the result
+  few_clusters,  ///< too few clusters or rows, or too large clusters, carry the result
   precision,     ///< rounding error may decide the result
   sampling       ///< more flips, draws or probes are needed
 };

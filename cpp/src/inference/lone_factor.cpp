@@ -4,6 +4,7 @@
 #include "projection/checks.hpp"
 #include "projection/orthogonality.hpp"
 #include "variance/fbar_null.hpp"
+#include "variance/heavy_rows.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -118,6 +119,12 @@ std::optional<FTestResult> LoneFactor::ftest(const Hypothesis& hypothesis,
   if (!is_equality) return {};
 
   const Index rank = layout_.size.size() - 1;
+  RowShares shares;
+  for (Index g = 0; g <= rank; ++g) {
+    const double m = layout_.size[g];
+    shares.add(m, 1 / m - layout_.null_leverage[g], 1 - 1 / m, sums_[g].ze, sums_[g].e4);
+  }
+  if (shares.are_few_by_design(rank, df()) || shares.are_few_by_noise()) return {};
   const Index stated = has_intercept_ ? levels_ : levels_ - 1;
   Shape shape;
   shape.rows = size();

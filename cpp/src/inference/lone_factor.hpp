@@ -21,7 +21,8 @@ class LoneFactor {
   Index df() const { return size() - layout_.size.size(); }
   const Indices& dropped_rows() const { return singletons_; }
 
-  /// Empty for any other hypothesis, and for options that need the general route.
+  /// Empty for any other hypothesis, for options that need the general route, and where a few rows
+  /// carry the test, which that route names.
   std::optional<FTestResult> ftest(const Hypothesis& hypothesis, const Options& options) const;
 
   /// Calls use(data) on the regression as it was given.

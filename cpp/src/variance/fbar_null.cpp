@@ -86,6 +86,8 @@ void FBarNull::add_warnings(FTestResult& result) const {
          "no estimated F-bar weight is positive, so equal weights are used: the error variances "
          "are estimated too noisily in this sample; compare with critical=\"signflip\"");
   }
+  if (!moments_.heavy_rows_warning.empty())
+    warn(result, WarningCause::few_clusters, moments_.heavy_rows_warning);
   if (moments_.high_leverage_rows > 0) {
     warn(result, WarningCause::data, moments_.high_leverage_rows,
          " row(s) have leverage above 0.999 but below one, so their leave-out variances are ",

@@ -3,6 +3,7 @@
 #include "linalg/eigenvalues.hpp"
 #include "projection/tested_space.hpp"
 #include "variance/exact/exact.hpp"
+#include "variance/heavy_rows.hpp"
 #include "variance/leading_eigenvalues.hpp"
 #include "variance/one_way/closed_form.hpp"
 #include "variance/sampled/sampled.hpp"
@@ -87,6 +88,7 @@ NullMoments estimate_null_moments(const TestProblem& test, const Options& option
                             ? by_groups(test, *layout, options, plan, demeaned)
                             : by_rows(test, options, plan, demeaned, executor);
   moments.demeaned = demeaned;
+  moments.heavy_rows_warning = heavy_rows_warning(test);
   return moments;
 }
 

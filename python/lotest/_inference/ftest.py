@@ -21,6 +21,7 @@ from .._runtime.signatures import takes_options
 from .._runtime.wording import plural
 from .core import Regression
 from .dropped import unlabelled_count, zero_weight_count
+from .naming import in_row_labels
 from .run import flips_signs, publish, run_ftest
 
 
@@ -79,6 +80,7 @@ def ftest(
     with reporting(settings) as settings:
         regression = Regression.fit(data, settings, restrictions)
         fields = run_ftest(regression, restrictions, settings, clusters)
+    fields["warnings"] = in_row_labels(fields["warnings"], rows_index(y, X))
     fields["dropped_zero_weight"] = zero_weight_count(data)
     fields["dropped_missing"] = unlabelled_count(data, clusters)
     return publish(fields | {"hypothesis": label})

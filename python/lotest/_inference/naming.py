@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._inputs.arrays import Clusters
+from .._inputs.arrays import Clusters, Integers
 from .._inputs.specification import Specification
 from .._runtime.errors import LotestWarning
 
@@ -36,11 +36,19 @@ def in_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, .
         term = model.term_of(int(match[1]))
         return term.pattern.format(term.labels[int(np.argmax(term.columns == int(match[1])))])
 
-    def given_row(match: re.Match[str]) -> str:
-        return f"row {model.rows[int(match[1])]}"
+    return in_row_labels(_reworded(remarks, r"column (\d+) of X", name), model.index, model.rows)
 
-    named = _reworded(remarks, r"column (\d+) of X", name)
-    return _reworded(named, r"\brow (\d+)(?= \(\d+%)", given_row)
+
+def in_row_labels(
+    remarks: Iterable[Remark], index: Any, rows: Integers | None = None
+) -> tuple[Remark, ...]:
+    """By the caller's pandas index, or else by position. `rows` are those that the core saw."""
+
+    def label(match: re.Match[str]) -> str:
+        row = int(match[1]) if rows is None else int(rows[int(match[1])])
+        return f"row {row if index is None else index[[row]].tolist()[0]}"
+
+    return _reworded(remarks, r"\brow (\d+)(?= \(\d+%)", label)
 
 
 def in_factor_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, ...]:

@@ -35,7 +35,7 @@ class DataWarning(LotestWarning):
 
 
 class FewClustersWarning(LotestWarning):
-    """Too few clusters, or too large ones, carry a p-value or a standard error."""
+    """Too few clusters or rows, or too large clusters, carry a p-value or a standard error."""
 
     __module__ = "lotest"
 

@@ -6,9 +6,9 @@
 
 namespace lotest::detail {
 
-/// The three clusters with the largest shares, by the caller's labels: "cluster 7 (41%), ...".
+/// Up to `most` clusters with the largest shares, by the caller's labels: "cluster 7 (41%), ...".
 /// Without labels they are single rows. `rows` are those that were partitioned.
 std::string name_heaviest(const Array& shares, const Partition& clusters, const Indices& rows,
-                          Clusters labels);
+                          Clusters labels, Index most = 3);
 
 }  // namespace lotest::detail

@@ -82,6 +82,7 @@ void bind_options(py::module_& module) {
       .def_readwrite("method", &Options::method)
       .def_readwrite("rtol", &Options::rtol)
       .def_readwrite("seed", &Options::seed)
+      .def_readwrite("difference", &Options::difference)
       .def_readwrite("studentize", &Options::studentize)
       .def_readwrite("flips", &Options::flips)
       .def(

@@ -16,7 +16,8 @@ py::dict to_dict(const FTestResult& r) {
       "dropped_restrictions"_a = r.dropped_restrictions, "failure_share"_a = r.failure_share,
       "restricted"_a = r.restricted, "demeaned"_a = r.demeaned, "critical"_a = r.critical,
       "method"_a = r.method, "plan"_a = r.plan, "exact_ranks"_a = r.exact_ranks,
-      "warnings"_a = r.warnings, "warning_causes"_a = r.warning_causes);
+      "warnings"_a = r.warnings, "warning_causes"_a = r.warning_causes,
+      "differenced_pairs"_a = r.differenced_pairs, "could_difference"_a = r.could_difference);
   if (r.flips == 0) return fields;
   return py::dict(
       **fields, "clusters"_a = r.clusters, "flips"_a = r.flips,

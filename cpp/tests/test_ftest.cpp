@@ -81,6 +81,31 @@ void model_outlives_its_data() {
   }
 }
 
+void pairs_in_differences() {
+  const Sample sample(80, 4);
+  std::vector<Index> pair_of;
+  std::vector<double> differences;  // by row: of y, and of the three slopes
+  for (Index i = 0; i < 80; ++i) pair_of.push_back(i / 2);
+  for (Index i = 0; i < 80; i += 2) {
+    differences.push_back(sample.y[i + 1] - sample.y[i]);
+    for (Index j = 1; j < 4; ++j) differences.push_back(sample.X()(i + 1, j) - sample.X()(i, j));
+  }
+  const lotest::FTestResult expected = lotest::ftest(
+      {{differences.data(), 40, 4}, {&differences[1], 40, 3, 4, 1}}, Hypothesis::zero({1, 2}));
+  lotest::Data data = sample.data();
+  data.factors.emplace_back(pair_of, 40);
+  lotest::Options options;
+  check::that(lotest::ftest(data, Hypothesis::zero({2, 3})).could_difference, "it would help");
+  options.difference = true;
+  const lotest::FTestResult found = lotest::ftest(data, Hypothesis::zero({2, 3}), options);
+  check::close(found.pvalue, expected.pvalue, 1e-9, "pvalue");
+  check::that(found.differenced_pairs == 40 && found.nobs == 80, "the counts");
+  options.clusters = pair_of;
+  check::throws<lotest::InputError>("difference belongs to the leave-out test", [&] {
+    lotest::ftest(data, Hypothesis::zero({2, 3}), options);
+  });
+}
+
 void thread_count() {
   const Sample sample(250, 60);
   const auto hypothesis = Hypothesis::zero({10, 20, 30, 40, 50});
@@ -108,6 +133,7 @@ int main() {
                      {"forms of a hypothesis", forms_of_a_hypothesis},
                      {"strided views", strided_views},
                      {"a model outlives its data", model_outlives_its_data},
+                     {"pairs in differences", pairs_in_differences},
                      {"thread count", thread_count},
                      {"the progress hook cancels", progress_hook_cancels}});
 }

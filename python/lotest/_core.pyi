@@ -78,6 +78,7 @@ class Options:
     seed: int
     flips: int
     studentize: bool
+    difference: bool
     threads: int
     progress: Callable[[str, float], object] | None
     def set_clusters(self, labels: _Integers, second: _Integers | None) -> None: ...

@@ -65,6 +65,8 @@ struct Options {
   Index flips = 999;  ///< of the sign-flip test, which takes every pattern if there are no more
   Clusters second_clusters;  ///< for two-way clustering, which only CR1 takes
   bool studentize = false;   ///< divide the statistic and each flip by its own standard deviation
+  /// For the leave-out test: each untested group of two rows becomes one row, their difference.
+  bool difference = false;
 };
 
 }  // namespace lotest

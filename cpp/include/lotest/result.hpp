@@ -65,6 +65,10 @@ struct FTestResult {
   bool studentized = false;
 
   std::vector<WarningCause> warning_causes;  ///< one for each of `warnings`
+
+  /// Groups of two rows that Options::difference made into one. `nobs` counts both rows.
+  Index differenced_pairs = 0;
+  bool could_difference = false;  ///< that option was off, and would give more power
 };
 
 }  // namespace lotest

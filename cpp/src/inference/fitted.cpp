@@ -1,12 +1,10 @@
 #include "inference/fitted.hpp"
 
-#include "inference/decision.hpp"
+#include "inference/leave_out.hpp"
 #include "inference/sign_flip.hpp"
 #include "projection/checks.hpp"
 #include "projection/two_factors/estimates.hpp"
 #include "runtime/options.hpp"
-#include "variance/fbar_null.hpp"
-#include "variance/null_moments.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -110,12 +108,7 @@ FTestResult Fitted::ftest(const Hypothesis& hypothesis, const Options& options,
   if (lone_factor_) {
     if (auto result = lone_factor_->ftest(hypothesis, options)) return *std::move(result);
   }
-  const TestProblem test(with_leverages(), hypothesis, options);
-  FStatistic statistic = f_statistic(test);
-  NullMoments moments = estimate_null_moments(test, options, executor);
-  statistic.plan = moments.plan;
-  const FBarNull null(std::move(moments), statistic.df_num, statistic.df_denom, options);
-  return decide(statistic, null, options.alpha);
+  return leave_out_test(*this, hypothesis, options, executor);
 }
 
 }  // namespace lotest::detail

@@ -116,6 +116,24 @@ Design::Design(const Design& wider, const Indices& kept, Solver solver)
   }
 }
 
+// A difference has no more leverage than its rows had, so there is nothing to prune. Columns keep
+// their scale, by which the rank of the levels was judged.
+Design::Design(std::shared_ptr<const Design> levels, std::shared_ptr<const Pairs> pairs)
+    : solver_(Solver::kDirect),
+      spans_constant_(levels->spans_constant_),
+      regressors_(pairs->differenced(levels->regressors_)),
+      precision_(levels->precision_),
+      levels_(std::move(levels)),
+      pairs_(std::move(pairs)),
+      constant_(pairs_->differenced(levels_->root_weights_)) {
+  given_rows_ = levels_->given_rows_;
+  lengths_ = levels_->lengths_;
+  root_weights_ = pairs_->root_weights();
+  for (const Index at : pairs_->kept()) rows_.push_back(levels_->rows_[at]);
+  span_ =
+      std::make_unique<Span>(regressors_, root_weights_, solver_, std::vector<bool>(), precision_);
+}
+
 void Design::take_rows(const Design& from, const Indices& kept) {
   require_rows(length(kept), weighted_rows_);
   span_.reset();
@@ -187,6 +205,7 @@ std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis
 }
 
 Regressors Design::regressors_of(const Data& null) const {
+  if (pairs_ != nullptr) return pairs_->differenced(levels_->regressors_of(null));
   Data checked = null;
   const double unused = 0;
   checked.y = {&unused, given_rows_, 0};

@@ -3,6 +3,7 @@
 #include "lotest/hypothesis.hpp"
 #include "lotest/options.hpp"
 #include "projection/nested.hpp"
+#include "projection/pairs.hpp"
 #include "projection/sample.hpp"
 #include "projection/span.hpp"
 
@@ -15,9 +16,15 @@ class Design final : public Sample {
   Design(const Data& data, const Hypothesis* expected, Solver solver);
   /// The same regressors on some of the rows of another design, given by their positions in it.
   Design(const Design& wider, const Indices& kept, Solver solver);
+  /// The same regressors with one row for each of some pairs, for the leave-out test alone. The
+  /// pairs' own columns are then zero.
+  Design(std::shared_ptr<const Design> levels, std::shared_ptr<const Pairs> pairs);
 
+  /// What a column of ones becomes: the root weights, and zero in a difference.
+  const Vector& constant() const { return pairs_ == nullptr ? root_weights_ : constant_; }
   bool spans_constant() const { return spans_constant_; }
   bool demeans(Demean choice) const {
+    if (constant().isZero(0)) return false;
     return choice == Demean::automatic ? spans_constant_ : choice == Demean::always;
   }
 
@@ -57,6 +64,11 @@ class Design final : public Sample {
   Regressors regressors_;
   Precision precision_;
   std::unique_ptr<const Span> span_;
+  // For a design in differences alone.
+  std::shared_ptr<const Design> levels_;
+  std::shared_ptr<const Pairs> pairs_;
+  Vector constant_;
+
   mutable std::shared_ptr<const Design> direct_;
   mutable std::shared_ptr<const NullSpan> last_null_;
 };

@@ -33,6 +33,27 @@ Regression::Regression(std::shared_ptr<const Design> design, const Regression& w
   fit(std::move(values));
 }
 
+// Only rows that stay as they were are centred, and on their own mean. So the result depends
+// neither on the pairs' levels nor on which row of a pair comes first.
+Regression::Regression(const Regression& levels, const std::shared_ptr<const Pairs>& pairs)
+    : design_(std::make_shared<Design>(levels.design_, pairs)),
+      exponent_(levels.exponent_),
+      mean_(levels.mean_),
+      centred_(pairs->differenced(levels.centred_)) {
+  if (const Vector& constant = design_->constant(); !constant.isZero(0)) {
+    const double shift = constant.dot(centred_) / constant.squaredNorm();
+    centred_ -= shift * constant;
+    mean_ += shift;
+  }
+  set_residuals();
+}
+
+void Regression::set_residuals() {
+  residuals_ = design_->residual_maker().times_twice(outcome(design_->spans_constant()));
+  Orthogonality("the model", residuals_.norm(), outcome_length(), design_->span().tolerance())
+      .require(design_->regressors().transposed_times(residuals_));
+}
+
 void Regression::fit(Vector values) {
   if (values.minCoeff() == values.maxCoeff()) {
     refuse("y is constant on the ", values.size(), " rows in use; give an outcome that varies");
@@ -46,9 +67,7 @@ void Regression::fit(Vector values) {
     mean_ += shift;
   }
   centred_ = values.cwiseProduct(root_weights);
-  residuals_ = design_->residual_maker().times_twice(outcome(design_->spans_constant()));
-  Orthogonality("the model", residuals_.norm(), outcome_length(), design_->span().tolerance())
-      .require(design_->regressors().transposed_times(residuals_));
+  set_residuals();
   const double rounding =
       4 * std::numeric_limits<double>::epsilon() * size + 1e-12 * centred_.norm();
   if (residuals_.norm() <= rounding) {
@@ -106,11 +125,11 @@ Matrix Regression::coefficients_and_freedom() const {
 }
 
 Vector Regression::outcome(bool demeaned) const {
-  return demeaned ? centred_ : centred_ + mean_ * design_->root_weights();
+  return demeaned ? centred_ : centred_ + mean_ * design_->constant();
 }
 
 double Regression::outcome_length() const {
-  const double level = design_->spans_constant() ? 0 : mean_ * design_->root_weights().norm();
+  const double level = design_->spans_constant() ? 0 : mean_ * design_->constant().norm();
   return std::hypot(centred_.norm(), level);
 }
 
@@ -124,7 +143,7 @@ Vector Regression::offset(const Nested& nested) const {
 }
 
 Vector Regression::departure(const Nested& nested) const {
-  const Vector& constant = design_->root_weights();
+  const Vector& constant = design_->constant();
   Matrix block(constant.size(), 2);
   block << centred_ - offset(nested), constant;
   const Matrix parts = nested.tested_part(std::move(block));

@@ -6,12 +6,14 @@
 namespace lotest::detail {
 
 /// A design and one outcome. The weighted outcome, divided by a power of two so that its fourth
-/// powers stay in range, is `centred + mean * design.root_weights()`.
+/// powers stay in range, is `centred + mean * design.constant()`.
 class Regression final : public LeastSquares {
  public:
   Regression(std::shared_ptr<const Design> design, VectorView y);
   /// The same outcome, on a design with some of the rows.
   Regression(std::shared_ptr<const Design> design, const Regression& wider);
+  /// The same regression, with one row for each pair.
+  Regression(const Regression& levels, const std::shared_ptr<const Pairs>& pairs);
 
   const Design& design() const { return *design_; }
   const std::shared_ptr<const Design>& shared_design() const { return design_; }
@@ -43,6 +45,7 @@ class Regression final : public LeastSquares {
  private:
   /// Takes the unweighted outcome on the rows in use, less mean_.
   void fit(Vector values);
+  void set_residuals();
   /// Of the outcome as it is projected, to which rounding error is in proportion.
   double outcome_length() const;
 

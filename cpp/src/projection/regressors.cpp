@@ -101,6 +101,25 @@ Regressors Regressors::on_rows(const Indices& kept, Vector& lengths) const {
   return out;
 }
 
+std::vector<RowSet> Regressors::columns_of_size(Index size) const {
+  std::vector<RowSet> sets;
+  for (Index at = 0; at < dense.cols(); ++at) {
+    Indices found;
+    for (Index row = 0; row < rows() && length(found) <= size; ++row) {
+      if (dense(row, at) != 0) found.push_back(row);
+    }
+    if (length(found) == size) sets.push_back({dense_columns[at], std::move(found)});
+  }
+  for (Index at = 0; at < sparse.cols(); ++at) {
+    const auto* first = sparse.innerIndexPtr() + sparse.outerIndexPtr()[at];
+    if (sparse.col(at).nonZeros() == size)
+      sets.push_back({sparse_columns[at], {first, first + size}});
+  }
+  std::sort(sets.begin(), sets.end(),
+            [](const RowSet& a, const RowSet& b) { return a.column < b.column; });
+  return sets;
+}
+
 Sparse Regressors::sparse_combinations(const Sparse& combinations) const {
   const ShortIndices position = positions_of(sparse_columns, cols());
   const Indices chosen = combinations_that_are(true, combinations, position);

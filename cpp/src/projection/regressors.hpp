@@ -6,6 +6,12 @@
 
 namespace lotest::detail {
 
+/// The rows in which a column is not zero.
+struct RowSet {
+  Index column;
+  Indices rows;
+};
+
 /// The columns of a regression on the rows in use, weighted, and of about unit length. Each is
 /// stored dense or sparse, and knows its number among the caller's coefficients.
 struct Regressors {
@@ -24,6 +30,8 @@ struct Regressors {
   /// Some of the rows, in increasing order. Columns are scaled to unit length again, and their
   /// `lengths` multiplied by what they were divided by.
   Regressors on_rows(const Indices& kept, Vector& lengths) const;
+  /// Those that are not zero in exactly so many rows, in the caller's order.
+  std::vector<RowSet> columns_of_size(Index size) const;
   /// The columns of X * combinations that take only sparse columns of X, and the others.
   Sparse sparse_combinations(const Sparse& combinations) const;
   Matrix dense_combinations(const Sparse& combinations) const;

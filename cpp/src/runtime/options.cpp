@@ -13,6 +13,7 @@ const char* leave_out_option(const Options& options) {
     return "this choice of critical";
   if (options.demean != usual.demean) return "demean";
   if (options.restricted) return "restricted";
+  if (options.difference) return "difference";
   if (options.pair_tol != usual.pair_tol) return "pair_tol";
   if (options.triple_tol != usual.triple_tol) return "triple_tol";
   return options.rtol != usual.rtol ? "rtol" : nullptr;

@@ -72,7 +72,7 @@ void FBarNull::annotate(FTestResult& result, const OutcomeUnits& units, double d
   result.raw_variance =
       units.restore(is_replaced() ? std::min(moments_.variance.value, 0.0) : variance(), 4);
   result.variance_fallback = is_replaced();
-  result.failure_share = real(moments_.variance.failing_rows) / real(result.nobs);
+  result.failure_share = real(moments_.variance.failing_rows) / real(moments_.rows);
   result.demeaned = moments_.demeaned;
   result.restricted = restricted_;
   result.critical = moments_.plan.uses_fbar ? "fbar" : "simplified";
@@ -106,7 +106,7 @@ void FBarNull::add_warnings(FTestResult& result) const {
   }
   if (!moments_.variance.converged) {
     warn(result, WarningCause::sampling, "sampling reached its budget of ",
-         sampling_budget(result.nobs), " draws before the variance was known to within rtol",
+         sampling_budget(moments_.rows), " draws before the variance was known to within rtol",
          result.variance_fallback ? ", or surely negative" : "",
          "; go by the range of p-values, or use method=\"exact\"");
   }

@@ -31,6 +31,7 @@ struct VarianceEstimate {
 
 /// The leave-out estimates of the null moments of F's numerator.
 struct NullMoments {
+  Index rows = 0;  ///< with a difference as one
   double mean = 0;
   VarianceEstimate variance;
   Magnitudes magnitudes;

@@ -22,7 +22,7 @@ VarianceProblem variance_problem(const TestProblem& test, const Options& options
             regression.residuals(), rules};
   }
   // Take from y the shortest X beta that meets the hypothesis, and use M + B for M.
-  const Vector& constant = regression.design().root_weights();
+  const Vector& constant = regression.design().constant();
   outcome -= nested.tested_part(regression.offset(nested));
   if (demeaned) outcome -= constant * (constant.dot(outcome) / constant.squaredNorm());
   return {nested.null_maker, nested.tested, outcome, regression.residuals() + departure, rules};
@@ -47,6 +47,7 @@ NullMoments by_rows(const TestProblem& test, const Options& options, const Plan&
   if (!sampled && !executor) require_exact_memory(n);
 
   NullMoments moments;
+  moments.rows = n;
   moments.mean = null_mean(problem.leverage_ratio, problem.outcome * problem.residuals);
   moments.magnitudes = problem.magnitudes();
   moments.high_leverage_rows = (problem.residual_diagonal < kHighLeverage).count();

@@ -42,6 +42,7 @@ _PASSED_AS_THEY_ARE = (
     "seed",
     "flips",
     "studentize",
+    "difference",
 )
 
 

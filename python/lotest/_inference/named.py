@@ -34,7 +34,8 @@ def named_ftest(
         return fields | {"notes": (f"The fit's clusters are not used: {error}.", *fields["notes"])}
     fields = _worded(fields, statement, clusters)
     if clusters is None:
-        fields["notes"] += tuple(independence_notes(statement))
+        if 2 * fields["differenced_pairs"] < fields["nobs"]:  # a pair's errors may be correlated
+            fields["notes"] += tuple(independence_notes(statement))
         fields["warnings"] += statement.model.warnings
     elif clusters.is_adopted:
         fields["notes"] += ("The clusters are adopted from the fit's standard errors.",)

@@ -40,6 +40,8 @@ def run_ftest(
         with RemoteWorkers(settings) as workers:
             fields = regression.ftest(restrictions, settings, clusters, workers)
     fields["notes"] = regression.rank_notes
+    if settings.difference and not fields["differenced_pairs"]:
+        fields["notes"] += ("No untested group has two rows, so nothing was differenced.",)
     if fields["critical"] == "signflip":
         fields["warnings"] = in_labels(fields["warnings"], clusters)
         is_complete = fields["flips"] == 2 ** min(fields["clusters"], 63)

@@ -76,7 +76,7 @@ class FTestResult(Record):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...]
     clusters: int | None = None
-    """Their number. This and the fields below are the sign-flip test's alone."""
+    """Their number. This and the fields up to `centring_bias` are the sign-flip test's alone."""
     cluster_name: str | None = None
     """Empty for labels without a name, and None where single rows are flipped."""
     flips: int | None = None
@@ -96,6 +96,10 @@ class FTestResult(Record):
     effective_clusters: float | None = None
     """How many equally heavy clusters would carry the flips' variance."""
     studentized: bool = False
+    differenced_pairs: int = 0
+    """Groups of two rows that `difference=True` made into one. `nobs` counts both rows."""
+    could_difference: bool = False
+    """Whether `difference=True` would give the leave-out test more power."""
 
     def power(self, explained_variance: float) -> float:
         """The chance of rejecting if the tested terms add this much variance to the fit.

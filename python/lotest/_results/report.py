@@ -133,11 +133,18 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
             f"way give p-values from {format_pvalue(low)} to {format_pvalue(high)}.{doubt}"
         )
     yield from dropped_remarks(result)
+    if pairs := result["differenced_pairs"]:
+        yield f"Took the difference within {plural(pairs, 'untested group')} of two rows."
     if share := result["failure_share"]:
         yield (
             f"{100 * share:.3g}% of the rows cause a leave-three-out failure (as in groups of two "
             "or three). Their variances are overestimated, so the test is "
             f"{'slightly ' if share < 0.15 else ''}conservative."
+        )
+    if result["could_difference"]:
+        yield (
+            "Untested groups of two rows cost this test power. For the same F with more power, use "
+            "difference=True (--difference in the shell)."
         )
     if result["restricted"]:
         yield "The null was imposed on the variance estimates, which is conservative."

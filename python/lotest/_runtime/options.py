@@ -76,6 +76,14 @@ class Settings:
         "level better where each tested effect has few clusters.",
         Flag("studentize the sign flips"),
     )
+    difference: bool = option(
+        False,
+        checks.flag,
+        "Make each untested group of two rows into one row, their difference. F stays the same, "
+        "and the leave-out test gains power in two-period panels.",
+        Flag("test groups of two rows in differences"),
+        leave_out_only=True,
+    )
     demean: Demean = option(
         "auto",
         checks.auto_or_flag,

@@ -1,0 +1,69 @@
+#include "inference/leave_out.hpp"
+
+#include "inference/decision.hpp"
+#include "variance/fbar_null.hpp"
+#include "variance/null_moments.hpp"
+
+namespace lotest::detail {
+namespace {
+
+Pairs pairs_of(const TestProblem& test) {
+  const Design& design = test.regression.design();
+  return {design, design.regressors(), test.nested.null_maker};
+}
+
+/// Whether untested pairs hold a twentieth of the tested leverage.
+bool could_difference(const TestProblem& test) {
+  const Pairs pairs = pairs_of(test);
+  const Array leverages = test.nested.tested.diagonal();
+  double held = 0;
+  for (Index row = 0; row < leverages.size(); ++row)
+    held += pairs.contains(row) ? leverages[row] : 0;
+  return held > 0.05 * leverages.sum();
+}
+
+FTestResult run_test(const TestProblem& test, FStatistic statistic, const Options& options,
+                     const Executor& executor) {
+  NullMoments moments = estimate_null_moments(test, options, executor);
+  statistic.plan = moments.plan;
+  const FBarNull null(std::move(moments), statistic.df_num, statistic.df_denom, options);
+  FTestResult result = decide(statistic, null, options.alpha);
+  result.could_difference = !options.difference && result.failure_share > 0 &&
+                            statistic.plan.route != Route::kClosedForm && could_difference(test);
+  return result;
+}
+
+/// Empty where there are no pairs.
+std::optional<FTestResult> in_differences(const Regression& regression,
+                                          const Hypothesis& hypothesis, const Options& options,
+                                          const Executor& executor) {
+  std::optional<TestProblem> test(std::in_place, regression, hypothesis, options);
+  const FStatistic levels = f_statistic(*test);
+  const auto pairs = std::make_shared<const Pairs>(pairs_of(*test));
+  if (pairs->count() == 0) return {};
+  test.reset();
+  const Regression differences(regression, pairs);
+  test.emplace(differences, hypothesis, options);
+  // The result counts the caller's rows, and keeps their units.
+  FStatistic statistic = f_statistic(*test);
+  statistic.nobs = levels.nobs;
+  statistic.dropped_rows = levels.dropped_rows;
+  statistic.units = levels.units;
+  FTestResult result = run_test(*test, std::move(statistic), options, executor);
+  result.differenced_pairs = pairs->count();
+  return result;
+}
+
+}  // namespace
+
+FTestResult leave_out_test(const Fitted& fitted, const Hypothesis& hypothesis,
+                           const Options& options, const Executor& executor) {
+  if (options.difference) {
+    if (auto result = in_differences(fitted.regression(), hypothesis, options, executor))
+      return *std::move(result);
+  }
+  const TestProblem test(fitted.with_leverages(), hypothesis, options);
+  return run_test(test, f_statistic(test), options, executor);
+}
+
+}  // namespace lotest::detail

@@ -148,3 +148,12 @@ def test_a_null_model_may_have_two_large_factors(past_the_limit):
     assert result.pvalue_range[0] - 0.05 < result.classical_pvalue < result.pvalue_range[1] + 0.05
     with pytest.raises(lotest.InputError, match=r'limit of 25,?000.*method at "auto"'):
         past_the_limit.ftest("x1", cluster="worker", method="exact")
+
+
+def test_the_refusal_of_a_large_leave_out_test_names_one_that_runs():
+    rng, worker = np.random.default_rng(0), np.arange(150_000) // 5
+    data = {"y": rng.normal(size=150_000), "worker": worker}
+    fit = lotest.ols("y ~ 1 | worker + firm", data | {"firm": rng.integers(27_000, size=150_000)})
+    with pytest.raises(lotest.InputError, match=r'past the limit.*critical="signflip"'):
+        fit.ftest("firm")
+    assert fit.ftest("firm", critical="signflip", flips=20).df_num > 25_000

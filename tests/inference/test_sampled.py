@@ -13,6 +13,8 @@ import lotest
 import panels
 from lotest.simulate import Continuous, Panel
 
+pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
+
 DESIGNS = {
     "continuous": lambda: designs.continuous(1, n=150, m=50, r=35),
     "few_restrictions": lambda: designs.general(2, n=200, m=40, r=3),
@@ -150,8 +152,10 @@ def test_the_range_of_pvalues_is_that_of_two_standard_errors_of_the_variance():
 @pytest.mark.parametrize("replaced", [False, True])
 def test_the_standard_error_is_that_of_the_variance_in_use(replaced):
     """Over seeds the scores have mean 0 and mean square 1, to four Monte Carlo errors."""
-    # Far from zero, the sign of the estimate is settled by the first draws.
-    sample = Continuous(60, r2=0.9).draw(1) if replaced else designs.continuous(n=60, m=20, r=12)
+    # Far from zero, the sign of the estimate is settled by the first draws. With fewer rows they
+    # would take in every row, and the replacement would be exact.
+    sample = Continuous(260, m=130, r=100, r2=0.999).draw(0)
+    sample = sample if replaced else designs.continuous(n=60, m=20, r=12)
     exact, count = checks.ftest(*sample), 200
     assert exact.variance_fallback == replaced
     results = [checks.ftest(*sample, method="sampled", rtol=0.5, rng=seed) for seed in range(count)]
@@ -166,4 +170,38 @@ def test_a_variance_just_below_zero_is_replaced_at_the_end_of_the_budget():
         result = lotest.ftest(*sample, method="sampled", rtol=0.05)
     assert any("budget" in str(warning.message) for warning in caught)
     assert result.variance_fallback
-    assert_estimates(result, checks.ftest(*sample), 0.05)
+    checks.assert_close(result, checks.ftest(*sample), ("null_variance",))  # every row is drawn
+
+
+def test_the_standard_error_covers_where_a_few_rare_rows_matter():
+    """Movers on rare routes: three rows hold half of the variance."""
+    rng = np.random.default_rng(0)
+    size = rng.lognormal(0, 1.3, 30)
+    origin = rng.choice(30, 3500, p=size / size.sum())
+    to = (origin + rng.choice([-1, 1], 3500) * rng.geometric(0.15, 3500)) % 30
+    origin, to = origin[origin != to], to[origin != to]
+    n = len(to)
+    years, place, parent = rng.integers(1, 23, n), rng.normal(0, 0.15, 30), rng.random(n)
+    y = 45 + rng.normal(0, 4, 30)[origin] + rng.normal(0, 4, 30)[to] + 30 * parent
+    y += years * (place[to] - place[origin]) + rng.normal(size=n) * (20 + 8 * parent)
+    data = {"y": y, "parent": parent, "origin": origin, "to": to, "years": years}
+    fit = lotest.ols("y ~ parent + C(to):years + C(origin):years | origin^to", data)
+    null = "y ~ parent | origin^to"
+    exact = fit.ftest(null=null, method="exact").null_variance
+    runs = [fit.ftest(null=null, method="sampled", rng=seed) for seed in range(80)]
+    assert np.mean([abs(r.null_variance - exact) < 2 * r.variance_stderr for r in runs]) > 0.88
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1 | person + cell", "y ~ C(person) | cell + club"])
+def test_the_failures_of_small_groups_are_counted_and_not_sampled(formula):
+    rng = np.random.default_rng(0)
+    person = np.repeat(np.arange(1000), rng.choice([2, 3, 3, 5], 1000))
+    y = np.exp(rng.normal(size=1000)[person] + rng.normal(size=len(person)))
+    data = {"y": y, "person": person, "cell": rng.integers(30, size=len(person))}
+    data["club"] = np.minimum(rng.permutation(len(person)) // 3, 20)  # 20 clubs of three rows
+    fit = lotest.ols(formula, data)
+    exact = fit.ftest("cell", method="exact").failure_share
+    for seed in range(8):
+        found = fit.ftest("cell", method="sampled", rtol=0.2, rng=seed)
+        assert found.failure_share == pytest.approx(exact, abs=0.002)
+    assert f"About {exact:.0%} of the rows" in found.summary()

@@ -52,7 +52,8 @@ void require_direct_room(Index columns) {
                                       " fixed-effect columns beside the largest factor");
   const char* fix =
       "the sign-flip test needs none: give clusters, as in ftest(\"firm\", cluster=\"worker\"), "
-      "and leave method at \"auto\"; or merge rare levels, or test a subsample";
+      "or critical=\"signflip\" for independent rows, and leave method at \"auto\"; or merge rare "
+      "levels, or test a subsample";
   if (columns > kMaxInverse) {
     refuse(purpose, " is past the limit of ", kMaxInverse, " (it would need ",
            (columns * columns * 8 + 999'999'999) / 1'000'000'000, " GB); ", fix);

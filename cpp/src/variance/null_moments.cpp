@@ -51,7 +51,8 @@ NullMoments by_rows(const TestProblem& test, const Options& options, const Plan&
   moments.mean = null_mean(problem.leverage_ratio, problem.outcome * problem.residuals);
   moments.magnitudes = problem.magnitudes();
   moments.high_leverage_rows = (problem.residual_diagonal < kHighLeverage).count();
-  Sampling sampling{options.rtol, options.seed, {}, plan.max_sampling_cost};
+  Sampling sampling{options.rtol, options.seed, {}, plan.max_sampling_cost, {}};
+  if (sampled) sampling.groups_of_three = test.regression.design().regressors().columns_of_size(3);
   if (plan.needs_eigenvalues) {
     const Vector eigenvalues =
         symmetric_eigenvalues(compress(test.nested, problem.variances(), Vector::Zero(n)).matrix);

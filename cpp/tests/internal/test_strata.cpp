@@ -32,7 +32,25 @@ void has_no_bias() {
   check::that(variances.mean() < 0.1 / 22 / 2, "under half the variance of independent draws");
 }
 
+void heavy_items_take_whole_strata() {
+  Array chances = Array::Constant(1000, 0.6 / 997);
+  chances[500] = 0.3;
+  chances[7] = 0.09;
+  chances[900] = 0.01;
+  const auto [heavy, cumulative] = share_strata(chances, 64);
+  check::that(heavy == Indices{500, 7, 900}, "the heavy items, largest first");
+  check::that(cumulative[1] == 14 && cumulative[2] == 18 && cumulative[3] == 19, "their strata");
+  check::that(cumulative[3 + 501] == cumulative[3 + 500], "and no second share");
+  check::close(cumulative[4] - cumulative[3], 45.0 / 997, 1e-12, "the share of another item");
+  check::close(cumulative.back(), 64, 1e-12, "the whole");
+  for (const Index count : {1, 3, 64, 200}) {
+    const Shares even = share_strata(Array::Ones(count), 64);
+    check::that(even.cumulative.back() - even.cumulative.end()[-2] >= 32.0 / real(count),
+                "the last item keeps half its chance");
+  }
+}
+
 const Suite kSuite("strata",
-                   {{"fills_every_stratum", fills_every_stratum}, {"has_no_bias", has_no_bias}});
+                   {{"heavy items take whole strata", heavy_items_take_whole_strata}, {"fills_every_stratum", fills_every_stratum}, {"has_no_bias", has_no_bias}});
 
 }  // namespace lotest::detail::test_strata

@@ -136,8 +136,11 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
     if pairs := result["differenced_pairs"]:
         yield f"Took the difference within {plural(pairs, 'untested group')} of two rows."
     if share := result["failure_share"]:
+        percent = f"{100 * share:.3g}"
+        if result["method"] == "sampled":  # failures that no group shows are estimated
+            percent = f"About {float(f'{100 * share:.2g}'):g}"
         yield (
-            f"{100 * share:.3g}% of the rows cause a leave-three-out failure (as in groups of two "
+            f"{percent}% of the rows cause a leave-three-out failure (as in groups of two "
             "or three). Their variances are overestimated, so the test is "
             f"{'slightly ' if share < 0.15 else ''}conservative."
         )

@@ -4,7 +4,6 @@
 #include "runtime/memory.hpp"
 #include "runtime/random.hpp"
 #include "variance/sampled/row_estimate.hpp"
-#include "variance/sampled/strata.hpp"
 
 namespace lotest::detail {
 
@@ -57,8 +56,11 @@ auto signs_in(const std::vector<std::uint16_t>& bits, Index j) {
 
 }  // namespace
 
-SampleJob::SampleJob(VarianceProblem problem, std::uint64_t seed)
-    : problem_(std::move(problem)), seed_(seed), strong_(find_strong_pairs(problem_)) {
+SampleJob::SampleJob(VarianceProblem problem, const std::vector<RowSet>& groups_of_three,
+                     Index strata, std::uint64_t seed)
+    : problem_(std::move(problem)),
+      seed_(seed),
+      strong_(find_strong_pairs(problem_, groups_of_three)) {
   const VarianceProblem& p = problem_;
   const auto outcome = [&](Index /*j*/) { return p.outcome * p.inverse_scale; };
   const Array vz = Images(p, outcome).skew(0) * p.inverse_scale;
@@ -71,24 +73,24 @@ SampleJob::SampleJob(VarianceProblem problem, std::uint64_t seed)
   blocks = select_columns(blocks, small);
   guesses_ = guess_within_blocks(p, blocks, vz);
   known_part_ = (vz.square() * p.outcome * p.residuals).sum() + guesses_.sum();
-  set_chances(vz, blocks);
+  shares_ = share_strata(row_chances(vz, blocks), strata);
 }
 
 SampleJob::SampleJob(Reader& in) : problem_(in) {
-  in.read(seed_, strong_.sound, strong_.has_unsound_pair, cumulative_, guesses_);
+  in.read(seed_, strong_.sound, strong_.fails, shares_.heavy, shares_.cumulative, guesses_);
 }
 
 void SampleJob::save(Writer& out) const {
   out.write(int{kSamples});
   problem_.save(out);
-  out.write(seed_, strong_.sound, strong_.has_unsound_pair, cumulative_, guesses_);
+  out.write(seed_, strong_.sound, strong_.fails, shares_.heavy, shares_.cumulative, guesses_);
 }
 
-Index SampleJob::rows_with_unsound_pair() const {
-  return std::count(strong_.has_unsound_pair.begin(), strong_.has_unsound_pair.end(), 1);
+Index SampleJob::known_failures() const {
+  return std::count(strong_.fails.begin(), strong_.fails.end(), 1);
 }
 
-void SampleJob::set_chances(const Array& vz, const Sparse& blocks) {
+Array SampleJob::row_chances(const Array& vz, const Sparse& blocks) const {
   // A row's terms are about its own size times its reach: its partners' sizes, weighted by U and
   // V^2. What the guesses miss of them grows with its links beyond its block. Probes estimate both
   // for all rows at once, and the smaller shares guard against their noise.
@@ -121,10 +123,8 @@ void SampleJob::set_chances(const Array& vz, const Sparse& blocks) {
   const auto shares = [](const Array& weights) -> Array {
     return weights / std::max(weights.sum(), 1e-300);
   };
-  const Array chances = 0.65 * shares(size.sqrt() * link * reach) + 0.25 * shares(size * reach) +
-                        0.06 * shares(size * p.leverage_ratio) + 0.04 / real(n);
-  cumulative_.assign(1, 0);
-  std::partial_sum(chances.begin(), chances.end(), std::back_inserter(cumulative_));
+  return 0.65 * shares(size.sqrt() * link * reach) + 0.25 * shares(size * reach) +
+         0.06 * shares(size * p.leverage_ratio) + 0.04 / real(n);
 }
 
 std::vector<double> SampleJob::run(Index task) const {
@@ -153,24 +153,28 @@ std::vector<double> SampleJob::draw_probes(Index task) const {
 std::vector<double> SampleJob::draw_rows(Index first) const {
   const VarianceProblem& p = problem_;
   std::vector<double> results;
+  const auto& [heavy, cumulative] = shares_;
   RowScratch scratch;
   for (Index drawn = 0; drawn < kRowsInTask;) {
     Indices rows(p.size() > 30'000 && p.residual_maker.dense_width() < 32 ? 4 : kRowsInTask);
     std::vector<double> uniforms;
+    std::vector<double> weights;
     for (Index& row : rows) {
       const Index draw = first + drawn + length(uniforms);
-      const double point = stratified_point(draw, seed_) * cumulative_.back();
-      row = std::upper_bound(cumulative_.begin() + 1, cumulative_.end() - 1, point) -
-            cumulative_.begin() - 1;
-      const double place = (point - cumulative_[row]) / (cumulative_[row + 1] - cumulative_[row]);
-      uniforms.push_back(std::min(place, 1 - 1e-12));
+      const double point = stratified_point(draw, seed_) * cumulative.back();
+      const Index at = std::upper_bound(cumulative.begin() + 1, cumulative.end() - 1, point) -
+                       cumulative.begin() - 1;
+      const double share = cumulative[at + 1] - cumulative[at];
+      row = at < length(heavy) ? heavy[at] : at - length(heavy);
+      uniforms.push_back(std::min((point - cumulative[at]) / share, 1 - 1e-12));
+      weights.push_back(cumulative.back() / share);
     }
     const auto estimates = estimate_rows(p, strong_.sound, rows, uniforms, scratch);
     for (Index at = 0; at < length(rows); ++at, ++drawn) {
       const Index i = rows[at];
       const RowEstimate& row = estimates[at];
-      const double weight = cumulative_.back() / (cumulative_[i + 1] - cumulative_[i]);
-      const bool is_new_failure = row.fails && strong_.has_unsound_pair[i] == 0;
+      const double weight = weights[at];
+      const bool is_new_failure = row.fails && strong_.fails[i] == 0;
       results.insert(results.end(), {weight * (row.excess - guesses_[i]), weight * row.upper,
                                      is_new_failure ? weight : 0});
     }

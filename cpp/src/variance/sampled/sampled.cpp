@@ -49,7 +49,9 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
   };
   if (is_too_dear(kFirstRows, kFirstProbes)) return {};
   const Recycling recycling;
-  const SampleJob job(problem, sampling.seed);
+  const bool is_large = n > kManyRows;
+  const Index first_rows = is_large ? kFirstRows / 2 : kFirstRows;
+  const SampleJob job(problem, sampling.groups_of_three, first_rows / 2, sampling.seed);
   struct {
     std::vector<double> excess, upper, failures, probes;
   } drawn;
@@ -78,9 +80,7 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
     return !tasks.empty();
   };
 
-  const bool is_large = n > kManyRows;
-  draw_up_to(is_large ? kFirstRows / 2 : kFirstRows, is_large ? kFirstProbes / 4 : kFirstProbes,
-             "sampling the variance");
+  draw_up_to(first_rows, is_large ? kFirstProbes / 4 : kFirstProbes, "sampling the variance");
   const Magnitudes magnitudes = problem.magnitudes();
   VarianceEstimate estimate;
   estimate.sampled = true;
@@ -122,7 +122,7 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
   }
   const double failures = stratified_mean(drawn.failures, sampling.seed).value;
   estimate.failing_rows =
-      std::min(n, job.rows_with_unsound_pair() + static_cast<Index>(std::ceil(failures)));
+      std::min(n, job.known_failures() + static_cast<Index>(std::ceil(failures)));
   return estimate;
 }
 

@@ -4,6 +4,7 @@
 #include <limits>
 #include <optional>
 
+#include "projection/regressors.hpp"
 #include "runtime/job.hpp"
 #include "variance/moments.hpp"
 #include "variance/problem.hpp"
@@ -18,6 +19,7 @@ struct Sampling {
   std::optional<double> squared_eigenvalues;
   /// Sampling gives up once it expects to cost more than this many triples of the exact sum.
   double max_cost = std::numeric_limits<double>::infinity();
+  std::vector<RowSet> groups_of_three;  ///< whose failures are counted, and not sampled
 };
 
 /// The most rows, and the most probes, drawn for a sample of this size.

@@ -1,5 +1,6 @@
 #include "variance/sampled/strata.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "runtime/random.hpp"
@@ -42,6 +43,34 @@ double stratified_point(Index draw, std::uint64_t seed) {
   if (draw < 2) return point_in(1, parity, seed);
   const Index stratum = halved_by(draw / 2);
   return point_in(half_with(point_in(stratum, parity, seed), stratum) ^ 1, parity, seed);
+}
+
+Shares share_strata(Array chances, Index strata) {
+  chances *= real(strata) / chances.sum();
+  Indices candidates;
+  for (Index item = 0; item < chances.size(); ++item) {
+    if (chances[item] >= 0.25) candidates.push_back(item);
+  }
+  std::stable_sort(candidates.begin(), candidates.end(),
+                   [&](Index a, Index b) { return chances[a] > chances[b]; });
+  Shares shares{{}, {0}};
+  double taken = 0;
+  double others = real(strata);
+  for (const Index item : candidates) {
+    // The other items keep at least half their chance, and one stratum.
+    const double own = std::max(1.0, std::floor(0.75 * chances[item]));
+    others -= chances[item];
+    if (taken + own + std::max(1.0, others / 2) > real(strata) ||
+        length(shares.heavy) + 1 == chances.size())
+      break;
+    taken += own;
+    chances[item] = 0;
+    shares.heavy.push_back(item);
+    shares.cumulative.push_back(taken);
+  }
+  const double scale = (real(strata) - taken) / chances.sum();
+  for (const double chance : chances) shares.cumulative.push_back(taken += scale * chance);
+  return shares;
 }
 
 SampleMean stratified_mean(const std::vector<double>& values, std::uint64_t seed) {

@@ -25,7 +25,7 @@ void for_each_candidate(Indices& rows, const Array& bound, const Visit& visit) {
 class Search {
  public:
   explicit Search(const VarianceProblem& problem) : p_(problem), by_column_(problem.size()) {
-    found_.has_unsound_pair.resize(problem.size());
+    found_.fails.resize(problem.size());
   }
 
   /// Compares rows[at] with the `count` rows after it, or puts it down for a whole column.
@@ -70,7 +70,7 @@ class Search {
     if (p_.is_sound(i, j, rho)) {
       found_.sound.push_back({std::min(i, j), std::max(i, j), rho});
     } else {
-      found_.has_unsound_pair[i] = found_.has_unsound_pair[j] = 1;
+      found_.fails[i] = found_.fails[j] = 1;
     }
   }
 
@@ -80,9 +80,41 @@ class Search {
   std::mutex mutex_;
 };
 
+void mark_unsound_triples(const VarianceProblem& p, const std::vector<RowSet>& groups,
+                          StrongPairs& found) {
+  const auto rho = [&](Index i, Index j) {
+    return p.residual_maker.entry(i, j) * p.inverse_scale[i] * p.inverse_scale[j];
+  };
+  const auto check = [&](Index i, Index j, Index k) {
+    std::vector<char>& fails = found.fails;
+    if (fails[i] != 0 && fails[j] != 0 && fails[k] != 0) return;
+    const double ij = rho(i, j);
+    const double ik = rho(i, k);
+    const double jk = rho(j, k);
+    if (p.is_sound(i, j, ij) && p.is_sound(i, k, ik) && p.is_sound(j, k, jk) &&
+        !p.rules.is_sound_triple(p.diagonal_product(i, j, k), triple_determinant(ij, ik, jk)))
+      fails[i] = fails[j] = fails[k] = 1;
+    Run::poll();
+  };
+  for (const RowSet& group : groups) check(group.rows[0], group.rows[1], group.rows[2]);
+
+  // A row with a tiny M_ii can be suspect with all others, so only near ones in the list are tried.
+  constexpr Index kMaxPartners = 8;
+  std::vector<std::pair<Index, Index>> links;
+  for (const StrongPair& pair : found.sound)
+    links.insert(links.end(), {{pair.first, pair.second}, {pair.second, pair.first}});
+  std::sort(links.begin(), links.end());
+  for (Index a = 0; a < length(links); ++a) {
+    const Index end = std::min(a + kMaxPartners, length(links));
+    for (Index b = a + 1; b < end && links[b].first == links[a].first; ++b)
+      check(links[a].first, links[a].second, links[b].second);
+  }
+}
+
 }  // namespace
 
-StrongPairs find_strong_pairs(const VarianceProblem& problem) {
+StrongPairs find_strong_pairs(const VarianceProblem& problem,
+                              const std::vector<RowSet>& groups_of_three) {
   // I - M is positive semidefinite, so rho_ij^2 <= k_i k_j with k = (1 - M_ii) / M_ii. Between
   // blocks the same holds for what is left of it without its block-diagonal part.
   const Projection::Blocks blocks = problem.residual_maker.subtracted_blocks();
@@ -103,7 +135,9 @@ StrongPairs find_strong_pairs(const VarianceProblem& problem) {
   Indices counts;
   for_each_candidate(rows, between, [&](Index /*at*/, Index count) { counts.push_back(count); });
   parallel_for(length(counts), [&](Index at) { search.compare(rows, at, counts[at]); });
-  return search.finish();
+  StrongPairs found = search.finish();
+  mark_unsound_triples(problem, groups_of_three, found);
+  return found;
 }
 
 }  // namespace lotest::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "projection/regressors.hpp"
 #include "variance/problem.hpp"
 
 namespace lotest::detail {
@@ -10,11 +11,13 @@ struct StrongPair {
 };
 
 struct StrongPairs {
-  std::vector<StrongPair> sound;       ///< every suspect pair that is sound
-  std::vector<char> has_unsound_pair;  ///< for each row
+  std::vector<StrongPair> sound;  ///< every suspect pair that is sound
+  std::vector<char> fails;        ///< for each row, whether it is known to cause a failure
 };
 
-/// Finds all the suspect pairs from bounds on the diagonal, without looking at every pair.
-StrongPairs find_strong_pairs(const VarianceProblem& problem);
+/// Finds all the suspect pairs from bounds on the diagonal, without looking at every pair. The
+/// failures are those of unsound pairs, of the groups, and of triples with two suspect pairs.
+StrongPairs find_strong_pairs(const VarianceProblem& problem,
+                              const std::vector<RowSet>& groups_of_three);
 
 }  // namespace lotest::detail

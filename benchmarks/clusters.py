@@ -11,7 +11,17 @@ import pyfixest
 import lotest
 from cluster_designs import DESIGNS, MORE_DESIGNS, unequal_clusters
 from lotest.simulate import Continuous, Panel
-from measure import THREADS, best_of, header, in_new_process, main, peak_bytes, row, seconds
+from measure import (
+    THREADS,
+    best_of,
+    header,
+    in_new_process,
+    main,
+    peak_bytes,
+    percent,
+    row,
+    seconds,
+)
 from speed import gemm
 
 ALL_DESIGNS = DESIGNS | MORE_DESIGNS
@@ -52,12 +62,11 @@ def warned(name, effect, seed):
     test = partial(test, critical="signflip", cluster=cluster, rng=seed, threads=1, progress=False)
     result = test()
     studentized = test(studentize=True).reject if re.search(STUDENTIZED, name) else np.nan
-    warns = any("few clusters" in warning for warning in result.warnings)
-    return result.reject, warns, result.effective_clusters, studentized
+    return result.reject, bool(result.warnings), result.effective_clusters, studentized
 
 
 def few_clusters(null_draws=2000, power_draws=500):
-    titles = ("Size", "Size without a warning", "Warns", "Median effective clusters")
+    titles = ("Size", "Has no warning", "Size among those", "Median effective clusters")
     header("Design; clusters", *titles, "Size, studentized", "Power, plain and studentized")
     with ProcessPoolExecutor(THREADS) as pool:
 
@@ -67,7 +76,8 @@ def few_clusters(null_draws=2000, power_draws=500):
 
         for name in ALL_DESIGNS:
             rejects, warns, effective, studentized = simulate(name, 0, null_draws)
-            cells = [f"{100 * own.mean():.1f}" for own in (rejects, rejects * (1 - warns), warns)]
+            cells = [f"{100 * own.mean():.1f}" for own in (rejects, 1 - warns)]
+            cells.append(percent(rejects[warns == 0]))
             cells += [f"{np.median(effective):.1f}", "", ""]
             if re.search(STUDENTIZED, name):
                 powers = 100 * simulate(name, 1, power_draws).mean(axis=1)

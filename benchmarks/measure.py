@@ -66,6 +66,15 @@ def in_new_process(function, *arguments, path=None):
     return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))
 
 
+def percent(events, digits=1):
+    """How many of some draws are true, with the Monte Carlo error. Empty if there are none."""
+    if not len(events):
+        return ""
+    share = sum(events) / len(events)
+    error = (share * (1 - share) / len(events)) ** 0.5
+    return f"{100 * share:.{digits}f} ± {100 * error:.{digits}f}"
+
+
 def row(*cells):
     print("|", " | ".join(cells), "|", flush=True)
 

@@ -14,7 +14,7 @@ from lotest._inference import core
 from lotest._runtime.options import Settings
 from lotest.simulate import Register
 from lotest.simulate._panels import _shocks
-from measure import THREADS, header, in_new_process, main, peak_bytes, row, seconds
+from measure import THREADS, header, in_new_process, main, peak_bytes, percent, row, seconds
 
 CONTROLLED = Register(1, 1).formula
 TERMS = ("firm^female", "firm^late", "firm^year", "x1", "year", "occupation")
@@ -66,7 +66,8 @@ def design(workers, term):
 
 
 def one_draw(workers, term, effect, flips, seed):
-    """The p-value, the statistic in the flips' deviations from their mean, and the bias bound."""
+    """The p-value, the statistic in the flips' deviations from their mean, the bias bound, and
+    whether it warns."""
     data, model, regression = design(workers, term)
     rng, firm = np.random.default_rng([seed, round(1e4 * effect)]), data.firm.to_numpy()
     spread = 0.1 + 0.3 / np.sqrt(np.bincount(firm)[firm] / 5)
@@ -80,7 +81,8 @@ def one_draw(workers, term, effect, flips, seed):
     found = outcome.ftest(state(term, model).restrictions(), settings, model.clusters)
     assert found["centring"] == "probed"
     null = found["flip_statistics"]
-    return found["pvalue"], (found["statistic"] - null.mean()) / null.std(), found["centring_bias"]
+    shift = (found["statistic"] - null.mean()) / null.std()
+    return found["pvalue"], shift, found["centring_bias"], bool(found["warnings"])
 
 
 def simulate(workers, term, effect, draws, flips=99):
@@ -90,8 +92,7 @@ def simulate(workers, term, effect, draws, flips=99):
 
 
 def rate(pvalues):
-    share = np.mean(pvalues <= 0.05)
-    return f"{100 * share:.1f} ± {100 * np.sqrt(share * (1 - share) / len(pvalues)):.1f}"
+    return percent(pvalues <= 0.05)
 
 
 def mean(values):
@@ -101,8 +102,8 @@ def mean(values):
 def size():
     header("Tested", "Size at 5%", "Shift", "Median bias bound", "Share that warn")
     for term in TERMS:
-        pvalues, shifts, bounds = simulate(10_400, term, 0, 1000)
-        cells = f"{np.median(bounds):.3f}", f"{np.mean(bounds > 0.1):.1%}"
+        pvalues, shifts, bounds, warns = simulate(10_400, term, 0, 1000)
+        cells = f"{np.median(bounds):.3f}", f"{warns.mean():.1%}"
         row(f"`{term}`", rate(pvalues), mean(shifts), *cells)
 
 
@@ -116,7 +117,7 @@ def power():
 def shift():
     header("Tested, at 10⁶ rows", "Draws", "Shift", "Largest bias bound")
     for term, draws in zip(TERMS, (800, 30, 12, 12, 12, 12), strict=True):
-        _, shifts, bounds = simulate(200_000, term, 0, draws, flips=32)
+        _, shifts, bounds, _ = simulate(200_000, term, 0, draws, flips=32)
         row(f"`{term}`", str(draws), mean(shifts), f"{bounds.max():.3f}")
 
 

@@ -1,4 +1,4 @@
-"""Discrete outcomes make estimates that are exactly zero, to which rounding must not give a sign."""
+"""Discrete outcomes make estimates that are exactly zero, which rounding must not give a sign."""
 
 from itertools import product
 

@@ -57,10 +57,10 @@ Shares share_strata(Array chances, Index strata) {
   double taken = 0;
   double others = real(strata);
   for (const Index item : candidates) {
-    // The other items keep at least half their chance, and one stratum.
+    // The other items keep at least half their chance, and enough strata to tell their error.
     const double own = std::max(1.0, std::floor(0.75 * chances[item]));
     others -= chances[item];
-    if (taken + own + std::max(1.0, others / 2) > real(strata) ||
+    if (taken + own + std::max(real(strata) / 4, others / 2) > real(strata) ||
         length(shares.heavy) + 1 == chances.size())
       break;
     taken += own;

@@ -96,17 +96,16 @@ def papers_designs():
 
 
 def short_careers(lengths, is_weighted, firm_sd, seed):
-    """800 workers at 200 firms. Errors are larger at some firms, and where weights are small."""
+    """400 workers at 100 firms. Errors are larger at some firms, and where weights are small."""
     rng = np.random.default_rng([round(1000 * firm_sd), seed])
-    worker = np.repeat(np.arange(800), rng.choice(lengths, 800))
-    firm = rng.integers(200, size=len(worker))
+    worker = np.repeat(np.arange(400), rng.choice(lengths, 400))
+    firm = rng.integers(100, size=len(worker))
     weights = rng.lognormal(0, 0.7 * is_weighted, len(worker))
-    y = rng.normal(0, 0.3, 800)[worker] + rng.normal(0, firm_sd, 200)[firm]
-    y += rng.normal(size=len(y)) * rng.uniform(0.05, 0.15, 200)[firm] / weights**0.25
+    y = rng.normal(0, 0.3, 400)[worker] + rng.normal(0, firm_sd, 100)[firm]
+    y += rng.normal(size=len(y)) * rng.uniform(0.05, 0.15, 100)[firm] / weights**0.25
     data = {"y": y, "worker": worker, "firm": firm}
     fit = lotest.ols("y ~ 1 | worker + firm", data, weights=weights, threads=1)
-    options = QUIETLY | {"method": "sampled", "rtol": 0.05, "rng": seed}
-    results = [fit.ftest("firm", difference=own, **options) for own in (False, True)]
+    results = [fit.ftest("firm", difference=own, **QUIETLY) for own in (False, True)]
     return *(result.reject for result in results), bool(results[1].warnings)
 
 
@@ -119,7 +118,7 @@ def differences():
         for is_weighted in (False, True):
             work = partial(short_careers, lengths, is_weighted)
             *sizes, warns = simulate(partial(work, 0), 1500)
-            powers = simulate(partial(work, 0.025), 400)[:2]
+            powers = simulate(partial(work, 0.03), 400)[:2]
             cells = map(percent, (*sizes, *powers))
             row(words + ", weighted" * is_weighted, *cells, f"{100 * warns.mean():.1f}")
 
@@ -146,12 +145,12 @@ def tail_error(spread, seed):
     return abs(stats.norm.isf(pvalues) / stats.norm.isf(levels) - 1).max()
 
 
-def tails(draws=10_000):
+def tails(spreads=(0, 0.3, 0.5, 1), draws=10_000):
     sizes = (
         f"{test} at {level}" for test in ("Default", "Equal weights") for level in ("1%", "0.1%")
     )
     header("Log-scales' sd", "Takes F-bar", *sizes, "Largest error of the normal score")
-    for spread in (0, 0.3, 0.5, 1):
+    for spread in spreads:
         *pvalues, takes_fbar = simulate(partial(both_pvalues, spread), draws)
         cells = (percent(own < level, 2) for own in pvalues for level in (0.01, 0.001))
         error = simulate(partial(tail_error, spread), 20).max()

@@ -144,6 +144,13 @@ def test_two_periods_regain_their_power():
     assert "within 1,498 untested groups" in found.summary()
 
 
+def test_levels_lose_nothing_where_every_firm_has_many_movers():
+    fit = lotest.ols(FORMULA, careers((2,), workers=200), weights="w")
+    result = fit.ftest("firm", difference=True)
+    assert result.failure_share == 0
+    assert_same(result, fit.ftest("firm"), ("pvalue", "null_variance"))
+
+
 def test_the_sampled_variance_agrees():
     design = Panel(2000, 150, periods=2, mobility=0.4)
     fit = lotest.ols(design.formula, design.draw(0))

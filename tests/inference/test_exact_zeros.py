@@ -45,3 +45,20 @@ def test_no_binary_outcome_depends_on_order_units_or_route(sizes, demean):
         for unit in (1, 0.1, 7):
             rows = rng.permutation(len(y))
             assert verdict(unit * y[rows], X[rows], **options) == (kind, pytest.approx(pvalue))
+
+
+def test_a_replacement_of_zero_is_refused_in_any_order_of_the_rows():
+    y, X = np.eye(6)[2], np.c_[np.eye(3)[[0, 0, 1, 1, 2, 2]], [1, 0, 1, 0, 1, 0]]
+    rng = np.random.default_rng(0)
+    for rows in (rng.permutation(6) for _ in range(20)):
+        with pytest.raises(lotest.InputError, match="variance estimate of zero"):
+            lotest.ftest(y[rows], sparse.csc_array(X[rows]), columns=[3], difference=True)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csc_array])
+def test_large_values_on_other_rows_make_no_zero(storage):
+    group, noise = np.arange(240) // 20, np.random.default_rng(0).normal(size=240)
+    X, options = storage(np.eye(12)[group]), {"columns": range(6), "demean": False}
+    expected = lotest.ftest(noise, X, **options).pvalue
+    found = lotest.ftest(noise + 1e8 * (group >= 6), X, **options).pvalue
+    assert found == pytest.approx(expected, rel=1e-5)

@@ -75,3 +75,22 @@ def test_a_small_group_with_large_errors(formula):
 )
 def test_the_papers_designs_seldom_warn(design):
     assert sum(bool(heavy(lotest.ftest(*design.draw(seed)))) for seed in range(40)) <= 2
+
+
+def test_rows_of_other_libraries_fits_go_by_label_or_say_that_they_do_not():
+    import pyfixest
+    import statsmodels.api as sm
+
+    data = groups([196, 4]).assign(one=1).rename(index=lambda at: 1000 + at)
+    data.loc[1003, "y"] = np.nan
+    fitted = sm.OLS(data.y, data[["one", "g"]], missing="drop").fit()
+    assert named(lotest.from_model(fitted).ftest("g")) == {"1196", "1197", "1198", "1199"}
+    warning = heavy(lotest.from_model(pyfixest.feols("y ~ g", data)).ftest("g"))
+    assert re.findall(r"the row at position (\d+)", warning) == ["196", "197", "198", "199"]
+
+
+def test_a_cluster_that_is_called_row_is_no_row():
+    data = groups([8] * 5).assign(row=lambda own: 1000 * own.g, x=np.arange(40) % 7)
+    arrays = lotest.ftest(data.y, data[["x"]], columns=[0], cluster=data.row)
+    for result in (arrays, lotest.ols("y ~ x", data).ftest("x", cluster="row")):
+        assert re.search(r"row [1-4]000 \(", result.warnings[0])

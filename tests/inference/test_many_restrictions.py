@@ -48,13 +48,14 @@ def test_the_leading_eigenvalues_give_the_tail_of_them_all(scales, formula):
     )
 
 
-def test_tied_eigenvalues_keep_their_number():
+@pytest.mark.parametrize("count", [8, 16, 17, 25, 100])
+def test_tied_eigenvalues_keep_their_number(count):
     y = np.zeros((2100, 10))
-    y[:100, 0] = 1
+    y[:count, 0] = 1
     result = lotest.ols("y ~ 1 | g", {"y": y.ravel(), "g": np.arange(21_000) // 10}).ftest("g")
     assert "Lanczos" in result.plan
-    assert result.fbar_weights[:98] == pytest.approx(0.01, rel=0.02)
-    assert result.fbar_weights[102:].sum() < 1e-9
+    assert result.fbar_weights[: count - 1] == pytest.approx(1 / count, rel=0.02)
+    assert result.fbar_weights[count:].sum() < 1e-9
 
 
 @pytest.mark.parametrize("critical", ["auto", "fbar"])

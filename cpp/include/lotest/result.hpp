@@ -68,7 +68,7 @@ struct FTestResult {
 
   /// Groups of two rows that Options::difference made into one. `nobs` counts both rows.
   Index differenced_pairs = 0;
-  bool could_difference = false;  ///< that option was off, and would give more power
+  bool could_difference = false;  ///< that option is off, and has pairs to take that matter
 };
 
 }  // namespace lotest

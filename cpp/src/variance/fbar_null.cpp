@@ -10,8 +10,8 @@ constexpr double kMaxProvenAlpha = 0.31;  // when leave-three-out fails
 
 bool has_positive_eigenvalue(const NullMoments& moments) {
   const Vector& values = moments.eigenvalues;
-  return values.size() > 0 &&
-         values.maxCoeff() > std::max(-1e-9 * values.minCoeff(), moments.magnitudes.rounding());
+  return values.size() > 0 && values.maxCoeff() > std::max(-1e-9 * values.minCoeff(),
+                                                           1e-14 * moments.magnitudes.outcome);
 }
 
 /// The positive parts, largest first and summing to one; equal weights where there are none.
@@ -31,7 +31,8 @@ FBarNull::FBarNull(NullMoments moments, Index df_num, Index df_denom, const Opti
       weights_(weights_from(moments_, df_num)),
       shape_(moments_.plan.uses_fbar ? FBar(weights_, real(df_denom))
                                      : FBar::snedecor(df_num, real(df_denom))) {
-  if (variance() <= real(df_num) * square(moments_.magnitudes.rounding())) {
+  const double squares = moments_.magnitudes.outcome;
+  if (squares == 0 || moments_.variance.upper <= 1e-14 * real(df_num) * square(squares)) {
     refuse("y gives a variance estimate of zero: it is at its mean (or zero) on nearly all the ",
            "rows that bear on the hypothesis; the test needs more variation there");
   }

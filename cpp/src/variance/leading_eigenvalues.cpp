@@ -36,9 +36,13 @@ Vector from_ritz_values(const ConstMatrixRef& compressed, Index probes, Index ra
   Vector values = Vector::Constant(rank, ritz.values[0]);
   double taken = 0;
   for (Index at = counts.size() - 1, end = rank; at >= 0 && end > 0; --at) {
-    taken += counts[at] < single ? 1 : counts[at];
+    // A value that is found once for each probe may be repeated more often still.
+    const double value = ritz.values[at];
+    const bool is_tied =
+        ((ritz.values.array() - value).abs() <= 1e-4 * std::abs(value)).count() >= probes;
+    taken += counts[at] < single && !is_tied ? 1 : counts[at];
     const Index begin = std::max<Index>(rank - std::llround(taken), 0);
-    values.segment(begin, end - begin).setConstant(ritz.values[at]);
+    values.segment(begin, end - begin).setConstant(value);
     end = begin;
   }
   return values;

@@ -5,13 +5,21 @@
 
 namespace lotest::detail {
 
-/// The root mean squares of z and e, which tell what is zero but for rounding error. Ties in a
-/// discrete outcome make such zeros, and the order of the rows must not decide their sign.
+/// Mean squares that tell what is zero but for rounding error. Ties in a discrete outcome make such
+/// zeros, and the order of the rows must not decide their sign.
 struct Magnitudes {
-  double outcome = 1, residual = 1;
+  Magnitudes() = default;
+  /// From B_ii, and the sums of z^2 and e^2, for rows or for groups of `counts` rows.
+  Magnitudes(const Array& tested, const Array& counts, const Array& outcome_squares,
+             const Array& residual_squares) {
+    const Array weights = (tested > 1e-12).select(tested, 0);
+    outcome = (weights * outcome_squares).sum() / (weights * counts).sum();
+    if (!(outcome > 1e-28 * outcome_squares.sum() / counts.sum())) outcome = 0;
+    residual = std::abs(residual_squares.sum()) / counts.sum();
+  }
 
-  /// Of a product of an outcome and a residual.
-  double rounding() const { return 1e-14 * square(outcome); }
+  double outcome = 1;  ///< of z, on the rows that bear on the hypothesis
+  double residual = 1;
 };
 
 struct VarianceEstimate {
@@ -25,7 +33,7 @@ struct VarianceEstimate {
 
   /// The terms of the value are those of `upper`, with a residual for one of the outcomes.
   bool is_positive(const Magnitudes& sizes) const {
-    return value * sizes.outcome > 1e-11 * upper * sizes.residual;
+    return value > 1e-11 * upper * std::sqrt(std::min(1.0, sizes.residual / sizes.outcome));
   }
 };
 

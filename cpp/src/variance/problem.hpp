@@ -15,8 +15,8 @@ struct VarianceProblem : ScaledRows {
   void save(Writer& out) const;
 
   Magnitudes magnitudes() const {
-    return {std::sqrt((outcome * inverse_scale).square().mean()),
-            std::sqrt((residuals / inverse_scale).square().mean())};
+    return {leverage_ratio * residual_diagonal, Array::Ones(size()),
+            outcome.square() / residual_diagonal, residuals.square() * residual_diagonal};
   }
   /// Whole columns of rho, as the first of a matrix that is widened if need be.
   void correlations(const Indices& columns, Matrix& rho) const;

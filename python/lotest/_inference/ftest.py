@@ -1,5 +1,6 @@
 """The tests on arrays."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from .._runtime.signatures import takes_options
 from .._runtime.wording import plural
 from .core import Regression
 from .dropped import unlabelled_count, zero_weight_count
-from .naming import in_row_labels
+from .naming import in_row_labels, row_of
 from .run import flips_signs, publish, run_ftest
 
 
@@ -80,7 +81,8 @@ def ftest(
     with reporting(settings) as settings:
         regression = Regression.fit(data, settings, restrictions)
         fields = run_ftest(regression, restrictions, settings, clusters)
-    fields["warnings"] = in_row_labels(fields["warnings"], rows_index(y, X))
+    if clusters is None:
+        fields["warnings"] = in_row_labels(fields["warnings"], partial(row_of, rows_index(y, X)))
     fields["dropped_zero_weight"] = zero_weight_count(data)
     fields["dropped_missing"] = unlabelled_count(data, clusters)
     return publish(fields | {"hypothesis": label})

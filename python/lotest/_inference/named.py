@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from .._hypotheses.statement import Statement
 from .._inputs.arrays import Clusters
@@ -14,7 +15,7 @@ from .components import disconnected_notes
 from .core import Fields, Regression
 from .dependence import clusters_from, independence_notes, is_optional
 from .dropped import dropped_fields
-from .naming import in_names, without_arrays
+from .naming import in_names, in_row_labels, row_of_model, without_arrays
 from .run import flips_signs, run_ftest
 from .wald import run_wald
 
@@ -36,7 +37,8 @@ def named_ftest(
     if clusters is None:
         if 2 * fields["differenced_pairs"] < fields["nobs"]:  # a pair's errors may be correlated
             fields["notes"] += tuple(independence_notes(statement))
-        fields["warnings"] += statement.model.warnings
+        labelled = in_row_labels(fields["warnings"], partial(row_of_model, statement.model))
+        fields["warnings"] = labelled + statement.model.warnings
     elif clusters.is_adopted:
         fields["notes"] += ("The clusters are adopted from the fit's standard errors.",)
     return fields

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._inputs.arrays import Clusters, Integers
+from .._inputs.arrays import Clusters
 from .._inputs.specification import Specification
 from .._runtime.errors import LotestWarning
 
@@ -36,19 +36,24 @@ def in_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, .
         term = model.term_of(int(match[1]))
         return term.pattern.format(term.labels[int(np.argmax(term.columns == int(match[1])))])
 
-    return in_row_labels(_reworded(remarks, r"column (\d+) of X", name), model.index, model.rows)
+    return _reworded(remarks, r"column (\d+) of X", name)
 
 
-def in_row_labels(
-    remarks: Iterable[Remark], index: Any, rows: Integers | None = None
-) -> tuple[Remark, ...]:
-    """By the caller's pandas index, or else by position. `rows` are those that the core saw."""
+def in_row_labels(remarks: Iterable[Remark], label: Callable[[int], str]) -> tuple[Remark, ...]:
+    """For a test without clusters, where a cluster's name cannot be taken for a row."""
+    return _reworded(remarks, r"\brow (\d+)(?= \(\d+%)", lambda match: label(int(match[1])))
 
-    def label(match: re.Match[str]) -> str:
-        row = int(match[1]) if rows is None else int(rows[int(match[1])])
-        return f"row {row if index is None else index[[row]].tolist()[0]}"
 
-    return _reworded(remarks, r"\brow (\d+)(?= \(\d+%)", label)
+def row_of(index: Any, position: int) -> str:
+    return f"row {position if index is None else index[[position]].tolist()[0]}"
+
+
+def row_of_model(model: Specification, row: int) -> str:
+    if model.used_index is not None:
+        return row_of(model.used_index, row)
+    if model.has_lost_index:
+        return f"the row at position {model.rows[row]}"
+    return row_of(model.index, int(model.rows[row]))
 
 
 def in_factor_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, ...]:

@@ -99,7 +99,7 @@ class FTestResult(Record):
     differenced_pairs: int = 0
     """Groups of two rows that `difference=True` made into one. `nobs` counts both rows."""
     could_difference: bool = False
-    """Whether `difference=True` would give the leave-out test more power."""
+    """Whether `difference=True` is off, and has pairs to take that bear on the hypothesis."""
 
     def power(self, explained_variance: float) -> float:
         """The chance of rejecting if the tested terms add this much variance to the fit.

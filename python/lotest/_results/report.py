@@ -146,8 +146,8 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[str]:
         )
     if result["could_difference"]:
         yield (
-            "Untested groups of two rows cost this test power. For the same F with more power, use "
-            "difference=True (--difference in the shell)."
+            "Untested groups of two rows can cost this test much of its power. difference=True "
+            "(--difference in the shell) tests the same F without that loss."
         )
     if result["restricted"]:
         yield "The null was imposed on the variance estimates, which is conservative."

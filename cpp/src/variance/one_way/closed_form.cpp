@@ -123,8 +123,7 @@ NullMoments one_way_moments(const OneWayLayout& layout, const std::vector<GroupS
   const Array products = Array::NullaryExpr(length(sums), [&](Index g) { return sums[g].ze; });
   const Array squares = Array::NullaryExpr(length(sums), [&](Index g) { return sums[g].z2; });
   moments.mean = null_mean(leverage_ratio, products);
-  moments.magnitudes = {std::sqrt(squares.sum() / real(moments.rows)),
-                        std::sqrt(std::abs(products.sum()) / real(moments.rows))};
+  moments.magnitudes = {1 / layout.size - layout.null_leverage, layout.size, squares, products};
   moments.variance =
       one_way_variance(layout, sums, leverage_ratio, {options.pair_tol, options.triple_tol});
   if (plan.uses_fbar) moments.eigenvalues = one_way_eigenvalues(layout, sums, rank, plan);

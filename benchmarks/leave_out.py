@@ -63,7 +63,14 @@ def few_rows(draws=4000):
         },
         **{f"{count} groups of four, and one of 150": ([4] * count, [150], 1) for count in (5, 15)},
         "ten groups of four": ([4] * 10, [], 1),
-        "four rows with five times the noise, and eight groups of 20": ([4], [20] * 8, 5),
+        **{
+            f"four rows with {scale} times the noise, and {count} groups of 20": (
+                [4],
+                [20] * count,
+                scale,
+            )
+            for scale, count in [(3, 8), (5, 8), (3, 50)]
+        },
     }
     designs = [(name, partial(beside_the_rest, *own), draws) for name, own in layouts.items()]
     for name, design in (DESIGNS | MORE_DESIGNS).items():

@@ -60,11 +60,12 @@ def test_small_groups_warn_only_beside_many_more_residuals(sizes, warns):
     assert bool(heavy(lotest.ols("y ~ 1 | g", groups(sizes)).ftest("g"))) == warns
 
 
+@pytest.mark.parametrize("errors", [[9, -7, 6, -8], [8, 8.5, 7.5, 9]], ids=["apart", "together"])
 @pytest.mark.parametrize("formula", ["y ~ 1 | g", "y ~ x | g"])
-def test_a_small_group_with_large_errors(formula):
+def test_a_small_group_with_large_errors(formula, errors):
     data = groups([4, *[20] * 10]).assign(x=np.arange(204) % 3)
     assert not heavy(lotest.ols(formula, data).ftest("g"))
-    data.loc[:3, "y"] = [9, -7, 6, -8]
+    data.loc[:3, "y"] = errors
     result = lotest.ols(formula, data).ftest("g")
     assert "by their large residuals" in heavy(result)
     assert named(result) >= set("0123")

@@ -48,7 +48,7 @@ def test_to_dict_is_plain_data():
 
 
 def test_plain_fields():
-    result = ftest(*designs.continuous(n=80), alpha=0.1)
+    result = ftest(*designs.continuous(n=200), alpha=0.1)
     assert (result.alpha, result.method, result.critical) == (0.1, "exact", "fbar")
     assert (result.variance_stderr, result.warnings) == (0, ())
     assert result.dropped_rows.dtype.kind == "i"
@@ -92,7 +92,7 @@ def test_warnings_are_raised_and_kept(design, options, cause):
 
 
 def test_large_alpha_needs_no_warning_without_failures():
-    assert ftest(*designs.continuous(n=80), alpha=0.4).warnings == ()
+    assert ftest(*designs.continuous(n=200), alpha=0.4).warnings == ()
 
 
 def test_equal_weights_when_no_eigenvalue_is_positive():

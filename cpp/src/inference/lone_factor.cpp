@@ -122,7 +122,7 @@ std::optional<FTestResult> LoneFactor::ftest(const Hypothesis& hypothesis,
   RowShares shares;
   for (Index g = 0; g <= rank; ++g) {
     const double m = layout_.size[g];
-    shares.add(m, 1 / m - layout_.null_leverage[g], 1 - 1 / m, sums_[g].ze, sums_[g].e4);
+    shares.add(m, 1 / m - layout_.null_leverage[g], 1 - 1 / m, sums_[g].z2, sums_[g].z4);
   }
   if (shares.are_few_by_design(rank, df()) || shares.are_few_by_noise()) return {};
   const Index stated = has_intercept_ ? levels_ : levels_ - 1;

@@ -11,7 +11,7 @@ namespace {
 constexpr double kEnoughRows = 52;
 constexpr double kMaxPredictedSize = 0.064;  // at the 5% level; the true size is then near 8%
 constexpr double kFewNoisyRows = 10;
-constexpr double kMaxKurtosis = 8;  // normal errors of one variance have 3
+constexpr double kMaxKurtosis = 16;  // normal errors of one variance have 3
 
 }  // namespace
 
@@ -19,8 +19,9 @@ void RowShares::add(double count, double tested, double maker, double squares, d
   leverage_ += count * tested;
   leverage_squares_ += count * square(tested);
   kept_squares_ += count * square(tested) * maker;
-  load_ += tested / maker * squares;
-  load_squares_ += square(tested / maker) * fourths;
+  const double weight = tested / (tested + maker);
+  load_ += weight * squares;
+  load_squares_ += square(weight) * fourths;
 }
 
 // Under normal errors of one variance, the estimated mean has about `own` degrees of freedom, and
@@ -42,18 +43,20 @@ bool RowShares::are_few_by_noise() const {
 std::string heavy_rows_warning(const TestProblem& test) {
   const Array tested = test.nested.tested.diagonal();
   const Array maker = test.nested.residual_maker.diagonal();
-  const Array squares = test.regression.residuals().array().square();
+  // The model's own residuals are small where noisy rows happen to agree, which is when it rejects.
+  const Array squares = (test.regression.residuals() + test.departure).array().square();
   RowShares shares;
   for (Index i = 0; i < tested.size(); ++i)
     shares.add(1, tested[i], maker[i], squares[i], square(squares[i]));
   const bool by_design = shares.are_few_by_design(test.nested.tested.rank(), test.regression.df());
   if (!by_design && !shares.are_few_by_noise()) return {};
 
-  const Array parts = by_design ? tested : tested * squares / maker;
+  const Array parts = by_design ? tested : tested * squares / (tested + maker);
   const Indices& rows = test.regression.design().rows();
   const double effective = by_design ? shares.effective_by_design() : shares.effective_by_noise();
   return message("few rows carry the test (effectively ", std::round(10 * effective) / 10, " of ",
-                 length(rows), by_design ? ", by their leverage" : ", by their large residuals",
+                 length(rows),
+                 by_design ? ", by their leverage" : ", by their large residuals under the null",
                  "), so the p-value may be much too low. The heaviest are ",
                  name_heaviest(parts / parts.sum(), Partition(rows, {}), rows, {}, 5),
                  ". Check whether the verdict holds without each of them, and trust only a "

@@ -50,7 +50,8 @@ void heavy_items_take_whole_strata() {
   }
 }
 
-const Suite kSuite("strata",
-                   {{"heavy items take whole strata", heavy_items_take_whole_strata}, {"fills_every_stratum", fills_every_stratum}, {"has_no_bias", has_no_bias}});
+const Suite kSuite("strata", {{"heavy_items_take_whole_strata", heavy_items_take_whole_strata},
+                              {"fills_every_stratum", fills_every_stratum},
+                              {"has_no_bias", has_no_bias}});
 
 }  // namespace lotest::detail::test_strata

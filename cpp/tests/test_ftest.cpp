@@ -83,9 +83,9 @@ void model_outlives_its_data() {
 
 void pairs_in_differences() {
   const Sample sample(80, 4);
-  std::vector<Index> pair_of;
+  std::vector<Index> pair_of(80);
   std::vector<double> differences;  // by row: of y, and of the three slopes
-  for (Index i = 0; i < 80; ++i) pair_of.push_back(i / 2);
+  for (Index i = 0; i < 80; ++i) pair_of[i] = i / 2;
   for (Index i = 0; i < 80; i += 2) {
     differences.push_back(sample.y[i + 1] - sample.y[i]);
     for (Index j = 1; j < 4; ++j) differences.push_back(sample.X()(i + 1, j) - sample.X()(i, j));

@@ -28,7 +28,7 @@ struct GroupSoundness {
 /// with j, row i has the residual ((m - 1) e_i + e_j) / (m - 2), and likewise with a third row;
 /// sums over j and k other than i are the group's sums less the terms where two of them coincide.
 double variance_products(const GroupSums& sums, double m, GroupSoundness sound) {
-  const auto [z, z2, z4, ze, z2e, z3e, e4] = sums;
+  const auto [z, z2, z4, ze, z2e, z3e] = sums;
   if (!sound.pairs) return z2 * z2 - z4;
   const double pairs = ((m - 1) * (ze * z2 - z3e) + z * z2e - z3e) / (m - 2);
   if (!sound.triples) return pairs;

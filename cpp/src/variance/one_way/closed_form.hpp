@@ -7,7 +7,7 @@ namespace lotest::detail {
 
 /// Sums of products of the outcome z and the residual e over one group.
 struct GroupSums {
-  double z = 0, z2 = 0, z4 = 0, ze = 0, z2e = 0, z3e = 0, e4 = 0;
+  double z = 0, z2 = 0, z4 = 0, ze = 0, z2e = 0, z3e = 0;
 
   void add(double outcome, double residual) {
     const double squared = outcome * outcome;
@@ -17,7 +17,6 @@ struct GroupSums {
     ze += outcome * residual;
     z2e += squared * residual;
     z3e += squared * outcome * residual;
-    e4 += square(residual * residual);
   }
 };
 

@@ -100,10 +100,10 @@ def mean(values):
 
 
 def size():
-    header("Tested", "Size at 5%", "Shift", "Median bias bound", "Share that warn")
+    header("Tested", "Size at 5%", "Shift", "Median bias bound", "Warn", "Size among the others")
     for term in TERMS:
         pvalues, shifts, bounds, warns = simulate(10_400, term, 0, 1000)
-        cells = f"{np.median(bounds):.3f}", f"{warns.mean():.1%}"
+        cells = f"{np.median(bounds):.3f}", f"{warns.mean():.1%}", rate(pvalues[warns == 0])
         row(f"`{term}`", rate(pvalues), mean(shifts), *cells)
 
 

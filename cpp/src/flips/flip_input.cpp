@@ -34,7 +34,7 @@ FlipInput::FlipInput(const TestProblem& test, const Options& options, Route forc
     : nested(test.nested),
       clusters(test.regression.design().rows(), options.clusters),
       features(nested.null_maker, nested.tested, &clusters),
-      residuals(test.departure + test.regression.residuals()),
+      residuals(test.null_residuals()),
       signs(clusters.count(), options.flips, options.seed),
       seed(options.seed),
       shape(test.shape()) {

@@ -16,6 +16,8 @@ struct TestProblem {
   const Regression& regression;
   Nested nested;
   Vector departure;  ///< B (y - X beta), whose squared length is the numerator of F
+
+  Vector null_residuals() const { return regression.residuals() + departure; }
 };
 
 }  // namespace lotest::detail

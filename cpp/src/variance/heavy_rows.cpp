@@ -44,7 +44,7 @@ std::string heavy_rows_warning(const TestProblem& test) {
   const Array tested = test.nested.tested.diagonal();
   const Array maker = test.nested.residual_maker.diagonal();
   // The model's own residuals are small where noisy rows happen to agree, which is when it rejects.
-  const Array squares = (test.regression.residuals() + test.departure).array().square();
+  const Array squares = test.null_residuals().array().square();
   RowShares shares;
   for (Index i = 0; i < tested.size(); ++i)
     shares.add(1, tested[i], maker[i], squares[i], square(squares[i]));

@@ -14,7 +14,8 @@ namespace {
 constexpr double kHighLeverage = 1e-3;  // M_ii below this
 
 VarianceProblem variance_problem(const TestProblem& test, const Options& options, bool demeaned) {
-  const auto& [regression, nested, departure] = test;
+  const Regression& regression = test.regression;
+  const Nested& nested = test.nested;
   const FailureRules rules{options.pair_tol, options.triple_tol};
   Vector outcome = regression.outcome(demeaned);
   if (!options.restricted) {
@@ -25,7 +26,7 @@ VarianceProblem variance_problem(const TestProblem& test, const Options& options
   const Vector& constant = regression.design().constant();
   outcome -= nested.tested_part(regression.offset(nested));
   if (demeaned) outcome -= constant * (constant.dot(outcome) / constant.squaredNorm());
-  return {nested.null_maker, nested.tested, outcome, regression.residuals() + departure, rules};
+  return {nested.null_maker, nested.tested, outcome, test.null_residuals(), rules};
 }
 
 NullMoments by_groups(const TestProblem& test, const OneWayLayout& layout, const Options& options,

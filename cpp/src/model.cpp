@@ -70,8 +70,7 @@ FTestResult ModelAccess::ftest(const Model& model, const Hypothesis& hypothesis,
                                const Options& options, const Executor& executor, Route forced) {
   FTestResult result = run_with(
       options, [&] { return model.fitted_->ftest(hypothesis, options, executor, forced); });
-  for (const std::string& warning : rank_findings(model).warnings)
-    warn(result, WarningCause::precision, warning);
+  for (const Remark& found : rank_findings(model).warnings) warn(result, found);
   return result;
 }
 
@@ -156,7 +155,7 @@ std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
   });
   if (was_given_clusters_) {
     for (WaldResult& result : results)
-      result.warnings.push_back(detail::message(kClustersNotKept, ", and choose CR1, CR2 or CR3"));
+      detail::warn(result, WarningCause::other, kClustersNotKept, ", and choose CR1, CR2 or CR3");
   }
   return results;
 }

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "lotest/errors.hpp"
 #include "lotest/views.hpp"
 
 namespace lotest {
@@ -43,6 +44,8 @@ struct WaldResult {
   double df_clustered = 0;
   std::string plan;
   std::vector<std::string> warnings;
+  std::vector<WarningCause> warning_causes;  ///< one for each of `warnings`
+  std::vector<Remark> remarks;  ///< `warnings` again, with the parts of the input that they name
 };
 
 /// Estimates of k contrasts of the coefficients, with their covariance. A variance can be
@@ -62,6 +65,7 @@ struct Contrasts {
   std::vector<Index> dropped_rows;
   std::string plan;
   std::vector<std::string> notes;
+  std::vector<Remark> remarks;  ///< `few_clusters` again, with the clusters that they name
 };
 
 }  // namespace lotest

@@ -49,6 +49,7 @@ struct Decomposition {
   std::string plan;
   std::vector<std::string> warnings;
   std::vector<WarningCause> warning_causes;  ///< one for each of `warnings`
+  std::vector<Remark> remarks;  ///< `warnings` again, with the parts of the input that they name
 };
 
 }  // namespace lotest

@@ -1,23 +1,15 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <stdexcept>
+#include <string>
+#include <vector>
 
 #include "lotest/export.hpp"
 
 namespace lotest {
-
-/// The input cannot be tested. The message names the argument, the cause and how to fix it.
-class LOTEST_API InputError : public std::invalid_argument {
- public:
-  using std::invalid_argument::invalid_argument;
-};
-
-/// The progress hook returned false.
-class LOTEST_API Cancelled : public std::runtime_error {
- public:
-  Cancelled() : std::runtime_error("the computation was cancelled") {}
-};
 
 /// Why a result carries a warning. Python has a class for each.
 enum class WarningCause : std::uint8_t {
@@ -26,6 +18,54 @@ enum class WarningCause : std::uint8_t {
   few_clusters,  ///< too few clusters or rows, or too large clusters, carry the result
   precision,     ///< rounding error may decide the result
   sampling       ///< more flips, draws or probes are needed
+};
+
+/// The words of a message that name a part of the input. A program can put its own name there.
+struct Reference {
+  enum class Kind : std::uint8_t {
+    outcome,      ///< "y"
+    regressors,   ///< "X": all the columns and factors
+    column,       ///< by its number among the coefficients
+    null_column,  ///< the same in Hypothesis::null_model
+    factor,       ///< by its position in Data::factors
+    row,          ///< by its position in the data
+    cluster       ///< by its label in Options::clusters
+  };
+
+  Kind kind = Kind::outcome;
+  std::ptrdiff_t index = 0;
+  std::size_t begin = 0;  ///< the words are the bytes from here up to `end`
+  std::size_t end = 0;
+};
+
+/// A warning or an error, with the parts of the input that it names, in the order of the text.
+struct Remark {
+  std::string text;
+  std::vector<Reference> references;
+  WarningCause cause = WarningCause::other;
+};
+
+/// The input cannot be tested. The message names the argument, the cause and how to fix it.
+class LOTEST_API InputError : public std::invalid_argument {
+ public:
+  using std::invalid_argument::invalid_argument;
+  InputError(const std::string& text, std::vector<Reference> references)
+      : std::invalid_argument(text),
+        references_(std::make_shared<const std::vector<Reference>>(std::move(references))) {}
+
+  /// The parts of the input that what() names.
+  std::vector<Reference> references() const {
+    return references_ == nullptr ? std::vector<Reference>() : *references_;
+  }
+
+ private:
+  std::shared_ptr<const std::vector<Reference>> references_;  // so that a copy cannot throw
+};
+
+/// The progress hook returned false.
+class LOTEST_API Cancelled : public std::runtime_error {
+ public:
+  Cancelled() : std::runtime_error("the computation was cancelled") {}
 };
 
 }  // namespace lotest

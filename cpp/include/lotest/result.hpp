@@ -69,6 +69,8 @@ struct FTestResult {
   /// Groups of two rows that Options::difference made into one. `nobs` counts both rows.
   Index differenced_pairs = 0;
   bool could_difference = false;  ///< that option is off, and has pairs to take that matter
+
+  std::vector<Remark> remarks;  ///< `warnings` again, with the parts of the input that they name
 };
 
 }  // namespace lotest

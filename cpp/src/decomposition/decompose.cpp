@@ -66,8 +66,7 @@ void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposi
     result.movers += units.firm[own.begin] != units.firm[own.end - 1] ? 1 : 0;
   }
   result.leave_out = sample.by_match ? "match" : "row";
-  result.warnings = sample.warnings;
-  result.warning_causes = sample.warning_causes;
+  for (const Remark& found : sample.warnings) warn(result, found);
 }
 
 }  // namespace

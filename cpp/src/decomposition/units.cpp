@@ -56,8 +56,8 @@ std::vector<bool> workers_in_set(const Sample& used, const Indices& factors, Lev
 struct Controls {
   Vector fit, freedom;
   Index count = 0;
-  Levels classes;       ///< for one factor: its finest connected sets with another, if any
-  std::string tangled;  ///< names the other terms that are not identified
+  Levels classes;  ///< for one factor: its finest connected sets with another, if any
+  Remark tangled;  ///< names the other terms that are not identified
 };
 
 /// The connected sets of a lone factor with another, within which its effects are identified.
@@ -77,7 +77,8 @@ Levels sets_with(const Levels& own, const Levels& other, Index position) {
   const Index movers = std::count(is_mover.begin(), is_mover.end(), true);
   const Index estimated = std::count(is_met.begin(), is_met.end(), true) - sets.count;
   if (2 * movers < own.count && movers < kLinksNeeded * estimated) {
-    refuse("only ", movers, " of its levels appear in more than one level of factor ", position,
+    refuse("only ", movers, " of its levels appear in more than one level of ",
+           named::factor(position),
            ", too few to tell their effects apart; cross the two in the model, as in school + ",
            "teacher^school, and decompose the crossed factor");
   }
@@ -85,29 +86,28 @@ Levels sets_with(const Levels& own, const Levels& other, Index position) {
 }
 
 /// The dense columns that a vector in the null space uses or, without any, the factors.
-std::string names_in(const Vector& freedom, const Sample& used) {
+Remark names_in(const Vector& freedom, const Sample& used) {
   constexpr std::size_t kMaxNames = 4;
   const std::vector<Range>& factors = used.factors();
   const double negligible = 1e-6 * used.root_weights().norm();
-  std::vector<std::string> names;
+  std::vector<Remark> names;
   for (Index column = 0; column < factors.front().begin; ++column) {
-    if (std::abs(freedom[column]) > negligible)
-      names.push_back(message("column ", column, " of X"));
+    if (std::abs(freedom[column]) > negligible) names.push_back(named::column(column));
   }
   const bool has_columns = !names.empty();
   for (Index at = 0; at < length(factors) && !has_columns; ++at) {
     if (!freedom.segment(factors[at].begin, factors[at].size()).isZero(1e-6))
-      names.push_back(message("factor ", at));
+      names.push_back(named::factor(at));
   }
-  std::string listed;
+  Remark listed;
   for (std::size_t at = 0; at < std::min(names.size(), kMaxNames); ++at)
-    listed += (at == 0 ? "" : ", ") + names[at];
-  return names.size() > kMaxNames ? listed + " and more" : listed;
+    listed = remark(listed, at == 0 ? "" : ", ", names[at]);
+  return names.size() > kMaxNames ? remark(listed, " and more") : listed;
 }
 
 /// A factor that one of those named refines, as firms do towns, stays in their effects.
 Controls controls_of(const LeastSquares& regression, const Indices& factors,
-                     const std::vector<const Levels*>& named) {
+                     const std::vector<const Levels*>& decomposed) {
   const Sample& used = regression.sample();
   Matrix beta = regression.coefficients_and_freedom();
   Controls controls;
@@ -116,13 +116,14 @@ Controls controls_of(const LeastSquares& regression, const Indices& factors,
       Levels other(used, at);
       const auto is_finer = [&](const Levels* own) { return refines(*own, other); };
       const auto is_coarser = [&](const Levels* own) { return refines(other, *own); };
-      const bool stays = std::any_of(named.begin(), named.end(), is_finer);
-      if (!stays && std::any_of(named.begin(), named.end(), is_coarser)) {
-        refuse("factor ", at, " is nested in what is decomposed, so their effects cannot be told ",
+      const bool stays = std::any_of(decomposed.begin(), decomposed.end(), is_finer);
+      if (!stays && std::any_of(decomposed.begin(), decomposed.end(), is_coarser)) {
+        refuse(named::factor(at),
+               " is nested in what is decomposed, so their effects cannot be told ",
                "apart; decompose that factor, or leave it out of the model");
       }
-      if (named.size() == 1) {
-        Levels classes = sets_with(*named[0], other, at);
+      if (decomposed.size() == 1) {
+        Levels classes = sets_with(*decomposed[0], other, at);
         if (classes.count > controls.classes.count) controls.classes = std::move(classes);
       }
       if (!stays) continue;
@@ -327,16 +328,18 @@ LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components
   for (const Index row : rows) sample.is_used[row] = true;
 
   if (centre_within(rows, controls.classes, root_weights, controls.freedom) > 1e-8) {
-    warn(sample, WarningCause::data, "the effect of ", controls.tangled,
-         " cannot be told from those that are decomposed, so the variances rest on an arbitrary ",
-         "choice; drop it, and its effect will count as theirs. For age beside worker and year ",
-         "effects, keep only a square centred where pay peaks, such as I((age - 45)**2)");
+    sample.warnings.push_back(warning(
+        WarningCause::data, "the effect of ", controls.tangled,
+        " cannot be told from those that are decomposed, so the variances rest on an arbitrary ",
+        "choice; drop it, and its effect will count as theirs. For age beside worker and year ",
+        "effects, keep only a square centred where pay peaks, such as I((age - 45)**2)"));
   }
   if (20 * controls.count > sample.units.count() - sample.units.workers()) {
-    warn(sample, WarningCause::other, "the noise in the ", controls.count,
-         " coefficients of the other terms is not corrected for, ",
-         "and they are many for this sample, so the estimates may be biased; use fewer controls",
-         is_two_way ? "" : ". If they are a second large factor, name both to decompose");
+    sample.warnings.push_back(warning(
+        WarningCause::other, "the noise in the ", controls.count,
+        " coefficients of the other terms is not corrected for, ",
+        "and they are many for this sample, so the estimates may be biased; use fewer controls",
+        is_two_way ? "" : ". If they are a second large factor, name both to decompose"));
   }
   return sample;
 }

@@ -30,8 +30,7 @@ struct LeaveOutSample {
   bool by_match = false;
   double outcome_variance = 0;
   std::vector<bool> is_used;  ///< for each row of the design
-  std::vector<std::string> warnings;
-  std::vector<WarningCause> warning_causes;
+  std::vector<Remark> warnings;
 };
 
 /// Keeps the largest leave-out connected set. With one factor, the clusters make the matches.

@@ -36,7 +36,7 @@ struct FlipProblem {
   Array tested_traces;  ///< tr(B_gg), unless there is no centring
   double partners = std::numeric_limits<double>::infinity();  ///< if needs_partners()
   double effective_clusters = 0;
-  std::string heaviest;  ///< the clusters that carry most, in words
+  Remark heaviest;  ///< the clusters that carry most, in words
   bool is_studentized = false, can_studentize = false;
 };
 

@@ -320,7 +320,8 @@ CovarianceEstimate clustered_covariance(const LeastSquares& regression, Matrix i
     const double df = is_adjusted ? found.df[j] : 1 / shares.col(j).squaredNorm() - 1;
     if (!(df < kFewDegrees && shares.col(j).allFinite())) continue;
     found.few_clusters[j] =
-        message("few clusters carry the standard error, with ", std::round(10 * df) / 10,
+        warning(WarningCause::few_clusters, "few clusters carry the standard error, with ",
+                std::round(10 * df) / 10,
                 " effective degrees of freedom, so the p-value may be much too high or too "
                 "low. The heaviest are ",
                 name_heaviest(shares.col(j), clusters, used.rows(), options.clusters),

@@ -16,7 +16,7 @@ struct CovarianceEstimate {
   /// For CR2: for each estimate, the share of its noise that shows across clusters.
   Vector visible;
   /// A warning, or nothing, for each estimate; for a joint test, one for them all.
-  std::vector<std::string> few_clusters;
+  std::vector<Remark> few_clusters;
 };
 
 /// `influence` has a column a for each estimate. Every row in use has its labels.

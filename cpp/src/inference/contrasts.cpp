@@ -72,8 +72,9 @@ Contrasts estimate_contrasts(const LeastSquares& regression, MatrixView R, Covar
   contrasts.clusters = found.clusters;
   contrasts.plan = found.plan;
   contrasts.notes = found.notes;
-  contrasts.few_clusters = std::move(found.few_clusters);
-  contrasts.few_clusters.resize(count);
+  contrasts.remarks = std::move(found.few_clusters);
+  contrasts.remarks.resize(count);
+  for (const Remark& own : contrasts.remarks) contrasts.few_clusters.push_back(own.text);
   contrasts.estimates.assign(estimates.begin(), estimates.end());
   contrasts.covariance.assign(covariance.data(), covariance.data() + covariance.size());
   return contrasts;

@@ -86,7 +86,7 @@ void set_clustered(const TestProblem& test, Wald kind, const Options& options, W
       clustered_covariance(test.regression, std::move(basis), own, true, options);
   result.clusters = found.clusters;
   result.plan = found.plan;
-  if (!found.few_clusters[0].empty()) result.warnings = found.few_clusters;
+  if (!found.few_clusters[0].text.empty()) warn(result, found.few_clusters[0]);
   result.df_clustered =
       kind == Wald::CR2 ? std::max(found.df[0] - real(rank - 1), 0.0) : found.df[0];
   // Beside this scale, rounding error is not mistaken for a matrix.

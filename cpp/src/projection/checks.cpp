@@ -110,7 +110,7 @@ void check_clusters(Clusters clusters, Index rows) {
 void check_data(const Data& data) {
   const Index rows = data.y.size;
   check_finite("y", data.y);
-  if (rows == 0) refuse("y is empty: there are no rows to test on");
+  if (rows == 0) refuse(named::outcome(), " is empty: there are no rows to test on");
   if (data.X.cols != 0) check_rows("X", data.X.rows, rows);
   check_finite("X", data.X);
   check_sparse(data.sparse, rows);
@@ -118,11 +118,12 @@ void check_data(const Data& data) {
   const Index entries = (data.sparse.cols == 0 ? 0 : data.sparse.starts[data.sparse.cols]) +
                         rows * length(data.factors);
   if (std::max({rows, entries, data.first_column(data.factors.size())}) > 2'000'000'000) {
-    refuse(
-        "X has over two billion rows, columns or sparse entries, which is the limit; use a "
-        "subsample");
+    refuse(named::regressors(),
+           " has over two billion rows, columns or sparse entries, which is the limit; use a "
+           "subsample");
   }
-  if (data.first_column(data.factors.size()) == 0) refuse("X has no columns: nothing to test");
+  if (data.first_column(data.factors.size()) == 0)
+    refuse(named::regressors(), " has no columns: nothing to test");
   if (data.weights.size == 0 && data.weights.data == nullptr) return;
   check_rows("weights", data.weights.size, rows);
   check_finite("weights", data.weights);

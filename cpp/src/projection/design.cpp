@@ -18,7 +18,7 @@ constexpr Index kWideBasis = 100;
 
 void require_rows(Index left, Index given) {
   if (left > 0) return;
-  refuse("X leaves no residual degrees of freedom: it fits each of the ", given,
+  refuse(named::regressors(), " leaves no residual degrees of freedom: it fits each of the ", given,
          " rows exactly; use fewer regressors or coarser fixed effects");
 }
 
@@ -220,7 +220,8 @@ Span Design::span_of(const Data& null) const {
   const std::vector<bool> is_outside = reach_beyond(residual_maker(), own, span_->tolerance());
   if (const auto first = std::find(is_outside.begin(), is_outside.end(), true);
       first != is_outside.end()) {
-    refuse("the null model is not nested in the model: its column ", first - is_outside.begin(),
+    refuse("the null model is not nested in the model: its ",
+           named::null_column(first - is_outside.begin()),
            " is no combination of the model's; the null must be the smaller model, so swap the "
            "two, or add that to the model");
   }

@@ -115,7 +115,8 @@ Index GramTerm::confirmed_rank(const Matrix& inverse_factor, const Pivots& pivot
     if (k == rank - 1 && image.squaredNorm() < 1e-6) {
       --rank;
     } else if (!(std::abs(image.squaredNorm() - 1) < 1e-7)) {
-      refuse("X: its sparse columns or fixed effects are too nearly collinear to tell their rank; ",
+      refuse("the sparse columns or fixed effects of ", named::regressors(),
+             " are too nearly collinear to tell their rank; ",
              "centre or rescale them, even out extreme weights, or pass them as a dense matrix");
     }
   }

@@ -106,9 +106,9 @@ void GraphInverse::set_border(const ConstMatrixRef& border) {
   rank_ = pivots.rank;
   auto inverse = schur.topLeftCorner(pivots.rank, pivots.rank);
   if (pivots.rank > 0 && inverse.diagonal().maxCoeff() > 1e5) {
-    refuse(
-        "X: its fixed effects are too nearly collinear to tell their rank; even out extreme "
-        "weights");
+    refuse("the fixed effects of ", named::regressors(),
+           " are too nearly collinear to tell their rank; even out extreme "
+           "weights");
   }
   square_triangle(inverse);
   const Indices independent(pivots.order.begin(), pivots.order.begin() + pivots.rank);

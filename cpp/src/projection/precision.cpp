@@ -109,15 +109,15 @@ Precision::Verdict Precision::judge(const std::vector<Dependence>& dependences,
       verdict.tolerance = std::max(noise_, std::min(kClearGap * longest_rounded, kRankTolerance));
   }
   if (!rounded.empty()) {
-    verdict.warnings.push_back(message(
-        "column ", dense_columns[rounded.front()],
-        " of X is collinear with the others to the precision of their values (float32, or few "
+    verdict.warnings.push_back(warning(
+        WarningCause::precision, named::column(dense_columns[rounded.front()]),
+        " is collinear with the others to the precision of their values (float32, or few "
         "digits), and is taken to be exactly so; drop it, or compute it in double precision"));
   }
   if (!doubtful.empty()) {
-    verdict.warnings.push_back(message(
-        "column ", dense_columns[doubtful.front()],
-        " of X is so nearly collinear with the others that rounding may decide the result; centre "
+    verdict.warnings.push_back(warning(
+        WarningCause::precision, named::column(dense_columns[doubtful.front()]),
+        " is so nearly collinear with the others that rounding may decide the result; centre "
         "variables before taking powers or products, or drop it if it is redundant"));
   }
   return verdict;

@@ -1,16 +1,15 @@
 #pragma once
 
-#include <string>
-
 #include "linalg/qr.hpp"
 #include "lotest/data.hpp"
+#include "lotest/errors.hpp"
 
 namespace lotest::detail {
 
 /// What there is to say of the rank, by the caller's numbers of the dense columns.
 struct RankFindings {
   Indices collinear;
-  std::vector<std::string> warnings;
+  std::vector<Remark> warnings;
 };
 
 /// Tells collinear columns from those that are only nearly so, by how finely they were stored.
@@ -26,7 +25,7 @@ class Precision {
 
   struct Verdict {
     double tolerance = kRankTolerance;
-    std::vector<std::string> warnings;
+    std::vector<Remark> warnings;
   };
   Verdict judge(const std::vector<Dependence>& dependences, const Indices& dense_columns) const;
 

@@ -14,7 +14,8 @@ Regression::Regression(std::shared_ptr<const Design> design, VectorView y)
     : design_(std::move(design)) {
   check_finite("y", y);
   if (y.size != design_->given_rows()) {
-    refuse("y has ", y.size, " rows but X has ", design_->given_rows(), "; they must agree");
+    refuse(named::outcome(), " has ", y.size, " rows but ", named::regressors(), " has ",
+           design_->given_rows(), "; they must agree");
   }
   const Indices& rows = design_->rows();
   Vector values = Vector::NullaryExpr(length(rows), [&](Index at) { return y[rows[at]]; });
@@ -56,7 +57,8 @@ void Regression::set_residuals() {
 
 void Regression::fit(Vector values) {
   if (values.minCoeff() == values.maxCoeff()) {
-    refuse("y is constant on the ", values.size(), " rows in use; give an outcome that varies");
+    refuse(named::outcome(), " is constant on the ", values.size(),
+           " rows in use; give an outcome that varies");
   }
   // Centring comes first, and in two passes, so that a large mean costs no digits.
   const Vector& root_weights = design_->root_weights();
@@ -71,8 +73,9 @@ void Regression::fit(Vector values) {
   const double rounding =
       4 * std::numeric_limits<double>::epsilon() * size + 1e-12 * centred_.norm();
   if (residuals_.norm() <= rounding) {
-    refuse("X gives a perfect fit of y, so there is no error variance to test against; check ",
-           "that y is not a regressor, or computed from the regressors");
+    refuse(named::regressors(), " gives a perfect fit of ", named::outcome(),
+           ", so there is no error variance to test against; check ", "that ", named::outcome(),
+           " is not a regressor, or computed from the regressors");
   }
 }
 
@@ -150,7 +153,8 @@ Vector Regression::departure(const Nested& nested) const {
   const bool tests_constant = parts.col(1).norm() > kRankTolerance * constant.norm();
   Vector departure = parts.col(0) + (tests_constant ? mean_ : 0) * parts.col(1);
   if (!(departure.norm() < 1e60)) {  // y is near one, and the variance has fourth powers
-    refuse("q is too far from the scale of y for the statistic to be computed; check its units");
+    refuse("q is too far from the scale of ", named::outcome(),
+           " for the statistic to be computed; check its units");
   }
   const Vector null_residuals = residuals_ + departure;
   Orthogonality("the null model", null_residuals.norm(), outcome_length() + offset(nested).norm(),

@@ -47,7 +47,7 @@ std::vector<bool> choose_dense(const Data& data, Index rows) {
 
 double normalise(Eigen::Ref<Vector> values, Index column) {
   const double norm = safe_norm(values);
-  if (!std::isfinite(norm)) refuse("X: column ", column, " is too large to square; rescale it");
+  if (!std::isfinite(norm)) refuse(named::column(column), " is too large to square; rescale it");
   if (norm == 0) return 1;
   values /= norm;
   return norm;

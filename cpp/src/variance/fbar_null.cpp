@@ -33,7 +33,8 @@ FBarNull::FBarNull(NullMoments moments, Index df_num, Index df_denom, const Opti
                                      : FBar::snedecor(df_num, real(df_denom))) {
   const double squares = moments_.magnitudes.outcome;
   if (squares == 0 || moments_.variance.upper <= 1e-14 * real(df_num) * square(squares)) {
-    refuse("y gives a variance estimate of zero: it is at its mean (or zero) on nearly all the ",
+    refuse(named::outcome(),
+           " gives a variance estimate of zero: it is at its mean (or zero) on nearly all the ",
            "rows that bear on the hypothesis; the test needs more variation there");
   }
   scale_ = std::sqrt(variance()) / shape_.spread();
@@ -87,7 +88,7 @@ void FBarNull::add_warnings(FTestResult& result) const {
          "no estimated F-bar weight is positive, so equal weights are used: the error variances "
          "are estimated too noisily in this sample; compare with critical=\"signflip\"");
   }
-  if (!moments_.heavy_rows_warning.empty())
+  if (!moments_.heavy_rows_warning.text.empty())
     warn(result, WarningCause::few_clusters, moments_.heavy_rows_warning);
   if (moments_.high_leverage_rows > 0) {
     warn(result, WarningCause::data, moments_.high_leverage_rows,

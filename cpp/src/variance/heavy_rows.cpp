@@ -40,7 +40,7 @@ bool RowShares::are_few_by_noise() const {
   return effective_by_noise() < std::min(kFewNoisyRows, effective_by_design() / kMaxKurtosis);
 }
 
-std::string heavy_rows_warning(const TestProblem& test) {
+Remark heavy_rows_warning(const TestProblem& test) {
   const Array tested = test.nested.tested.diagonal();
   const Array maker = test.nested.residual_maker.diagonal();
   // The model's own residuals are small where noisy rows happen to agree, which is when it rejects.
@@ -54,13 +54,13 @@ std::string heavy_rows_warning(const TestProblem& test) {
   const Array parts = by_design ? tested : tested * squares / (tested + maker);
   const Indices& rows = test.regression.design().rows();
   const double effective = by_design ? shares.effective_by_design() : shares.effective_by_noise();
-  return message("few rows carry the test (effectively ", std::round(10 * effective) / 10, " of ",
-                 length(rows),
-                 by_design ? ", by their leverage" : ", by their large residuals under the null",
-                 "), so the p-value may be much too low. The heaviest are ",
-                 name_heaviest(parts / parts.sum(), Partition(rows, {}), rows, {}, 5),
-                 ". Check whether the verdict holds without each of them, and trust only a "
-                 "p-value far from alpha");
+  return remark("few rows carry the test (effectively ", std::round(10 * effective) / 10, " of ",
+                length(rows),
+                by_design ? ", by their leverage" : ", by their large residuals under the null",
+                "), so the p-value may be much too low. The heaviest are ",
+                name_heaviest(parts / parts.sum(), Partition(rows, {}), rows, {}, 5),
+                ". Check whether the verdict holds without each of them, and trust only a "
+                "p-value far from alpha");
 }
 
 }  // namespace lotest::detail

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <string>
-
 #include "seam/test_problem.hpp"
 
 namespace lotest::detail {
@@ -28,6 +26,6 @@ class RowShares {
 };
 
 /// A warning that names the heaviest rows, if a few carry the test. Empty otherwise.
-std::string heavy_rows_warning(const TestProblem& test);
+Remark heavy_rows_warning(const TestProblem& test);
 
 }  // namespace lotest::detail

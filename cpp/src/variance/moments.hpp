@@ -45,7 +45,7 @@ struct NullMoments {
   Magnitudes magnitudes;
   Vector eigenvalues;  ///< behind the F-bar weights, increasing; empty if they are not wanted
   Index high_leverage_rows = 0;
-  std::string heavy_rows_warning;
+  Remark heavy_rows_warning;
   bool demeaned = false;
   Plan plan;  ///< as it was carried out
 };

@@ -4,20 +4,20 @@
 
 namespace lotest::detail {
 
-std::string name_heaviest(const Array& shares, const Partition& clusters, const Indices& rows,
-                          Clusters labels, Index most) {
+Remark name_heaviest(const Array& shares, const Partition& clusters, const Indices& rows,
+                     Clusters labels, Index most) {
   Indices order = index_range(0, shares.size());
   const Index count = std::min(most, shares.size());
   // Rounded, so that rounding error does not choose among equal shares.
   const auto key = [&](Index g) { return std::pair(-std::round(1e6 * shares[g]), g); };
   std::partial_sort(order.begin(), order.begin() + count, order.end(),
                     [&](Index g, Index h) { return key(g) < key(h); });
-  std::string text;
+  Remark text;
   for (Index at = 0; at < count && (at == 0 || shares[order[at]] >= 0.005); ++at) {
     const Index row = rows[clusters.row_at(clusters.places(order[at]).begin)];
-    text += message(at == 0 ? "" : ", ", labels.size == 0 ? "row " : "cluster ",
-                    labels.size == 0 ? row : labels.labels[row], " (",
-                    std::round(100 * shares[order[at]]), "%)");
+    text = remark(text, at == 0 ? "" : ", ",
+                  labels.size == 0 ? named::row(row) : named::cluster(labels.labels[row]), " (",
+                  std::round(100 * shares[order[at]]), "%)");
   }
   return text;
 }

@@ -79,10 +79,10 @@ def one_draw(workers, term, effect, flips, seed):
     settings = Settings(threads=1, rng=seed, flips=flips)
     outcome = regression.with_outcome(np.asarray(wage), settings)
     found = outcome.ftest(state(term, model).restrictions(), settings, model.clusters)
-    assert found["centring"] == "probed"
-    null = found["flip_statistics"]
-    shift = (found["statistic"] - null.mean()) / null.std()
-    return found["pvalue"], shift, found["centring_bias"], bool(found["warnings"])
+    assert found.centring == "probed"
+    null = found.flip_statistics
+    shift = (found.statistic - null.mean()) / null.std()
+    return found.pvalue, shift, found.centring_bias, bool(found.remarks)
 
 
 def simulate(workers, term, effect, draws, flips=99):

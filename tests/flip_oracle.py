@@ -79,13 +79,12 @@ def oracle(y, X, R, q, cluster, weights=None):
 
 def _by_route(regression, restrictions, clusters, route, options):
     settings = Settings(critical="signflip", **options)
-    fields = regression._model.ftest(
+    return regression._model.ftest(
         core._hypothesis(restrictions),
         core._options(settings, clusters),
         None,
         _core.FlipRoute[route],
     )
-    return SimpleNamespace(**fields)
 
 
 def arrays_by_route(route, y, X, R, q, cluster, weights=None, **options):

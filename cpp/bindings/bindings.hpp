@@ -45,14 +45,11 @@ struct PythonOptions : Options {
   py::object labels, second_labels;  ///< what the clusters view
 };
 
-py::dict to_dict(const FTestResult& result);
-py::dict to_dict(const WaldResult& result);
-py::dict to_dict(const Contrasts& result);
-py::dict to_dict(const Decomposition& result);
 py::dict to_dict(const BuildInfo& info);
 
 void bind_inputs(py::module_& module);
 void bind_options(py::module_& module);
+void bind_results(py::module_& module);
 void bind_model(py::module_& module);
 void bind_fbar(py::module_& module);
 void bind_routines(py::module_& module);

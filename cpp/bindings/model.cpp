@@ -39,32 +39,26 @@ Model with_outcome(const Model& model, const Floats& y, Given options) {
   return without_gil([&] { return model.with_outcome(outcome, options); });
 }
 
-py::dict test(const Model& model, const Hypothesis& hypothesis, Given options, py::handle workers,
-              detail::Route route) {
+FTestResult test(const Model& model, const Hypothesis& hypothesis, Given options,
+                 py::handle workers, detail::Route route) {
   const detail::Executor executor = to_executor(workers);
-  return to_dict(without_gil(
-      [&] { return detail::ModelAccess::ftest(model, hypothesis, options, executor, route); }));
+  return without_gil(
+      [&] { return detail::ModelAccess::ftest(model, hypothesis, options, executor, route); });
 }
 
-py::list wald_tests(const Model& model, const Hypothesis& hypothesis,
-                    const std::vector<Wald>& kinds, Given options) {
-  py::list results;
-  for (const WaldResult& result :
-       without_gil([&] { return model.wald_tests(hypothesis, kinds, options); })) {
-    results.append(to_dict(result));
-  }
-  return results;
+std::vector<WaldResult> wald_tests(const Model& model, const Hypothesis& hypothesis,
+                                   const std::vector<Wald>& kinds, Given options) {
+  return without_gil([&] { return model.wald_tests(hypothesis, kinds, options); });
 }
 
-py::dict contrasts(const Model& model, const Floats& matrix, Covariance kind, Given options) {
+Contrasts contrasts(const Model& model, const Floats& matrix, Covariance kind, Given options) {
   const MatrixView R = to_matrix(matrix);
-  return to_dict(without_gil([&] { return model.contrasts(R, options, kind); }));
+  return without_gil([&] { return model.contrasts(R, options, kind); });
 }
 
-py::dict decompose(const Model& model, const std::vector<Index>& factors, LeaveOut leave_out,
-                   Index probes, Given options) {
-  return to_dict(
-      without_gil([&] { return model.decompose({factors, leave_out, probes}, options); }));
+Decomposition decompose(const Model& model, const std::vector<Index>& factors, LeaveOut leave_out,
+                        Index probes, Given options) {
+  return without_gil([&] { return model.decompose({factors, leave_out, probes}, options); });
 }
 
 Floats null_fit(const Model& model, const Hypothesis& hypothesis, Given options) {
@@ -75,13 +69,8 @@ Floats fitted(const Model& model, Given options) {
   return to_array(without_gil([&] { return model.fitted(options); }));
 }
 
-py::list effects(const Model& model, Given options) {
-  py::list factors;
-  for (const Effects& own : without_gil([&] { return model.effects(options); })) {
-    factors.append(py::make_tuple(to_array(own.values), to_array(own.nobs),
-                                  to_array(own.components), own.is_identified));
-  }
-  return factors;
+std::vector<Effects> effects(const Model& model, Given options) {
+  return without_gil([&] { return model.effects(options); });
 }
 
 Floats residuals(const Model& model, Given options) {
@@ -123,11 +112,7 @@ void bind_model(py::module_& module) {
       .def("residuals", &residuals, "options"_a)
       .def_property_readonly("nobs", &Model::nobs)
       .def_property_readonly("df_resid", &Model::df_resid)
-      .def("rank_findings",
-           [](const Model& model) {
-             const auto [collinear, warnings] = detail::ModelAccess::rank_findings(model);
-             return py::make_tuple(collinear, warnings);
-           })
+      .def("rank_findings", &detail::ModelAccess::rank_findings)
       .def_property_readonly("dropped_rows",
                              [](const Model& model) { return to_array(model.dropped_rows()); });
 

@@ -5,17 +5,22 @@
 namespace lotest::bindings {
 namespace {
 
+void set_refusal(const char* class_name, const InputError& refusal) {
+  const py::object type = py::module_::import("lotest._runtime.errors").attr(class_name);
+  const py::object error = type(refusal.what());
+  error.attr("_references") = refusal.references();
+  py::set_error(type, error);
+}
+
 void translate(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
   try {
     if (error) std::rethrow_exception(error);
   } catch (const detail::NothingToTest& refusal) {
-    py::set_error(py::module_::import("lotest._runtime.errors").attr("NothingToTest"),
-                  refusal.what());
+    set_refusal("NothingToTest", refusal);
   } catch (const detail::NotFlippable& refusal) {
-    py::set_error(py::module_::import("lotest._runtime.errors").attr("NotFlippable"),
-                  refusal.what());
+    set_refusal("NotFlippable", refusal);
   } catch (const InputError& refusal) {
-    py::set_error(py::module_::import("lotest._runtime.errors").attr("InputError"), refusal.what());
+    set_refusal("InputError", refusal);
   }
 }
 
@@ -26,6 +31,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("build_info", [] { return to_dict(build_info()); });
   bind_inputs(module);
   bind_options(module);
+  bind_results(module);
   bind_model(module);
   bind_fbar(module);
   bind_routines(module);

@@ -1,66 +1,176 @@
+#include <pybind11/native_enum.h>
+
 #include "bindings.hpp"
+#include "projection/precision.hpp"
 
 namespace lotest::bindings {
+namespace {
 
-py::dict to_dict(const FTestResult& r) {
-  py::dict fields(
-      "statistic"_a = r.statistic, "pvalue"_a = r.pvalue, "critical_value"_a = r.critical_value,
-      "alpha"_a = r.alpha, "reject"_a = r.reject, "df_num"_a = r.df_num, "df_denom"_a = r.df_denom,
-      "nobs"_a = r.nobs, "null_mean"_a = r.null_mean, "null_variance"_a = r.null_variance,
-      "raw_variance"_a = r.raw_variance, "variance_stderr"_a = r.variance_stderr,
-      "variance_fallback"_a = r.variance_fallback, "null_location"_a = r.null_location,
-      "null_scale"_a = r.null_scale, "fbar_weights"_a = to_array(r.fbar_weights),
-      "pvalue_range"_a = r.pvalue_range, "classical_pvalue"_a = r.classical_pvalue,
-      "residual_variance"_a = r.residual_variance, "explained_variance"_a = r.explained_variance,
-      "dropped_rows"_a = to_array(r.dropped_rows),
-      "dropped_restrictions"_a = r.dropped_restrictions, "failure_share"_a = r.failure_share,
-      "restricted"_a = r.restricted, "demeaned"_a = r.demeaned, "critical"_a = r.critical,
-      "method"_a = r.method, "plan"_a = r.plan, "exact_ranks"_a = r.exact_ranks,
-      "warnings"_a = r.warnings, "warning_causes"_a = r.warning_causes,
-      "differenced_pairs"_a = r.differenced_pairs, "could_difference"_a = r.could_difference);
-  if (r.flips == 0) return fields;
-  return py::dict(
-      **fields, "clusters"_a = r.clusters, "flips"_a = r.flips,
-      "information_share"_a = r.information_share, "centring"_a = r.centring,
-      "centring_bias"_a = r.centring == "probed" ? std::optional(r.centring_bias) : std::nullopt,
-      "effective_clusters"_a = r.effective_clusters, "studentized"_a = r.studentized,
-      "flip_statistics"_a = to_array(r.flip_statistics));
+using detail::RankFindings;
+
+template <class Result, auto member>
+auto array_of(const Result& result) {
+  return to_array(result.*member);
 }
 
-py::dict to_dict(const WaldResult& r) {
-  py::dict fields("plan"_a = r.plan, "statistic"_a = r.statistic, "pvalue"_a = r.pvalue,
-                  "alpha"_a = r.alpha, "reject"_a = r.reject, "df_num"_a = r.df_num,
-                  "df_denom"_a = r.df_denom, "nobs"_a = r.nobs,
-                  "dropped_rows"_a = to_array(r.dropped_rows),
-                  "dropped_restrictions"_a = r.dropped_restrictions, "covariance"_a = r.covariance);
-  if (r.clusters == 0) return fields;
-  return py::dict(**fields, "clusters"_a = r.clusters, "df_clustered"_a = r.df_clustered,
-                  "warnings"_a = py::tuple(py::cast(r.warnings)));
+py::array covariance_matrix(const Contrasts& found) {
+  const auto count = static_cast<Index>(found.estimates.size());
+  return to_array(found.covariance).reshape({count, count});
 }
 
-py::dict to_dict(const Contrasts& r) {
-  const auto count = static_cast<Index>(r.estimates.size());
-  return py::dict("identified"_a = r.identified, "values"_a = to_array(r.estimates),
-                  "covariance"_a = to_array(r.covariance).reshape({count, count}),
-                  "df"_a = to_array(r.df), "is_within_clusters"_a = r.is_within_clusters,
-                  "kind"_a = r.kind, "clusters"_a = r.clusters, "df_resid"_a = r.df_resid,
-                  "dropped_rows"_a = to_array(r.dropped_rows), "plan"_a = r.plan,
-                  "remarks"_a = r.notes, "few_clusters"_a = r.few_clusters);
+std::vector<Component> variances(const Decomposition& found) {
+  const auto first = found.components.begin();
+  return {first, first + static_cast<Index>(found.levels.size())};
 }
 
-py::dict to_dict(const Decomposition& r) {
-  py::list components;
-  for (const Component& own : r.components) {
-    components.append(py::dict("plug_in"_a = own.plug_in, "estimate"_a = own.estimate,
-                               "stderr"_a = own.standard_error, "conf_low"_a = own.conf_low,
-                               "conf_high"_a = own.conf_high, "probing_error"_a = own.probing_error,
-                               "bottleneck"_a = own.has_bottleneck));
-  }
-  return py::dict(
-      "components"_a = components, "alpha"_a = r.alpha, "outcome_variance"_a = r.outcome_variance,
-      "nobs"_a = r.nobs, "dropped_rows"_a = to_array(r.dropped_rows), "levels"_a = r.levels,
-      "movers"_a = r.movers, "leave_out"_a = r.leave_out, "method"_a = r.method, "plan"_a = r.plan,
-      "warnings"_a = r.warnings, "warning_causes"_a = r.warning_causes);
+/// One factor has nothing there.
+template <std::size_t place>
+std::optional<Component> after_variances(const Decomposition& found) {
+  const std::size_t at = found.levels.size() + place;
+  return at < found.components.size() ? std::optional(found.components[at]) : std::nullopt;
+}
+
+/// Errors carry references, and must pickle to leave a process pool.
+py::tuple reduce_reference(const Reference& own) {
+  return py::make_tuple(py::type::of<Reference>(),
+                        py::make_tuple(own.kind, own.index, own.begin, own.end));
+}
+
+void bind_remarks(py::module_& module) {
+  py::native_enum<Reference::Kind>(module, "ReferenceKind", "enum.Enum")
+      .value("outcome", Reference::Kind::outcome)
+      .value("regressors", Reference::Kind::regressors)
+      .value("column", Reference::Kind::column)
+      .value("null_column", Reference::Kind::null_column)
+      .value("factor", Reference::Kind::factor)
+      .value("row", Reference::Kind::row)
+      .value("cluster", Reference::Kind::cluster)
+      .finalize();
+  py::class_<Reference>(module, "Reference")
+      .def(py::init<Reference::Kind, std::ptrdiff_t, std::size_t, std::size_t>())
+      .def("__reduce__", &reduce_reference)
+      .def_readonly("kind", &Reference::kind)
+      .def_readonly("index", &Reference::index)
+      .def_readonly("begin", &Reference::begin)
+      .def_readonly("end", &Reference::end);
+  py::class_<Remark>(module, "Remark")
+      .def_readonly("text", &Remark::text)
+      .def_readonly("references", &Remark::references)
+      .def_readonly("cause", &Remark::cause);
+  py::class_<RankFindings>(module, "RankFindings")
+      .def_readonly("collinear", &RankFindings::collinear)
+      .def_readonly("warnings", &RankFindings::warnings);
+}
+
+void bind_tests(py::module_& module) {
+  py::class_<FTestResult>(module, "FTestResult")
+      .def_readonly("statistic", &FTestResult::statistic)
+      .def_readonly("pvalue", &FTestResult::pvalue)
+      .def_readonly("critical_value", &FTestResult::critical_value)
+      .def_readonly("alpha", &FTestResult::alpha)
+      .def_readonly("reject", &FTestResult::reject)
+      .def_readonly("df_num", &FTestResult::df_num)
+      .def_readonly("df_denom", &FTestResult::df_denom)
+      .def_readonly("nobs", &FTestResult::nobs)
+      .def_readonly("null_mean", &FTestResult::null_mean)
+      .def_readonly("null_variance", &FTestResult::null_variance)
+      .def_readonly("raw_variance", &FTestResult::raw_variance)
+      .def_readonly("variance_stderr", &FTestResult::variance_stderr)
+      .def_readonly("variance_fallback", &FTestResult::variance_fallback)
+      .def_readonly("pvalue_range", &FTestResult::pvalue_range)
+      .def_readonly("null_location", &FTestResult::null_location)
+      .def_readonly("null_scale", &FTestResult::null_scale)
+      .def_property_readonly("fbar_weights", &array_of<FTestResult, &FTestResult::fbar_weights>)
+      .def_readonly("classical_pvalue", &FTestResult::classical_pvalue)
+      .def_readonly("residual_variance", &FTestResult::residual_variance)
+      .def_readonly("explained_variance", &FTestResult::explained_variance)
+      .def_property_readonly("dropped_rows", &array_of<FTestResult, &FTestResult::dropped_rows>)
+      .def_readonly("dropped_restrictions", &FTestResult::dropped_restrictions)
+      .def_readonly("failure_share", &FTestResult::failure_share)
+      .def_readonly("demeaned", &FTestResult::demeaned)
+      .def_readonly("restricted", &FTestResult::restricted)
+      .def_readonly("critical", &FTestResult::critical)
+      .def_readonly("method", &FTestResult::method)
+      .def_readonly("clusters", &FTestResult::clusters)
+      .def_readonly("flips", &FTestResult::flips)
+      .def_readonly("information_share", &FTestResult::information_share)
+      .def_readonly("centring", &FTestResult::centring)
+      .def_property_readonly("flip_statistics",
+                             &array_of<FTestResult, &FTestResult::flip_statistics>)
+      .def_readonly("centring_bias", &FTestResult::centring_bias)
+      .def_readonly("plan", &FTestResult::plan)
+      .def_readonly("exact_ranks", &FTestResult::exact_ranks)
+      .def_readonly("effective_clusters", &FTestResult::effective_clusters)
+      .def_readonly("studentized", &FTestResult::studentized)
+      .def_readonly("differenced_pairs", &FTestResult::differenced_pairs)
+      .def_readonly("could_difference", &FTestResult::could_difference)
+      .def_readonly("remarks", &FTestResult::remarks);
+  py::class_<WaldResult>(module, "WaldResult")
+      .def_readonly("statistic", &WaldResult::statistic)
+      .def_readonly("pvalue", &WaldResult::pvalue)
+      .def_readonly("alpha", &WaldResult::alpha)
+      .def_readonly("reject", &WaldResult::reject)
+      .def_readonly("df_num", &WaldResult::df_num)
+      .def_readonly("df_denom", &WaldResult::df_denom)
+      .def_readonly("nobs", &WaldResult::nobs)
+      .def_property_readonly("dropped_rows", &array_of<WaldResult, &WaldResult::dropped_rows>)
+      .def_readonly("dropped_restrictions", &WaldResult::dropped_restrictions)
+      .def_readonly("covariance", &WaldResult::covariance)
+      .def_readonly("clusters", &WaldResult::clusters)
+      .def_readonly("df_clustered", &WaldResult::df_clustered)
+      .def_readonly("plan", &WaldResult::plan)
+      .def_readonly("remarks", &WaldResult::remarks);
+}
+
+void bind_estimates(py::module_& module) {
+  py::class_<Contrasts>(module, "Contrasts")
+      .def_readonly("identified", &Contrasts::identified)
+      .def_property_readonly("estimates", &array_of<Contrasts, &Contrasts::estimates>)
+      .def_property_readonly("covariance", &covariance_matrix)
+      .def_property_readonly("df", &array_of<Contrasts, &Contrasts::df>)
+      .def_readonly("is_within_clusters", &Contrasts::is_within_clusters)
+      .def_readonly("kind", &Contrasts::kind)
+      .def_readonly("clusters", &Contrasts::clusters)
+      .def_readonly("df_resid", &Contrasts::df_resid)
+      .def_property_readonly("dropped_rows", &array_of<Contrasts, &Contrasts::dropped_rows>)
+      .def_readonly("plan", &Contrasts::plan)
+      .def_readonly("notes", &Contrasts::notes)
+      .def_readonly("remarks", &Contrasts::remarks);
+  py::class_<Component>(module, "Component")
+      .def_readonly("plug_in", &Component::plug_in)
+      .def_readonly("estimate", &Component::estimate)
+      .def_readonly("standard_error", &Component::standard_error)
+      .def_readonly("conf_low", &Component::conf_low)
+      .def_readonly("conf_high", &Component::conf_high)
+      .def_readonly("probing_error", &Component::probing_error)
+      .def_readonly("has_bottleneck", &Component::has_bottleneck);
+  py::class_<Decomposition>(module, "Decomposition")
+      .def_property_readonly("variances", &variances)
+      .def_property_readonly("covariance", &after_variances<0>)
+      .def_property_readonly("correlation", &after_variances<1>)
+      .def_readonly("alpha", &Decomposition::alpha)
+      .def_readonly("outcome_variance", &Decomposition::outcome_variance)
+      .def_readonly("nobs", &Decomposition::nobs)
+      .def_property_readonly("dropped_rows", &array_of<Decomposition, &Decomposition::dropped_rows>)
+      .def_readonly("levels", &Decomposition::levels)
+      .def_readonly("movers", &Decomposition::movers)
+      .def_readonly("leave_out", &Decomposition::leave_out)
+      .def_readonly("method", &Decomposition::method)
+      .def_readonly("plan", &Decomposition::plan)
+      .def_readonly("remarks", &Decomposition::remarks);
+  py::class_<Effects>(module, "Effects")
+      .def_property_readonly("values", &array_of<Effects, &Effects::values>)
+      .def_property_readonly("nobs", &array_of<Effects, &Effects::nobs>)
+      .def_property_readonly("components", &array_of<Effects, &Effects::components>)
+      .def_readonly("is_identified", &Effects::is_identified);
+}
+
+}  // namespace
+
+void bind_results(py::module_& module) {
+  bind_remarks(module);
+  bind_tests(module);
+  bind_estimates(module);
 }
 
 py::dict to_dict(const BuildInfo& info) {

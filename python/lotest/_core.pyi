@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import Any, Protocol, final, type_check_only
+from typing import Any, Final, Protocol, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,15 @@ class WarningCause(Enum):
     few_clusters = 2
     precision = 3
     sampling = 4
+
+class ReferenceKind(Enum):
+    outcome = 0
+    regressors = 1
+    column = 2
+    null_column = 3
+    factor = 4
+    row = 5
+    cluster = 6
 
 class Method(Enum):
     auto = 0
@@ -103,6 +112,134 @@ class Hypothesis:
         null: Data | None,
     ) -> None: ...
 
+@final
+class Reference:
+    """`begin` and `end` count the bytes of the text in UTF-8."""
+
+    kind: Final[ReferenceKind]
+    index: Final[int]
+    begin: Final[int]
+    end: Final[int]
+
+@final
+class Remark:
+    text: Final[str]
+    references: Final[list[Reference]]
+    cause: Final[WarningCause]
+
+@final
+class RankFindings:
+    collinear: Final[list[int]]
+    warnings: Final[list[Remark]]
+
+@final
+class FTestResult:
+    statistic: Final[float]
+    pvalue: Final[float]
+    critical_value: Final[float]
+    alpha: Final[float]
+    reject: Final[bool]
+    df_num: Final[int]
+    df_denom: Final[int]
+    nobs: Final[int]
+    null_mean: Final[float]
+    null_variance: Final[float]
+    raw_variance: Final[float]
+    variance_stderr: Final[float]
+    variance_fallback: Final[bool]
+    pvalue_range: Final[tuple[float, float]]
+    null_location: Final[float]
+    null_scale: Final[float]
+    fbar_weights: Final[_Floats]
+    classical_pvalue: Final[float]
+    residual_variance: Final[float]
+    explained_variance: Final[float]
+    dropped_rows: Final[_Integers]
+    dropped_restrictions: Final[int]
+    failure_share: Final[float]
+    demeaned: Final[bool]
+    restricted: Final[bool]
+    critical: Final[str]
+    method: Final[str]
+    clusters: Final[int]
+    flips: Final[int]
+    information_share: Final[float]
+    centring: Final[str]
+    flip_statistics: Final[_Floats]
+    centring_bias: Final[float]
+    plan: Final[str]
+    exact_ranks: Final[bool]
+    effective_clusters: Final[float]
+    studentized: Final[bool]
+    differenced_pairs: Final[int]
+    could_difference: Final[bool]
+    remarks: Final[list[Remark]]
+
+@final
+class WaldResult:
+    statistic: Final[float | None]
+    pvalue: Final[float | None]
+    alpha: Final[float]
+    reject: Final[bool]
+    df_num: Final[int]
+    df_denom: Final[int]
+    nobs: Final[int]
+    dropped_rows: Final[_Integers]
+    dropped_restrictions: Final[int]
+    covariance: Final[str]
+    clusters: Final[int]
+    df_clustered: Final[float]
+    plan: Final[str]
+    remarks: Final[list[Remark]]
+
+@final
+class Contrasts:
+    identified: Final[list[bool]]
+    estimates: Final[_Floats]
+    covariance: Final[_Floats]
+    df: Final[_Floats]
+    is_within_clusters: Final[list[bool]]
+    kind: Final[str]
+    clusters: Final[int]
+    df_resid: Final[int]
+    dropped_rows: Final[_Integers]
+    plan: Final[str]
+    notes: Final[list[str]]
+    remarks: Final[list[Remark]]
+
+@final
+class Component:
+    plug_in: Final[float]
+    estimate: Final[float]
+    standard_error: Final[float]
+    conf_low: Final[float]
+    conf_high: Final[float]
+    probing_error: Final[float]
+    has_bottleneck: Final[bool]
+
+@final
+class Decomposition:
+    variances: Final[list[Component]]
+    covariance: Final[Component | None]
+    correlation: Final[Component | None]
+    alpha: Final[float]
+    outcome_variance: Final[float]
+    nobs: Final[int]
+    dropped_rows: Final[_Integers]
+    levels: Final[list[int]]
+    movers: Final[int]
+    leave_out: Final[str]
+    method: Final[str]
+    plan: Final[str]
+    remarks: Final[list[Remark]]
+
+@final
+class Effects:
+    values: Final[_Floats]
+    nobs: Final[_Integers]
+    components: Final[_Integers]
+    is_identified: Final[bool]
+
 @type_check_only
 class Workers(Protocol):
     def send(self, job: bytes, /) -> None: ...
@@ -133,19 +270,19 @@ class Model:
         options: Options,
         workers: Workers | None = None,
         route: FlipRoute = ...,
-    ) -> dict[str, Any]: ...
+    ) -> FTestResult: ...
     def wald_tests(
         self, hypothesis: Hypothesis, kinds: Sequence[Wald], options: Options
-    ) -> list[dict[str, Any]]: ...
-    def contrasts(self, R: _Floats, kind: Covariance, options: Options) -> dict[str, Any]: ...
+    ) -> list[WaldResult]: ...
+    def contrasts(self, R: _Floats, kind: Covariance, options: Options) -> Contrasts: ...
     def decompose(
         self, factors: Sequence[int], leave_out: LeaveOut, probes: int, options: Options
-    ) -> dict[str, Any]: ...
+    ) -> Decomposition: ...
     def null_fit(self, hypothesis: Hypothesis, options: Options) -> _Floats: ...
     def residuals(self, options: Options) -> _Floats: ...
     def fitted(self, options: Options) -> _Floats: ...
-    def effects(self, options: Options) -> list[tuple[_Floats, _Integers, _Integers, bool]]: ...
-    def rank_findings(self) -> tuple[list[int], list[str]]: ...
+    def effects(self, options: Options) -> list[Effects]: ...
+    def rank_findings(self) -> RankFindings: ...
     @property
     def nobs(self) -> int: ...
     @property

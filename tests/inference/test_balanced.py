@@ -87,10 +87,10 @@ def test_fits_and_f(seed, storage, solver, is_clustered):
     np.testing.assert_allclose(y - fit.null_fit(hypothesis, Settings()), null_left, atol=1e-9)
     clusters = Clusters(factors[2].astype(np.intp)) if is_clustered else None
     result = fit.ftest(hypothesis, Settings(flips=99), clusters)
-    assert (result["df_num"], result["df_denom"]) == (rank - null_rank, len(y) - rank)
-    assert result["statistic"] == pytest.approx(added / (left @ left / (len(y) - rank)), rel=1e-9)
+    assert (result.df_num, result.df_denom) == (rank - null_rank, len(y) - rank)
+    assert result.statistic == pytest.approx(added / (left @ left / (len(y) - rank)), rel=1e-9)
     if is_clustered:  # the leave-out test factorises again, for its leverages
-        assert result["plan"].startswith("solver: direct") == (solver == "direct")
+        assert result.plan.startswith("solver: direct") == (solver == "direct")
 
 
 def trend_panel(units, years, regions):

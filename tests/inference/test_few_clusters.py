@@ -134,7 +134,7 @@ def test_the_warning_comes_sooner_where_the_null_model_has_leverage(route):
     for effects, warns in (("teacher", False), ("school + teacher", True)):
         result = fit_by_route(route, lotest.ols(f"y ~ 1 | {effects}", data), "teacher", None)
         assert 5 < result.effective_clusters < 19
-        assert bool(result.warnings) == warns
+        assert bool(result.remarks) == warns
 
 
 def classes(seed, per_teacher, schools):
@@ -150,7 +150,7 @@ def test_few_classes_for_each_teacher_warn_however_even_the_residuals(route):
     assert result.effective_clusters > 20
     # B links a class to the teacher's other by 3/8, and to the school's six others by -1/8.
     partners = (9 + 6) ** 2 / (81 + 6)
-    [warning] = result.warnings
+    [warning] = [own.text for own in result.remarks]
     assert f"each tested effect (a cluster is compared with effectively {partners:.1f} " in warning
 
 

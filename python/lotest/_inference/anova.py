@@ -14,7 +14,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_SHOWN = ("nobs", "df_num", "df_denom", "statistic", "critical_value", "pvalue", "classical_pvalue")
+_NUMBERS = (
+    "nobs",
+    "df_num",
+    "df_denom",
+    "statistic",
+    "critical_value",
+    "pvalue",
+    "classical_pvalue",
+    "explained_variance",
+)
 
 
 def anova_table(regression: Regression, model: Specification, settings: Settings) -> "pd.DataFrame":
@@ -26,12 +35,12 @@ def anova_table(regression: Regression, model: Specification, settings: Settings
         statement = Statement(model)
         statement.add_term(term)
         try:
-            fields = named_ftest(regression, statement, settings, clusters)
+            result, _ = named_ftest(regression, statement, settings, clusters)
         except (NothingToTest, NotFlippable) as error:
             cause = "the other terms absorb it"
             if isinstance(error, NotFlippable):
                 refusals.append(error)
-                cause = str(error).removeprefix(f"testing {statement.label!r}: ")
+                cause = error._reason
             rows[term.name] = {
                 "nobs": regression.nobs,
                 "df_num": 0,
@@ -39,8 +48,8 @@ def anova_table(regression: Regression, model: Specification, settings: Settings
                 "note": f"not tested: {cause}",
             }
         else:
-            rows[term.name] = fields | {"note": "; ".join(map(str, fields["warnings"]))}
+            rows[term.name] = {column: getattr(result, column) for column in _NUMBERS}
+            rows[term.name]["note"] = "; ".join(result.warnings)
     if refusals and not any(row["df_num"] for row in rows.values()):
         raise refusals[0]
-    columns = [*_SHOWN, "explained_variance", "note"]
-    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="term"), columns)
+    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="term"), [*_NUMBERS, "note"])

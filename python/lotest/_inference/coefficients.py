@@ -15,7 +15,7 @@ from .._runtime.progress import reporting
 from .core import Regression
 from .dependence import clusters_from
 from .dropped import unlabelled_count
-from .naming import in_labels, in_names
+from .naming import Names
 
 
 def covariance_clusters(model: Specification, settings: Settings) -> Clusters | None:
@@ -42,12 +42,25 @@ def estimate(
         choice("kind", kind, get_args(CovarianceKind))
     labels, R = contrast_matrix(which, model)
     with reporting(settings) as settings:
-        fields = regression.contrasts(R, kind, settings, clusters)
-    fields["few_clusters"] = in_labels(fields["few_clusters"], clusters)
-    found = Estimates(labels=labels, **fields)
-    if not np.isfinite(found.covariance[np.ix_(found.identified, found.identified)]).all():
+        found = regression.contrasts(R, kind, settings, clusters)
+    identified, covariance = found.identified, found.covariance
+    if not np.isfinite(covariance[np.ix_(identified, identified)]).all():
         raise InputError("the covariance is too large to be a float; rescale y or the regressors")
-    return found
+    return Estimates(
+        labels=labels,
+        identified=identified,
+        values=found.estimates,
+        covariance=covariance,
+        df=found.df,
+        is_within_clusters=found.is_within_clusters,
+        few_clusters=tuple(map(Names(model, clusters).text, found.remarks)),
+        kind=found.kind,
+        clusters=found.clusters,
+        df_resid=found.df_resid,
+        dropped_rows=found.dropped_rows,
+        plan=found.plan,
+        remarks=found.notes,
+    )
 
 
 def estimate_and_warn(
@@ -56,7 +69,7 @@ def estimate_and_warn(
     """For tables, which have no room for the remarks that a summary prints."""
     clusters = covariance_clusters(model, settings)
     found = estimate(regression, model, which, kind, settings, clusters)
-    warn(*in_names(regression.rank_warnings, model), *found.warnings())
+    warn(*Names(model).warnings(regression.rank.warnings), *found.warnings())
     warn(*map(LotestWarning, found.remarks))
     warn(*dependence_warnings(model, clusters, settings))
     if count := unlabelled_count(model.data, clusters):

@@ -1,10 +1,12 @@
 """A table of every test of one hypothesis."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 from .._hypotheses.statement import Statement
-from .._results.wald import KINDS, VALID_WITH
+from .._results.ftest import FTestResult
+from .._results.wald import KINDS, VALID_WITH, WaldResult
 from .._runtime.errors import InputError, NothingToTest
 from .._runtime.options import Settings
 from .core import Regression
@@ -22,28 +24,31 @@ def comparison_table(
 
     clusters = chosen_clusters(statement.model, settings)
     unclustered = settings.for_leave_out()
-    tests = {"LO": partial(named_ftest, regression, statement, unclustered, None)}
-    tests |= {kind: partial(named_wald, regression, statement, unclustered, kind) for kind in KINDS}
+    tests: dict[str, Callable[[], tuple[FTestResult | WaldResult, object]]] = {
+        "LO": partial(named_ftest, regression, statement, unclustered, None),
+        **{kind: partial(named_wald, regression, statement, unclustered, kind) for kind in KINDS},
+    }
     if clusters is not None or settings.critical == "signflip":
         tests["SF"] = partial(named_ftest, regression, statement, settings.for_flips(), clusters)
-    rows, refusals = [], []
-    for run in tests.values():
+    results, refusals = {}, {}
+    for test, run in tests.items():
         try:
-            rows.append(run())
+            results[test], _ = run()
         except InputError as error:  # too large for this test, or not suited to it
-            if isinstance(error, NothingToTest) or (not rows and "SF" not in tests):
+            if isinstance(error, NothingToTest) or (test == "LO" and "SF" not in tests):
                 raise
-            refusals.append(error)
-            rows.append({"reject": False, "warnings": [f"not run: {error}"]})
-    if len(refusals) == len(rows):
-        raise refusals[0]
-    counts = next(row for row in rows if "nobs" in row)
-    table = pd.DataFrame(
-        rows, pd.Index(list(tests), name="test"), ["statistic", "pvalue", "reject"]
-    )
-    return table.astype({"statistic": float, "pvalue": float}).assign(
-        nobs=[row.get("nobs", counts["nobs"]) for row in rows],
-        df_num=[row.get("df_num", counts["df_num"]) for row in rows],
-        valid_with=[VALID_WITH[test] for test in table.index],
-        note=["; ".join(map(str, row["warnings"])) for row in rows],
-    )
+            refusals[test] = error
+    if not results:
+        raise refusals["LO"]
+    first = next(iter(results.values()))
+
+    def row(test: str) -> tuple[object, ...]:
+        if (own := results.get(test)) is None:
+            note = f"not run: {refusals[test]}"
+            return None, None, False, first.nobs, first.df_num, VALID_WITH[test], note
+        note = "; ".join(own.warnings)
+        return own.statistic, own.pvalue, own.reject, own.nobs, own.df_num, VALID_WITH[test], note
+
+    columns = ["statistic", "pvalue", "reject", "nobs", "df_num", "valid_with", "note"]
+    table = pd.DataFrame(map(row, tests), pd.Index(list(tests), name="test"), columns)
+    return table.astype({"statistic": float, "pvalue": float})

@@ -18,20 +18,25 @@ from .._runtime.errors import (
 )
 from .._runtime.options import Settings
 
-Fields = dict[str, Any]
-"""Of a result record, by name."""
+Decomposition = _core.Decomposition
+FTestResult = _core.FTestResult
+RankFindings = _core.RankFindings
+Reference = _core.Reference
+ReferenceKind = _core.ReferenceKind
+Remark = _core.Remark
+WaldResult = _core.WaldResult
 Job = _core.Job
 CodedData = _core.CodedData
 count_sets = _core.count_sets
 
-_DEMEAN = {"auto": _core.Demean.auto, True: _core.Demean.always, False: _core.Demean.never}
-_WARNINGS = {
-    "other": LotestWarning,
-    "data": DataWarning,
-    "few_clusters": FewClustersWarning,
-    "precision": PrecisionWarning,
-    "sampling": SamplingWarning,
+WARNING_CLASSES = {
+    _core.WarningCause.other: LotestWarning,
+    _core.WarningCause.data: DataWarning,
+    _core.WarningCause.few_clusters: FewClustersWarning,
+    _core.WarningCause.precision: PrecisionWarning,
+    _core.WarningCause.sampling: SamplingWarning,
 }
+_DEMEAN = {"auto": _core.Demean.auto, True: _core.Demean.always, False: _core.Demean.never}
 _PASSED_AS_THEY_ARE = (
     "alpha",
     "restricted",
@@ -87,12 +92,6 @@ def _hypothesis(restrictions: Restrictions) -> _core.Hypothesis:
     return _core.Hypothesis(**members)
 
 
-def _with_classes(fields: Fields) -> Fields:
-    """Each warning is an instance of its class, until a record takes its text."""
-    pairs = zip(fields.pop("warning_causes"), fields["warnings"], strict=True)
-    return fields | {"warnings": tuple(_WARNINGS[cause.name](text) for cause, text in pairs)}
-
-
 def held_once(data: Data) -> tuple[Data, CodedData | None]:
     """The core's copy of a register, and the data as views of it. Other data stays as it is."""
     columns = () if data.X is None else data.X
@@ -117,12 +116,7 @@ class Regression:
         self._model = model
         self.nobs = model.nobs
         self.df_resid = model.df_resid
-        collinear, warnings = model.rank_findings()
-        self.rank_warnings = tuple(map(PrecisionWarning, warnings))
-        listed = ", ".join(f"column {column} of X" for column in collinear[:5])
-        more = f", and {len(collinear) - 5:,} more" if collinear[5:] else ""
-        note = f"Collinear with the other columns, on the rows in use: {listed}{more}."
-        self.rank_notes = (note,) if collinear else ()
+        self.rank = model.rank_findings()
 
     @classmethod
     def fit(
@@ -146,17 +140,16 @@ class Regression:
         settings: Settings,
         clusters: Clusters | None = None,
         workers: "_core.Workers | None" = None,
-    ) -> Fields:
-        options = _options(settings, clusters)
-        return _with_classes(self._model.ftest(_hypothesis(restrictions), options, workers))
+    ) -> FTestResult:
+        return self._model.ftest(_hypothesis(restrictions), _options(settings, clusters), workers)
 
     def wald(
         self,
         restrictions: Restrictions,
         kinds: Sequence[str],
         settings: Settings,
-        clusters: Clusters | None,
-    ) -> list[Fields]:
+        clusters: Clusters | None = None,
+    ) -> list[WaldResult]:
         chosen = [_core.Wald[kind] for kind in kinds]
         return self._model.wald_tests(
             _hypothesis(restrictions), chosen, _options(settings, clusters)
@@ -164,7 +157,7 @@ class Regression:
 
     def contrasts(
         self, R: Floats, kind: str | None, settings: Settings, clusters: Clusters | None
-    ) -> Fields:
+    ) -> _core.Contrasts:
         """Which rows of `R beta` are identified, their estimates and their covariance."""
         return self._model.contrasts(
             R, _core.Covariance[kind or "auto"], _options(settings, clusters)
@@ -177,11 +170,9 @@ class Regression:
         probes: int,
         settings: Settings,
         clusters: Clusters | None,
-    ) -> Fields:
+    ) -> Decomposition:
         options = _options(settings, clusters)
-        return _with_classes(
-            self._model.decompose(factors, _core.LeaveOut[leave_out], probes, options)
-        )
+        return self._model.decompose(factors, _core.LeaveOut[leave_out], probes, options)
 
     def null_fit(self, restrictions: Restrictions, settings: Settings) -> Floats:
         """The fitted values under the restrictions, on the rows that are used."""
@@ -202,8 +193,8 @@ class Regression:
         return self._model.fitted(_options(Settings()))
 
     @cached_property
-    def effects(self) -> list[tuple[Floats, Integers, Integers, bool]]:
-        """For each factor: values, rows and components by level, and whether it is identified."""
+    def effects(self) -> list[_core.Effects]:
+        """For each factor."""
         return self._model.effects(_options(Settings(threads=self.threads)))
 
 

@@ -9,15 +9,16 @@ import numpy as np
 from .._hypotheses.statement import find_factor
 from .._inputs.arrays import Integers
 from .._inputs.specification import Specification, Term
-from .._results.decomposition import Decomposition
+from .._results.decomposition import Component, Decomposition, component_name
 from .._runtime import checks
 from .._runtime.errors import InputError, LotestWarning, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
-from .core import Fields, Regression, count_sets
+from . import core
+from .core import Regression, count_sets
 from .dependence import clusters_from, is_nested
-from .dropped import dropped_fields
-from .naming import in_factor_names, in_names
+from .dropped import dropped_by_cause
+from .naming import Names
 
 LeaveOut = Literal["auto", "match", "row"]
 
@@ -40,34 +41,67 @@ def decompose(
     try:
         with reporting(settings) as shown:
             probes = checks.count("probes", probes)
-            fields = regression.decompose(positions, leave_out, probes, shown, used)
+            found = regression.decompose(positions, leave_out, probes, shown, used)
     except InputError as error:
-        [cause] = in_factor_names([str(error)], model)
-        raise InputError(f"decomposing {' and '.join(names)}: {cause}") from None
-    unused = fields["dropped_rows"]
+        raise Names(model).refusal(error, f"decomposing {' and '.join(names)}") from None
 
-    rows = [f"var({name})" for name in names]
-    rows += [f"{kind}({', '.join(names)})" for kind in ("cov", "corr") if names[1:]]
-    fields["components"] = dict(zip(rows, fields["components"], strict=True))
-    fields["levels"] = dict(zip(names, fields["levels"], strict=True))
-    fields["dropped_levels"] = {
-        term.name: len(term.labels) + (not term.spans_constant) - fields["levels"][term.name]
-        for term in terms
-    }
-    fields |= dropped_fields(unused, model, used)
-    notes = _notes(fields, model, positions, regression, clusters is not None)
-    fields["notes"] = (*notes, *model.notes)
-    own = list(_warnings(fields))
+    components = _components(found, names)
+    levels = dict(zip(names, found.levels, strict=True))
+    own = list(_warnings(found, components))
     for term, at in zip(terms, positions, strict=True):
         if term.crossed is not None and len(terms) == 2:
-            own += _lost_groups(term, np.delete(model.data.factors[at].codes, unused))
-    fields["warnings"] = (
-        *in_factor_names(fields["warnings"], model),
+            own += _lost_groups(term, np.delete(model.data.factors[at].codes, found.dropped_rows))
+    warnings = (
+        *Names(model).warnings(found.remarks),
         *map(LotestWarning, own),
-        *in_names(regression.rank_warnings, model),
+        *Names(model).warnings(regression.rank.warnings),
     )
-    warn(*fields["warnings"])
-    return Decomposition(**fields)
+    warn(*warnings)
+    notes = _notes(found, names, model, positions, regression, clusters is not None)
+    dropped = dropped_by_cause(found.dropped_rows, model, used)
+    return Decomposition(
+        components=components,
+        alpha=found.alpha,
+        outcome_variance=found.outcome_variance,
+        nobs=found.nobs,
+        levels=levels,
+        dropped_levels={
+            term.name: len(term.labels) + (not term.spans_constant) - levels[term.name]
+            for term in terms
+        },
+        movers=found.movers,
+        dropped_rows=dropped.dropped_rows,
+        dropped_missing=dropped.dropped_missing,
+        dropped_zero_weight=dropped.dropped_zero_weight,
+        dropped_by_fit=dropped.dropped_by_fit,
+        leave_out=found.leave_out,
+        method=found.method,
+        plan=found.plan,
+        notes=(*notes, *model.notes),
+        warnings=tuple(map(str, warnings)),
+    )
+
+
+def _components(found: core.Decomposition, names: Sequence[str]) -> dict[str, Component]:
+    variances = (component_name("var", [name]) for name in names)
+    by_name = {
+        **dict(zip(variances, found.variances, strict=True)),
+        component_name("cov", names): found.covariance,
+        component_name("corr", names): found.correlation,
+    }
+    return {
+        name: Component(
+            plug_in=own.plug_in,
+            estimate=own.estimate,
+            stderr=own.standard_error,
+            conf_low=own.conf_low,
+            conf_high=own.conf_high,
+            probing_error=own.probing_error,
+            bottleneck=own.has_bottleneck,
+        )
+        for name, own in by_name.items()
+        if own is not None
+    }
 
 
 def _lost_groups(term: Term, codes: Integers) -> Iterator[str]:
@@ -82,14 +116,14 @@ def _lost_groups(term: Term, codes: Integers) -> Iterator[str]:
 
 
 def _notes(
-    fields: Fields,
+    found: core.Decomposition,
+    names: Sequence[str],
     model: Specification,
     positions: Sequence[int],
     regression: Regression,
     is_clustered: bool,
 ) -> Iterator[str]:
-    levels = fields["levels"]
-    if len(levels) == 1:
+    if len(names) == 1:
         own, unused = model.data.factors[positions[0]], regression.dropped_rows
         sets = [
             (
@@ -104,32 +138,31 @@ def _notes(
         if count > 1:
             unit = name if is_coarser else f"of the {count:,} connected sets with {name}"
             yield f"This is the variance within each {unit}."
-        if fields["leave_out"] == "row" and not is_clustered:
+        if found.leave_out == "row" and not is_clustered:
             yield "Rows are taken to be independent. Give cluster=... if some share shocks."
-    elif fields["leave_out"] == "match":
+    elif found.leave_out == "match":
         larger = max(
-            zip(positions, levels, strict=True), key=lambda p: model.data.factors[p[0]].levels
+            zip(positions, names, strict=True), key=lambda p: model.data.factors[p[0]].levels
         )[1]
         yield (
             "Errors may be correlated within a match, but are taken to be independent across "
             "matches. A stayer has only one, so its rows are taken to be independent: if they "
             f"share shocks, var({larger}) is too high."
         )
-    if is_clustered and fields["leave_out"] == "row":
+    if is_clustered and found.leave_out == "row":
         yield "The fit has clusters, but leaving out rows assumes that all rows are independent."
-    elif is_clustered and len(levels) == 2:
+    elif is_clustered and len(names) == 2:
         yield "With two factors the clusters are not used."
 
 
-def _warnings(fields: Fields) -> Iterator[str]:
-    components = fields["components"]
+def _warnings(found: core.Decomposition, components: dict[str, Component]) -> Iterator[str]:
     if weak := [name for name, own in components.items() if own["bottleneck"]]:
         yield (
             f"{', '.join(weak)}: the estimate is not normally distributed, because there are few "
             "levels, or a bottleneck that few movers cross. The interval shown allows for that: "
             "report it, and do not rely on stderr or on a correlation's interval"
         )
-    if math.isnan(list(components.values())[-1]["estimate"]):
+    if found.correlation is not None and math.isnan(found.correlation.estimate):
         yield (
             "a variance is estimated at zero or below, so there is no correlation; report the "
             "covariance"

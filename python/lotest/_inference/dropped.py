@@ -4,7 +4,7 @@ import numpy as np
 
 from .._inputs.arrays import Clusters, Data, Integers
 from .._inputs.specification import Specification
-from .core import Fields
+from .._results.report import Dropped
 
 
 def dropped_rows(unused: Integers, model: Specification) -> Integers:
@@ -15,17 +15,16 @@ def dropped_rows(unused: Integers, model: Specification) -> Integers:
     return np.flatnonzero(dropped)
 
 
-def dropped_fields(
+def dropped_by_cause(
     unused: Integers, model: Specification, clusters: Clusters | None = None
-) -> Fields:
-    """The rows, and a count for each cause but leverage one, which is the rest."""
+) -> Dropped:
     absent = model.given_rows - len(model.rows) + unlabelled_count(model.data, clusters)
-    return {
-        "dropped_rows": dropped_rows(unused, model),
-        "dropped_missing": absent - model.zero_weight - model.by_fit,
-        "dropped_by_fit": model.by_fit,
-        "dropped_zero_weight": model.zero_weight + zero_weight_count(model.data),
-    }
+    return Dropped(
+        dropped_rows=dropped_rows(unused, model),
+        dropped_missing=absent - model.zero_weight - model.by_fit,
+        dropped_zero_weight=model.zero_weight + zero_weight_count(model.data),
+        dropped_by_fit=model.by_fit,
+    )
 
 
 def unlabelled_count(data: Data, clusters: Clusters | None) -> int:

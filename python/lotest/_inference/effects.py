@@ -23,8 +23,8 @@ def effects_table(regression: Regression, model: Specification, name: str) -> "p
             f"{term.name} is measured against a reference level; use coefficients({name!r}), or "
             "write it after the | in the formula"
         )
-    values, nobs, components, is_identified = regression.effects[position]
-    if not is_identified:
+    found = regression.effects[position]
+    if not found.is_identified:
         warn(
             DataWarning(
                 f"the effects of {term.name} are collinear with other terms, so they cannot be "
@@ -33,8 +33,8 @@ def effects_table(regression: Regression, model: Specification, name: str) -> "p
             )
         )
     index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
-    table = pd.DataFrame({"effect": values, "nobs": nobs, "component": components}, index)
-    return table[nobs > 0]
+    columns = {"effect": found.values, "nobs": found.nobs, "component": found.components}
+    return pd.DataFrame(columns, index)[found.nobs > 0]
 
 
 def on_given_rows(

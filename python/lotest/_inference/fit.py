@@ -29,8 +29,7 @@ from .dependence import chosen_clusters, clusters_from
 from .dropped import dropped_rows
 from .effects import effects_table, on_given_rows
 from .named import named_ftest, named_wald
-from .naming import without_arrays
-from .run import publish
+from .naming import Names
 from .summary import overview, summary_text
 
 if TYPE_CHECKING:
@@ -102,8 +101,7 @@ class Fit:
                     else Regression.fit_coded(_coded, settings)
                 )
             except InputError as error:
-                cause = without_arrays(str(error), _model)
-                raise InputError(f"fitting {_model.description!r}: {cause}") from None
+                raise Names(_model).refusal(error, f"fitting {_model.description!r}") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Fit cannot be pickled; pickle its results, or fit it where it is needed")
@@ -201,7 +199,9 @@ class Fit:
         else:
             raise InputError("give either a hypothesis or null, the smaller model, but not both")
         clusters = chosen_clusters(self._model, settings)
-        return publish(named_ftest(self._regression, statement, settings, clusters))
+        result, warnings = named_ftest(self._regression, statement, settings, clusters)
+        warn(*warnings)
+        return result
 
     def anova(self, **options: Any) -> "pd.DataFrame":
         """Test each term against the model with all the others, with the options of `ftest`.
@@ -240,11 +240,11 @@ class Fit:
         """
         settings = Settings(**options)
         statement = state(hypothesis, self._model)
-        fields = named_wald(
+        result, warnings = named_wald(
             self._regression, statement, settings, choice("kind", kind, get_args(Kind))
         )
-        warn(*fields["warnings"])
-        return WaldResult(**fields)
+        warn(*warnings)
+        return result
 
     def compare(self, hypothesis: Hypothesis, **options: Any) -> "pd.DataFrame":
         """The leave-out test ("LO") and each kind of `wald`, with when each is valid.

@@ -1,6 +1,5 @@
 """The tests on arrays."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,17 @@ from .._inputs.arrays import (
     rows_index,
 )
 from .._results.ftest import FTestResult
-from .._runtime.errors import InputError
+from .._results.report import Dropped
+from .._runtime.errors import InputError, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .._runtime.signatures import takes_options
 from .._runtime.wording import plural
 from .core import Regression
 from .dropped import unlabelled_count, zero_weight_count
-from .naming import in_row_labels, row_of
-from .run import flips_signs, publish, run_ftest
+from .naming import Names
+from .records import Context, ftest_record
+from .run import difference_notes, flips_signs, run_ftest
 
 
 @takes_options()
@@ -80,9 +81,10 @@ def ftest(
         settings = settings.for_flips()
     with reporting(settings) as settings:
         regression = Regression.fit(data, settings, restrictions)
-        fields = run_ftest(regression, restrictions, settings, clusters)
-    if clusters is None:
-        fields["warnings"] = in_row_labels(fields["warnings"], partial(row_of, rows_index(y, X)))
-    fields["dropped_zero_weight"] = zero_weight_count(data)
-    fields["dropped_missing"] = unlabelled_count(data, clusters)
-    return publish(fields | {"hypothesis": label})
+        found, decision = run_ftest(regression, restrictions, settings, clusters)
+    names = Names(clusters=clusters, index=rows_index(y, X))
+    dropped = Dropped(found.dropped_rows, unlabelled_count(data, clusters), zero_weight_count(data))
+    notes = (*names.collinear_notes(regression.rank), *difference_notes(found, settings))
+    warnings = names.warnings(found.remarks)
+    warn(*warnings)
+    return ftest_record(found, decision, clusters, Context(label, dropped, notes, warnings))

@@ -1,60 +1,79 @@
 """Tests a hypothesis stated in a model's names, and words the result in them."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
 
 from .._hypotheses.statement import Statement
 from .._inputs.arrays import Clusters
-from .._results.wald import KINDS
-from .._runtime.errors import InputError, NothingToTest
+from .._results.ftest import FTestResult
+from .._results.wald import KINDS, WaldResult
+from .._runtime.errors import InputError, LotestWarning, NothingToTest
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
+from . import core
 from .components import disconnected_notes
-from .core import Fields, Regression
+from .core import Regression
 from .dependence import clusters_from, independence_notes, is_optional
-from .dropped import dropped_fields
-from .naming import in_names, in_row_labels, row_of_model, without_arrays
-from .run import flips_signs, run_ftest
-from .wald import run_wald
+from .dropped import dropped_by_cause
+from .naming import Names
+from .records import Context, ftest_record, wald_record
+from .run import difference_notes, flips_signs, run_ftest
+
+_COVARIANCE_FAULTS = {
+    "singular": "is singular or cannot be formed, so there is no statistic",
+    "indefinite": "is indefinite, so the statistic is not chi-squared and may be negative",
+}
 
 
 def named_ftest(
     regression: Regression, statement: Statement, settings: Settings, clusters: Clusters | None
-) -> Fields:
-    """Every field of the result of the leave-out test or the sign-flip test."""
+) -> tuple[FTestResult, tuple[LotestWarning, ...]]:
+    """The result, and its warnings with their classes, for a caller that raises them."""
     flips_signs(settings, clusters)
+    model = statement.model
     try:
         with _testing(statement, settings) as shown:
-            fields = run_ftest(regression, statement.restrictions(), shown, clusters)
+            found, decision = run_ftest(regression, statement.restrictions(), shown, clusters)
     except InputError as error:
         if isinstance(error, NothingToTest) or not is_optional(clusters, settings):
             raise
-        fields = named_ftest(regression, statement, settings, None)
-        return fields | {"notes": (f"The fit's clusters are not used: {error}.", *fields["notes"])}
-    fields = _worded(fields, statement, clusters)
+        result, warnings = named_ftest(regression, statement, settings, None)
+        note = f"The fit's clusters are not used: {error}."
+        return replace(result, notes=(note, *result.notes)), warnings
+    notes = [*_rank_notes(found, regression, statement), *difference_notes(found, settings)]
+    notes += model.notes
+    warnings = (*Names(model, clusters).warnings(found.remarks), *statement.warnings())
     if clusters is None:
-        if 2 * fields["differenced_pairs"] < fields["nobs"]:  # a pair's errors may be correlated
-            fields["notes"] += tuple(independence_notes(statement))
-        labelled = in_row_labels(fields["warnings"], partial(row_of_model, statement.model))
-        fields["warnings"] = labelled + statement.model.warnings
+        if 2 * found.differenced_pairs < found.nobs:  # a pair's errors may be correlated
+            notes += independence_notes(statement)
+        warnings += model.warnings
     elif clusters.is_adopted:
-        fields["notes"] += ("The clusters are adopted from the fit's standard errors.",)
-    return fields
+        notes.append("The clusters are adopted from the fit's standard errors.")
+    dropped = dropped_by_cause(found.dropped_rows, model, clusters)
+    context = Context(statement.label, dropped, tuple(notes), warnings)
+    return ftest_record(found, decision, clusters, context), warnings
 
 
 def named_wald(
     regression: Regression, statement: Statement, settings: Settings, kind: str
-) -> Fields:
+) -> tuple[WaldResult, tuple[LotestWarning, ...]]:
+    model = statement.model
     is_clustered = kind not in KINDS or settings.cluster is not None
-    clusters = clusters_from(settings.cluster, statement.model) if is_clustered else None
+    clusters = clusters_from(settings.cluster, model) if is_clustered else None
     with _testing(statement, settings) as shown:
-        [fields] = run_wald(regression, statement.restrictions(), [kind], shown, clusters)
-    fields = _worded(fields, statement, clusters)
+        [found] = regression.wald(statement.restrictions(), [kind], shown, clusters)
+    names = Names(model, clusters)
+    warnings = names.warnings(found.remarks)
+    if fault := _COVARIANCE_FAULTS.get(found.covariance):
+        instead = "ftest" if clusters else "the leave-out test"
+        warnings += (LotestWarning(f"the covariance estimate {fault}; use {instead}"),)
+    warnings += (*names.warnings(regression.rank.warnings), *statement.warnings())
     if clusters is None:
-        fields["warnings"] += statement.model.unclustered_warnings
-    return fields
+        warnings += model.unclustered_warnings
+    notes = (*_rank_notes(found, regression, statement), *model.notes)
+    dropped = dropped_by_cause(found.dropped_rows, model, clusters)
+    return wald_record(found, kind, Context(statement.label, dropped, notes, warnings)), warnings
 
 
 @contextmanager
@@ -63,18 +82,13 @@ def _testing(statement: Statement, settings: Settings) -> Iterator[Settings]:
         with reporting(settings) as shown:
             yield shown
     except InputError as error:
-        text = without_arrays(str(error), statement.model)
-        if statement.null is not None and (found := re.search(r"its column (\d+)", text)):
-            text = text.replace(found[0], f"its term {statement.null.term_of(int(found[1])).name}")
-        raise type(error)(f"testing {statement.label!r}: {text}") from None
+        names = Names(statement.model, null=statement.null)
+        raise names.refusal(error, f"testing {statement.label!r}") from None
 
 
-def _worded(fields: Fields, statement: Statement, clusters: Clusters | None) -> Fields:
-    unused = fields["dropped_rows"]
-    components = disconnected_notes(unused, statement) if fields["dropped_restrictions"] else ()
-    words = {
-        "hypothesis": statement.label,
-        "notes": (*components, *in_names(fields["notes"], statement.model), *statement.model.notes),
-        "warnings": (*in_names(fields["warnings"], statement.model), *statement.warnings()),
-    }
-    return fields | dropped_fields(unused, statement.model, clusters) | words
+def _rank_notes(
+    found: core.FTestResult | core.WaldResult, regression: Regression, statement: Statement
+) -> Iterator[str]:
+    if found.dropped_restrictions:
+        yield from disconnected_notes(found.dropped_rows, statement)
+    yield from Names(statement.model).collinear_notes(regression.rank)

@@ -1,78 +1,92 @@
-"""Puts a model's names into what the core says of its columns and clusters."""
+"""Puts the user's own names where the core's remarks and errors refer to the input."""
 
-import re
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._inputs.arrays import Clusters
 from .._inputs.specification import Specification
-from .._runtime.errors import LotestWarning
+from .._runtime.errors import InputError, LotestWarning
+from .core import WARNING_CLASSES, RankFindings, Reference, ReferenceKind, Remark
 
-Remark = TypeVar("Remark", bound=str | LotestWarning)
-
-
-def _reworded(
-    remarks: Iterable[Remark], pattern: str, name: Callable[[re.Match[str]], str]
-) -> tuple[Remark, ...]:
-    return tuple(type(own)(re.sub(pattern, name, str(own))) for own in remarks)
+_MAX_LISTED = 5  # collinear columns
 
 
-def in_labels(remarks: Iterable[Remark], clusters: Clusters | None) -> tuple[Remark, ...]:
-    if clusters is None or not clusters.labels:
-        return tuple(remarks)
+@dataclass(frozen=True)
+class Names:
+    """What the user calls the parts of the input. Where there is none, the core's words stay."""
 
-    def name(match: re.Match[str]) -> str:
-        row = int(np.argmax(clusters.codes == int(match[1])))
-        unit = clusters.name.split(" + ")[0] or "cluster"
-        return f"{unit} {'^'.join(str(column[row]) for column in clusters.labels)}"
+    model: Specification | None = None
+    clusters: Clusters | None = None
+    null: Specification | None = None
+    index: Any = None
+    """That of arrays, which have no `model`."""
 
-    return _reworded(remarks, r"cluster (\d+)(?= \(\d+%)", name)
+    def text(self, remark: Remark) -> str:
+        return self._reworded(remark.text, remark.references)
+
+    def warnings(self, remarks: Iterable[Remark]) -> tuple[LotestWarning, ...]:
+        return tuple(WARNING_CLASSES[own.cause](self.text(own)) for own in remarks)
+
+    def refusal(self, error: InputError, doing: str) -> InputError:
+        """The same error, which now begins with what was being done."""
+        reason = self._reworded(str(error), error._references)
+        named = type(error)(f"{doing}: {reason}")
+        named._reason = reason
+        return named
+
+    def collinear_notes(self, rank: RankFindings) -> tuple[str, ...]:
+        if not (columns := rank.collinear):
+            return ()
+        listed = ", ".join(map(self._column, columns[:_MAX_LISTED]))
+        more = f", and {len(columns) - _MAX_LISTED:,} more" if columns[_MAX_LISTED:] else ""
+        return (f"Collinear with the other columns, on the rows in use: {listed}{more}.",)
+
+    def _reworded(self, text: str, references: Sequence[Reference]) -> str:
+        words = bytearray(text.encode(errors="surrogatepass"))  # the offsets count bytes
+        for own in reversed(references):
+            if (name := self._name(own.kind, own.index)) is not None:
+                words[own.begin : own.end] = name.encode(errors="surrogatepass")
+        return words.decode(errors="surrogatepass")
+
+    def _name(self, kind: ReferenceKind, at: int) -> str | None:
+        match kind:
+            case ReferenceKind.outcome if self.model:
+                return "the outcome"
+            case ReferenceKind.regressors if self.model:
+                return "the model"
+            case ReferenceKind.column:
+                return self._column(at)
+            case ReferenceKind.null_column if self.null:
+                return f"term {self.null.term_of(at).name}"
+            case ReferenceKind.factor if self.model:
+                own = self.model.data.factors[at]
+                return next(term.name for term, factor in self.model.factors if factor is own)
+            case ReferenceKind.row:
+                return self._row(at)
+            case ReferenceKind.cluster if self.clusters and self.clusters.labels:
+                row = int(np.argmax(self.clusters.codes == at))
+                unit = self.clusters.name.split(" + ")[0] or "cluster"
+                return f"{unit} {'^'.join(str(column[row]) for column in self.clusters.labels)}"
+        return None
+
+    def _column(self, column: int) -> str:
+        if self.model is None:
+            return f"column {column} of X"
+        term = self.model.term_of(column)
+        return term.pattern.format(term.labels[int(np.argmax(term.columns == column))])
+
+    def _row(self, row: int) -> str:
+        if self.model is None:
+            return _row_of(self.index, row)
+        if self.model.used_index is not None:
+            return _row_of(self.model.used_index, row)
+        if self.model.has_lost_index:
+            return f"the row at position {self.model.rows[row]}"
+        return _row_of(self.model.index, int(self.model.rows[row]))
 
 
-def in_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, ...]:
-    def name(match: re.Match[str]) -> str:
-        term = model.term_of(int(match[1]))
-        return term.pattern.format(term.labels[int(np.argmax(term.columns == int(match[1])))])
-
-    return _reworded(remarks, r"column (\d+) of X", name)
-
-
-def in_row_labels(remarks: Iterable[Remark], label: Callable[[int], str]) -> tuple[Remark, ...]:
-    """For a test without clusters, where a cluster's name cannot be taken for a row."""
-    return _reworded(remarks, r"\brow (\d+)(?= \(\d+%)", lambda match: label(int(match[1])))
-
-
-def row_of(index: Any, position: int) -> str:
+def _row_of(index: Any, position: int) -> str:
     return f"row {position if index is None else index[[position]].tolist()[0]}"
-
-
-def row_of_model(model: Specification, row: int) -> str:
-    if model.used_index is not None:
-        return row_of(model.used_index, row)
-    if model.has_lost_index:
-        return f"the row at position {model.rows[row]}"
-    return row_of(model.index, int(model.rows[row]))
-
-
-def in_factor_names(remarks: Iterable[Remark], model: Specification) -> tuple[Remark, ...]:
-    def name(match: re.Match[str]) -> str:
-        own = model.data.factors[int(match[1])]
-        return next(term.name for term, factor in model.factors if factor is own)
-
-    return _reworded(in_names(remarks, model), r"\bfactor (\d+)", name)
-
-
-def without_arrays(error: str, model: Specification) -> str:
-    """The core speaks of y and X, which a formula's author has not seen."""
-    [error] = in_names([re.sub(r"^X: column (\d+)", r"column \1 of X", error)], model)
-    for pattern, words in (
-        ("^X: its", "the model's"),
-        ("^X ", "the model "),
-        ("^y ", "the outcome "),
-    ):
-        error = re.sub(pattern, words, error)
-    return re.sub(
-        r"(?:(?<=fit of )|(?<=check that )|(?<=scale of ))y(?=[, ])", "the outcome", error
-    )

@@ -1,14 +1,24 @@
 """Runs the leave-out test or the sign-flip test on a factorised regression."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._inputs.arrays import Clusters, Restrictions
 from .._results.fbar import fbar
-from .._results.ftest import FTestResult
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import InputError
 from .._runtime.options import Settings
-from .core import Fields, Regression
-from .naming import in_labels
+from .core import FTestResult, Regression
+
+
+class Decision(NamedTuple):
+    """The core's own, unless the F-bar quantile is simulated."""
+
+    pvalue: float
+    pvalue_range: tuple[float, float]
+    critical_value: float
+    reject: bool
+    quantile: str
 
 
 def flips_signs(settings: Settings, clusters: Clusters | None) -> bool:
@@ -30,44 +40,42 @@ def run_ftest(
     restrictions: Restrictions,
     settings: Settings,
     clusters: Clusters | None = None,
-) -> Fields:
-    """The fields of the result, as far as they depend on the numbers alone."""
+) -> tuple[FTestResult, Decision]:
     if settings.executor is None:
-        fields = regression.ftest(restrictions, settings, clusters)
+        found = regression.ftest(restrictions, settings, clusters)
     else:
         from .workers import RemoteWorkers
 
         with RemoteWorkers(settings) as workers:
-            fields = regression.ftest(restrictions, settings, clusters, workers)
-    fields["notes"] = regression.rank_notes
-    if settings.difference and not fields["differenced_pairs"]:
-        fields["notes"] += ("No untested group has two rows, so nothing was differenced.",)
-    if fields["critical"] == "signflip":
-        fields["warnings"] = in_labels(fields["warnings"], clusters)
-        is_complete = fields["flips"] == 2 ** min(fields["clusters"], 63)
-        fields["quantile"] = "exact" if is_complete else "simulate"
-        fields["cluster_name"] = None if clusters is None else clusters.name
-    return fields | _simulated(fields, settings) if settings.quantile == "simulate" else fields
+            found = regression.ftest(restrictions, settings, clusters, workers)
+    if settings.quantile == "simulate":
+        return found, _simulated(found, settings)
+    is_random = found.flips not in (0, 2 ** min(found.clusters, 63))
+    quantile = "simulate" if is_random else "exact"
+    return found, Decision(
+        found.pvalue, found.pvalue_range, found.critical_value, found.reject, quantile
+    )
 
 
-def publish(fields: Fields) -> FTestResult:
-    warn(*fields["warnings"])
-    return FTestResult(**fields)
+def difference_notes(found: FTestResult, settings: Settings) -> tuple[str, ...]:
+    if settings.difference and not found.differenced_pairs:
+        return ("No untested group has two rows, so nothing was differenced.",)
+    return ()
 
 
-def _simulated(fields: Fields, settings: Settings) -> Fields:
+def _simulated(found: FTestResult, settings: Settings) -> Decision:
     """The Monte Carlo test: the statistic counts as one more draw."""
     draws = settings.draws
     rejecting = int(np.count_nonzero(np.arange(1, draws + 1) / (draws + 1) < settings.alpha))
     if rejecting == 0:
         raise InputError(f"draws is {draws}, too few to reject at alpha={settings.alpha}; raise it")
-    standard = fbar(fields["fbar_weights"], fields["df_denom"]).rvs(draws, settings.rng)
-    null = np.sort(fields["null_location"] + fields["null_scale"] * standard)
-    pvalue = (1 + int(np.count_nonzero(null >= fields["statistic"]))) / (draws + 1)
-    return {
-        "pvalue": pvalue,
-        "pvalue_range": fields["pvalue_range"] if fields["variance_stderr"] else (pvalue, pvalue),
-        "critical_value": float(null[-rejecting]),
-        "reject": pvalue < settings.alpha,
-        "quantile": "simulate",
-    }
+    standard = fbar(found.fbar_weights, found.df_denom).rvs(draws, settings.rng)
+    null = np.sort(found.null_location + found.null_scale * standard)
+    pvalue = (1 + int(np.count_nonzero(null >= found.statistic))) / (draws + 1)
+    return Decision(
+        pvalue=pvalue,
+        pvalue_range=found.pvalue_range if found.variance_stderr else (pvalue, pvalue),
+        critical_value=float(null[-rejecting]),
+        reject=pvalue < settings.alpha,
+        quantile="simulate",
+    )

@@ -7,8 +7,8 @@ from .._runtime.errors import warn
 from .._runtime.options import Settings
 from .coefficients import covariance_clusters, dependence_warnings, estimate
 from .core import Regression
-from .dropped import dropped_fields
-from .naming import in_names
+from .dropped import dropped_by_cause
+from .naming import Names
 
 _MAX_SHOWN = 100  # coefficients of one term
 
@@ -21,7 +21,7 @@ def overview(regression: Regression, model: Specification) -> Report:
         ("Residual df", f"{regression.df_resid:,}"),
         *([("Clustered by", model.clusters.name or "labels")] if model.clusters else []),
     ]
-    dropped = dropped_remarks(dropped_fields(regression.dropped_rows, model, None))
+    dropped = dropped_remarks(dropped_by_cause(regression.dropped_rows, model))
     advice = "summary() shows the coefficients, and ftest() tests a term."
     return Report("Least squares", facts, [*dropped, *model.notes, advice])
 
@@ -48,16 +48,14 @@ def summary_text(
         *([("Clusters", f"{found.clusters:,}{name}")] if found.clusters else []),
         *([("Not shown", ", ".join(hidden))] if hidden else []),
     ]
-    doubts = in_names(regression.rank_warnings, model)
-    words = {
-        "notes": (*found.remarks, *in_names(regression.rank_notes, model), *model.notes),
-        "warnings": (*doubts, *found.warnings(), *unclustered),
-    }
+    names = Names(model)
+    notes = (*found.remarks, *names.collinear_notes(regression.rank), *model.notes)
+    warnings = (*names.warnings(regression.rank.warnings), *found.warnings(), *unclustered)
     if model.clusters is not None:
         warn(*unclustered)
     remarks = [
-        *dropped_remarks(dropped_fields(found.dropped_rows, model, clusters)),
-        *closing_remarks(words),
+        *dropped_remarks(dropped_by_cause(found.dropped_rows, model, clusters)),
+        *closing_remarks(notes, warnings),
     ]
     errors = f"clustered ({found.kind})" if clusters else found.kind
     title = f"Least squares, with {errors} standard errors"

@@ -1,7 +1,8 @@
 """The result of a leave-out variance decomposition."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from .._inputs.arrays import Integers
 from .._runtime.wording import plural
@@ -13,6 +14,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = ["plug_in", "estimate", "stderr", "conf_low", "conf_high"]
+
+
+class Component(TypedDict):
+    plug_in: float
+    estimate: float
+    stderr: float
+    conf_low: float
+    conf_high: float
+    probing_error: float
+    bottleneck: bool
+
+
+def component_name(kind: Literal["var", "cov", "corr"], factors: Iterable[str]) -> str:
+    return f"{kind}({', '.join(factors)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,8 +43,13 @@ class Decomposition(Record):
     """
 
     __module__ = "lotest"
+    _JSON_KEYS = (
+        "components", "alpha", "outcome_variance", "nobs", "levels", "dropped_levels", "movers",
+        "dropped_rows", "dropped_missing", "dropped_zero_weight", "dropped_by_fit", "leave_out",
+        "method", "plan", "notes", "warnings",
+    )  # fmt: skip
 
-    components: dict[str, dict[str, Any]]
+    components: dict[str, Component]
     """For each row of `table`: its columns, its `probing_error`, and whether a `bottleneck` in the
     graph called for the interval that allows for one."""
     alpha: float
@@ -75,7 +95,8 @@ class Decomposition(Record):
             >>> result = lotest.ols("wage ~ x1 | worker + firm", data).decompose("worker", "firm")
             >>> result.plot().figure.savefig("components.png")
         """
-        axes, table = axes_from(ax), self.table.iloc[:3]
+        axes = axes_from(ax)
+        table = self.table.drop(component_name("corr", self.levels), errors="ignore")
         places = range(len(table))
         level = f"{100 * (1 - self.alpha):g}% interval"
         axes.hlines(places, table.conf_low, table.conf_high, color="C0", label=level)
@@ -99,7 +120,7 @@ class Decomposition(Record):
         cause = "outside the leave-out connected set"
         if len(self.levels) == 1:
             cause = "in levels with only one row or cluster, or with leverage one"
-        remarks = list(dropped_remarks(self.__dict__, cause))
+        remarks = list(dropped_remarks(self, cause))
         if lost := [
             f"{plural(n, 'level')} of {name}" for name, n in self.dropped_levels.items() if n
         ]:
@@ -111,7 +132,7 @@ class Decomposition(Record):
                 "standard error."
             )
         table = Table(self.table, {"float_format": "{:.5g}".format})
-        remarks += closing_remarks(self.__dict__)
+        remarks += closing_remarks(self.notes, self.warnings)
         return Report("Leave-out variance decomposition", facts, remarks, table)
 
     def __repr__(self) -> str:

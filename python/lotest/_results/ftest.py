@@ -21,6 +21,17 @@ class FTestResult(Record):
     """
 
     __module__ = "lotest"
+    _JSON_KEYS = (
+        "statistic", "pvalue", "critical_value", "alpha", "reject", "df_num", "df_denom", "nobs",
+        "null_mean", "null_variance", "raw_variance", "variance_stderr", "pvalue_range",
+        "variance_fallback", "null_location", "null_scale", "fbar_weights", "classical_pvalue",
+        "residual_variance", "explained_variance", "dropped_rows", "dropped_missing",
+        "dropped_zero_weight", "dropped_by_fit", "dropped_restrictions", "failure_share",
+        "demeaned", "restricted", "critical", "quantile", "method", "hypothesis", "notes",
+        "warnings", "clusters", "cluster_name", "flips", "information_share", "centring",
+        "flip_statistics", "centring_bias", "plan", "exact_ranks", "effective_clusters",
+        "studentized", "differenced_pairs", "could_difference",
+    )  # fmt: skip
 
     statistic: float
     """Fisher's F."""
@@ -131,7 +142,7 @@ class FTestResult(Record):
         return plot(self, ax)
 
     def _describe(self) -> Report:
-        return describe(self.__dict__)
+        return describe(self)
 
     def __repr__(self) -> str:
         shown = ("statistic", "pvalue", "critical_value", "df_num", "df_denom", "nobs")

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,8 +25,10 @@ def plain(value: Any) -> Any:
 class Record:
     """The base of a frozen dataclass. A field added later needs a default, for older pickles."""
 
+    _JSON_KEYS: ClassVar[tuple[str, ...]]
+    """The fields that `to_dict` gives. A key, once released, stays for good."""
+
     def __post_init__(self) -> None:
-        self.__dict__["warnings"] = tuple(map(str, self.__dict__["warnings"]))
         for name in _ARRAYS.keys() & self.__dict__:
             self.__dict__[name] = np.asarray(self.__dict__[name], _ARRAYS[name])
             self.__dict__[name].flags.writeable = False
@@ -41,14 +43,14 @@ class Record:
         self.__post_init__()
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field, as plain values for JSON. A number past the range of a float is None.
+        """The fields, as plain values for JSON. A number past the range of a float is None.
 
         Example:
             >>> result = lotest.ftest(*lotest.simulate.Continuous(200, m=20, r=10).draw(0))
             >>> result.to_dict()["df_num"]
             10
         """
-        return {name: plain(value) for name, value in self.__dict__.items()}
+        return {name: plain(getattr(self, name)) for name in self._JSON_KEYS}
 
     def summary(self) -> str:
         """What was tested, the verdict, and what was dropped or replaced, in plain words.

@@ -46,6 +46,12 @@ class WaldResult(Record):
     """
 
     __module__ = "lotest"
+    _JSON_KEYS = (
+        "kind", "statistic", "pvalue", "alpha", "reject", "df_num", "df_denom", "nobs",
+        "covariance", "dropped_rows", "dropped_missing", "dropped_zero_weight", "dropped_by_fit",
+        "dropped_restrictions", "hypothesis", "notes", "warnings", "plan", "clusters",
+        "df_clustered",
+    )  # fmt: skip
 
     kind: str
     statistic: float | None
@@ -72,7 +78,7 @@ class WaldResult(Record):
     """For the clustered kinds, the statistic is referred to F(`df_num`, `df_clustered`)."""
 
     def _describe(self) -> Report:
-        return describe_wald(self.__dict__, TITLES[self.kind], VALID_WITH[self.kind])
+        return describe_wald(self, TITLES[self.kind], VALID_WITH[self.kind])
 
     def __repr__(self) -> str:
         shown = ("kind", "statistic", "pvalue", "df_num", "covariance")

@@ -3,7 +3,12 @@
 import os
 import sys
 import warnings
+from collections.abc import Sequence
 from types import FrameType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .._core import Reference
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep  # all of lotest, not this folder
 
@@ -12,6 +17,11 @@ class InputError(ValueError):
     """The input cannot be tested. The message names the argument, the cause and how to fix it."""
 
     __module__ = "lotest"
+
+    _references: Sequence["Reference"] = ()
+    """The parts of the input that the core's message names."""
+    _reason = ""
+    """Where the message begins with what was being done, the rest of it."""
 
 
 class NothingToTest(InputError):

@@ -13,7 +13,6 @@ from .._hypotheses.statement import items_of, state
 from .._inference.core import Regression, build_info
 from .._inference.dependence import clusters_from
 from .._inference.run import flips_signs, run_ftest
-from .._inference.wald import run_wald
 from .._inputs.arrays import Clusters, Floats, Restrictions, as_data, linear_restrictions
 from .._results.report import Report, Table, as_html
 from .._results.wald import KINDS
@@ -204,22 +203,22 @@ def _replicate(
         settings = replace(task.settings, rng=int(random.integers(2**63)), progress=check)
         try:
             regression, restrictions, clusters = _draw(task, random, settings)
-            results = [
+            runs = [
                 run_ftest(regression, restrictions, settings)
                 if test == "LO"
                 else run_ftest(regression, restrictions, settings.for_flips(), clusters)
                 for test in task.tests
             ]
-            results += (
-                run_wald(regression, restrictions, task.kinds, settings) if task.kinds else []
-            )
+            walds = regression.wald(restrictions, task.kinds, settings) if task.kinds else []
         except (NothingToTest, NotFlippable) as error:
             rows.append(str(error))
             continue
         except InputError as error:
             raise InputError(f"in draw {index}: {error}") from None
-        pvalues = [math.nan if r["pvalue"] is None else r["pvalue"] for r in results]
-        rows.append([results[0]["variance_fallback"], results[0]["failure_share"], *pvalues])
+        first, _ = runs[0]
+        pvalues = [decision.pvalue for _, decision in runs]
+        pvalues += [math.nan if wald.pvalue is None else wald.pvalue for wald in walds]
+        rows.append([first.variance_fallback, first.failure_share, *pvalues])
     return rows
 
 

@@ -98,14 +98,10 @@ def test_pickled_decompositions_and_studentized_results_still_open():
     stored = pickle.loads((TESTS / "cases/results-0.3.pickle").read_bytes())
     fit = lotest.ols("y ~ x1 | worker + firm", panel(), cluster="worker")
     flipped = fit.ftest("firm", flips=99, studentize=True)
-    fresh = flipped, fit.wald("x1", "CR2"), fit.decompose("worker", "firm")
-    added = "With two factors the clusters are not used."  # since the file was stored
+    fresh = flipped, fit.wald("x1", "CR2"), fit.decompose("worker", "firm", cluster=False)
     for old, new in zip(stored, fresh, strict=True):  # warnings keep the words they were stored in
         assert len(old.warnings) == len(new.warnings)
-        notes = tuple(own for own in new.notes if own != added)
-        assert (
-            old.summary() == dataclasses.replace(new, warnings=old.warnings, notes=notes).summary()
-        )
+        assert old.summary() == dataclasses.replace(new, warnings=old.warnings).summary()
 
 
 def test_results_pickled_by_the_first_release_still_open():

@@ -61,10 +61,10 @@ def test_one_way_clusters_are_adopted(fitted):
 def test_what_the_clusters_cannot_serve_runs_as_it_does_without_them(fitted):
     fit = lotest.from_model(fitted("team"))
     for hypothesis, options in [("x1", {"method": "exact"}), ("worker", {})]:
-        with pytest.warns(LotestWarning, match=CAUTION):
+        with pytest.warns(LotestWarning, match="clusters are not used: .*the leave-out test"):
             result = fit.ftest(hypothesis, **options)
         assert result.pvalue == pytest.approx(OWN.ftest(hypothesis).pvalue, rel=1e-8)
-    assert "clusters are not used" in result.summary()
+    assert "nested in the clusters" in result.warnings[-1]
     assert fit.vcov("x1").values == pytest.approx(OWN.vcov("x1", cluster="team").values, rel=1e-8)
     with pytest.raises(lotest.InputError, match="nested"):
         fit.ftest("worker", critical="signflip")

@@ -180,7 +180,7 @@ def test_a_negative_variance_points_to_the_sign_flip_test():
 
 def test_an_unclustered_wald_test_warns_on_a_fit_with_clusters(data):
     fit = lotest.ols(FORMULA, data, cluster="worker")
-    with pytest.warns(LotestWarning, match="this result is unclustered"):
+    with pytest.warns(LotestWarning, match="clusters are not used: this test assumes"):
         fit.wald("x1")
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -33,7 +33,7 @@ shocks persist from year to year, so the tests are clustered by worker.
 
 3. {questions[2]}
 
-   fit.decompose("worker", "firm")
+   fit.decompose("worker", "firm", cluster=False)
 
 {demo.how_much}"""
 
@@ -46,7 +46,7 @@ class Demo:
         fit = ols(_DESIGN.formula, data, cluster="worker")
         self.matter = fit.ftest("firm")
         self.differ = ols(_BY_GENDER, data, cluster="worker").ftest(null=_DESIGN.formula)
-        self.how_much = fit.decompose("worker", "firm")
+        self.how_much = fit.decompose("worker", "firm", cluster=False)
 
     def text(self) -> str:
         return _TEXT.format(

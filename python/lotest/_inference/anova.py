@@ -7,7 +7,7 @@ from .._inputs.specification import Specification
 from .._runtime.errors import NotFlippable, NothingToTest
 from .._runtime.options import Settings
 from .core import Regression
-from .dependence import chosen_clusters
+from .dependence import choose_clusters
 from .named import named_ftest
 
 if TYPE_CHECKING:
@@ -29,13 +29,13 @@ _NUMBERS = (
 def anova_table(regression: Regression, model: Specification, settings: Settings) -> "pd.DataFrame":
     import pandas as pd
 
-    clusters = chosen_clusters(model, settings)
+    dependence = choose_clusters("ftest", model, settings)
     rows, refusals = {}, []
     for term in filter(lambda term: term.parts, model.terms):
         statement = Statement(model)
         statement.add_term(term)
         try:
-            result, _ = named_ftest(regression, statement, settings, clusters)
+            result, _ = named_ftest(regression, statement, settings, dependence)
         except (NothingToTest, NotFlippable) as error:
             cause = "the other terms absorb it"
             if isinstance(error, NotFlippable):

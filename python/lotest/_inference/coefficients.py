@@ -13,21 +13,9 @@ from .._runtime.errors import DataWarning, InputError, LotestWarning, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .core import Regression
-from .dependence import clusters_from
+from .dependence import choose_clusters
 from .dropped import unlabelled_count
 from .naming import Names
-
-
-def covariance_clusters(model: Specification, settings: Settings) -> Clusters | None:
-    """`demean` belongs to the leave-out covariance, so it overrides a fit's own clusters."""
-    is_leave_out = settings.cluster is None and settings.demean != "auto"
-    return None if is_leave_out else clusters_from(settings.cluster, model)
-
-
-def dependence_warnings(
-    model: Specification, clusters: Clusters | None, settings: Settings
-) -> tuple[LotestWarning, ...]:
-    return model.unclustered_warnings if clusters is None and settings.cluster is None else ()
 
 
 def estimate(
@@ -67,11 +55,11 @@ def estimate_and_warn(
     regression: Regression, model: Specification, which: Which, kind: str | None, settings: Settings
 ) -> Estimates:
     """For tables, which have no room for the remarks that a summary prints."""
-    clusters = covariance_clusters(model, settings)
+    clusters, unused = choose_clusters("covariance", model, settings)
     found = estimate(regression, model, which, kind, settings, clusters)
     warn(*Names(model).warnings(regression.rank.warnings), *found.warnings())
     warn(*map(LotestWarning, found.remarks))
-    warn(*dependence_warnings(model, clusters, settings))
+    warn(*unused)
     if count := unlabelled_count(model.data, clusters):
         warn(
             DataWarning(

@@ -10,7 +10,7 @@ from .._results.wald import KINDS, VALID_WITH, WaldResult
 from .._runtime.errors import InputError, NothingToTest
 from .._runtime.options import Settings
 from .core import Regression
-from .dependence import chosen_clusters
+from .dependence import choose_clusters
 from .named import named_ftest, named_wald
 
 if TYPE_CHECKING:
@@ -22,14 +22,16 @@ def comparison_table(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    clusters = chosen_clusters(statement.model, settings)
-    unclustered = settings.for_leave_out()
+    clustered = choose_clusters("ftest", statement.model, settings)
+    independent = choose_clusters("comparison", statement.model, settings)
+    leave_out = settings.for_leave_out()
+    wald = partial(named_wald, regression, statement, leave_out, independent)
     tests: dict[str, Callable[[], tuple[FTestResult | WaldResult, object]]] = {
-        "LO": partial(named_ftest, regression, statement, unclustered, None),
-        **{kind: partial(named_wald, regression, statement, unclustered, kind) for kind in KINDS},
+        "LO": partial(named_ftest, regression, statement, leave_out, independent),
+        **{kind: partial(wald, kind) for kind in KINDS},
     }
-    if clusters is not None or settings.critical == "signflip":
-        tests["SF"] = partial(named_ftest, regression, statement, settings.for_flips(), clusters)
+    if clustered.clusters is not None or settings.critical == "signflip":
+        tests["SF"] = partial(named_ftest, regression, statement, settings.for_flips(), clustered)
     results, refusals = {}, {}
     for test, run in tests.items():
         try:

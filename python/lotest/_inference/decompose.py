@@ -16,7 +16,7 @@ from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from . import core
 from .core import Regression, count_sets
-from .dependence import clusters_from, is_nested
+from .dependence import Task, choose_clusters, is_nested
 from .dropped import dropped_by_cause
 from .naming import Names
 
@@ -34,8 +34,10 @@ def decompose(
     checks.choice("leave_out", leave_out, get_args(LeaveOut))
     terms, positions = zip(*(find_factor(name, model) for name in factors), strict=True)
     names = [term.name for term in terms]
-    clusters = clusters_from(settings.cluster, model)
-    used = clusters if len(names) == 1 and leave_out != "row" else None
+    task: Task = "decompose one factor" if len(names) == 1 else "decompose two factors"
+    used, unused = choose_clusters(
+        "decompose by row" if leave_out == "row" else task, model, settings
+    )
     if used is not None and used.second is not None:
         raise InputError("decompose takes one-way clusters; choose one unit, or give cluster=False")
     try:
@@ -44,6 +46,8 @@ def decompose(
             found = regression.decompose(positions, leave_out, probes, shown, used)
     except InputError as error:
         raise Names(model).refusal(error, f"decomposing {' and '.join(names)}") from None
+    if used is not None and found.leave_out == "row":  # no level has two rows in one cluster
+        unused = choose_clusters("decompose by row", model, settings).warnings
 
     components = _components(found, names)
     levels = dict(zip(names, found.levels, strict=True))
@@ -55,9 +59,10 @@ def decompose(
         *Names(model).warnings(found.remarks),
         *map(LotestWarning, own),
         *Names(model).warnings(regression.rank.warnings),
+        *unused,
     )
     warn(*warnings)
-    notes = _notes(found, names, model, positions, regression, clusters is not None)
+    notes = _notes(found, names, model, positions, regression, bool(unused))
     dropped = dropped_by_cause(found.dropped_rows, model, used)
     return Decomposition(
         components=components,
@@ -121,7 +126,7 @@ def _notes(
     model: Specification,
     positions: Sequence[int],
     regression: Regression,
-    is_clustered: bool,
+    has_unused_clusters: bool,
 ) -> Iterator[str]:
     if len(names) == 1:
         own, unused = model.data.factors[positions[0]], regression.dropped_rows
@@ -138,7 +143,7 @@ def _notes(
         if count > 1:
             unit = name if is_coarser else f"of the {count:,} connected sets with {name}"
             yield f"This is the variance within each {unit}."
-        if found.leave_out == "row" and not is_clustered:
+        if found.leave_out == "row" and not has_unused_clusters:
             yield "Rows are taken to be independent. Give cluster=... if some share shocks."
     elif found.leave_out == "match":
         larger = max(
@@ -149,10 +154,6 @@ def _notes(
             "matches. A stayer has only one, so its rows are taken to be independent: if they "
             f"share shocks, var({larger}) is too high."
         )
-    if is_clustered and found.leave_out == "row":
-        yield "The fit has clusters, but leaving out rows assumes that all rows are independent."
-    elif is_clustered and len(names) == 2:
-        yield "With two factors the clusters are not used."
 
 
 def _warnings(found: core.Decomposition, components: dict[str, Component]) -> Iterator[str]:

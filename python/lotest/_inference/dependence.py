@@ -1,14 +1,33 @@
-"""Which clusters a test on a fit takes, and what it says when it takes none."""
+"""Which clusters a method of a fit takes, and what it says when it takes none."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._hypotheses.statement import Statement
 from .._inputs.arrays import Clusters, Factor
 from .._inputs.specification import Specification
+from .._runtime.errors import InputError, LotestWarning
 from .._runtime.options import Settings
+
+Task = Literal[
+    "ftest",
+    "covariance",
+    "clustered wald",
+    "unclustered wald",
+    "comparison",
+    "decompose one factor",
+    "decompose two factors",
+    "decompose by row",
+]
+
+
+class Dependence(NamedTuple):
+    clusters: Clusters | None
+    """Those to use."""
+    warnings: tuple[LotestWarning, ...] = ()
+    """That there are clusters, or other dependent errors, which the result does not allow for."""
 
 
 def clusters_from(cluster: Any, model: Specification) -> Clusters | None:
@@ -20,16 +39,56 @@ def clusters_from(cluster: Any, model: Specification) -> Clusters | None:
     return resolve(cluster, model)
 
 
-def chosen_clusters(model: Specification, settings: Settings) -> Clusters | None:
-    """Clusters that the caller did not ask for give way to options of the leave-out test."""
-    clusters = clusters_from(settings.cluster, model)
-    # Before the sign-flip test took a method, that too meant the leave-out test.
-    gives_way = settings.leave_out_options() or settings.method != "auto"
-    return None if is_optional(clusters, settings) and gives_way else clusters
+def choose_clusters(
+    task: Task, model: Specification, settings: Settings, refusal: InputError | None = None
+) -> Dependence:
+    """Clusters go unused only here, and always with a warning, unless `cluster=False` asks for it.
+
+    Those that a task cannot use, and that do not give way here, are refused later. `refusal` is
+    that of a sign-flip test which has been tried.
+    """
+    if settings.cluster is False:
+        return Dependence(None)
+    if (clusters := clusters_from(settings.cluster, model)) is None:
+        return Dependence(None, model.warnings)
+    is_default = settings.cluster is None
+    is_optional = clusters.is_adopted and settings.critical != "signflip"
+    leave_out = "the leave-out test, which assumes independent rows and can reject too often"
+    match task:
+        case "ftest" if is_optional and refusal is not None:
+            why = f"this is {leave_out}. The sign-flip test cannot run: {refusal._reason}"
+        case "ftest" if is_optional and (options := _options_for_leave_out(settings)):
+            why = f"{options} selects {leave_out}; leave that out for the sign-flip test"
+        case "covariance" if is_default and settings.demean != "auto":
+            why = (
+                "demean selects the leave-out covariance, which assumes independent rows; leave "
+                "it out for clustered standard errors"
+            )
+        case "unclustered wald" | "comparison" if is_default or task == "comparison":
+            why = (
+                'this test assumes independent rows; ftest, and the kinds "CR1", "CR2" and "CR3", '
+                "allow for clusters"
+            )
+        case "decompose two factors":
+            why = (
+                "with two factors, errors may be correlated only within a match; give "
+                "cluster=False to accept that"
+            )
+        case "decompose by row":
+            why = (
+                "leaving out single rows assumes that all rows are independent; give "
+                "cluster=False to accept that"
+            )
+        case _:
+            return Dependence(clusters)
+    return Dependence(None, (LotestWarning(f"the clusters are not used: {why}"),))
 
 
-def is_optional(clusters: Clusters | None, settings: Settings) -> bool:
-    return clusters is not None and clusters.is_adopted and settings.critical != "signflip"
+def _options_for_leave_out(settings: Settings) -> str:
+    options = settings.leave_out_options()
+    if settings.method != "auto":  # before the sign-flip test took one, it meant the leave-out test
+        options["method"] = settings.method
+    return ", ".join(f"{name}={value!r}" for name, value in options.items())
 
 
 def independence_notes(statement: Statement) -> Iterator[str]:

@@ -14,7 +14,7 @@ from .._results.decomposition import Decomposition
 from .._results.estimates import CovarianceKind
 from .._results.ftest import FTestResult
 from .._results.report import as_html
-from .._results.wald import Kind, WaldResult
+from .._results.wald import KINDS, Kind, WaldResult
 from .._runtime.checks import choice
 from .._runtime.errors import InputError, warn
 from .._runtime.options import Settings
@@ -25,7 +25,7 @@ from .coefficients import estimate_and_warn
 from .compare import comparison_table
 from .core import CodedData, Regression, held_once
 from .decompose import LeaveOut, decompose
-from .dependence import chosen_clusters, clusters_from
+from .dependence import Task, choose_clusters, clusters_from
 from .dropped import dropped_rows
 from .effects import effects_table, on_given_rows
 from .named import named_ftest, named_wald
@@ -198,8 +198,8 @@ class Fit:
             statement = state_null(null, self._model, variables_of(sys._getframe(2)))
         else:
             raise InputError("give either a hypothesis or null, the smaller model, but not both")
-        clusters = chosen_clusters(self._model, settings)
-        result, warnings = named_ftest(self._regression, statement, settings, clusters)
+        dependence = choose_clusters("ftest", self._model, settings)
+        result, warnings = named_ftest(self._regression, statement, settings, dependence)
         warn(*warnings)
         return result
 
@@ -240,9 +240,10 @@ class Fit:
         """
         settings = Settings(**options)
         statement = state(hypothesis, self._model)
-        result, warnings = named_wald(
-            self._regression, statement, settings, choice("kind", kind, get_args(Kind))
-        )
+        choice("kind", kind, get_args(Kind))
+        task: Task = "unclustered wald" if kind in KINDS else "clustered wald"
+        dependence = choose_clusters(task, self._model, settings)
+        result, warnings = named_wald(self._regression, statement, settings, dependence, kind)
         warn(*warnings)
         return result
 
@@ -356,6 +357,7 @@ class Fit:
             probes: The number of random probes, where leverages are not computed exactly.
             alpha: The intervals have the level 1 - `alpha`.
             cluster: With one factor, a match is a level's rows in one cluster, such as a class.
+                Two factors, or single rows, cannot use clusters, and warn unless this is False.
             method: "exact" or "sampled" leverages; "auto" is exact up to 2,000 firms.
 
         Example:

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 from .._hypotheses.statement import Statement
-from .._inputs.arrays import Clusters
 from .._results.ftest import FTestResult
-from .._results.wald import KINDS, WaldResult
+from .._results.wald import WaldResult
 from .._runtime.errors import InputError, LotestWarning, NothingToTest
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from . import core
 from .components import disconnected_notes
 from .core import Regression
-from .dependence import clusters_from, independence_notes, is_optional
+from .dependence import Dependence, choose_clusters, independence_notes
 from .dropped import dropped_by_cause
 from .naming import Names
 from .records import Context, ftest_record, wald_record
@@ -27,27 +25,27 @@ _COVARIANCE_FAULTS = {
 
 
 def named_ftest(
-    regression: Regression, statement: Statement, settings: Settings, clusters: Clusters | None
+    regression: Regression, statement: Statement, settings: Settings, dependence: Dependence
 ) -> tuple[FTestResult, tuple[LotestWarning, ...]]:
     """The result, and its warnings with their classes, for a caller that raises them."""
+    model, clusters = statement.model, dependence.clusters
     flips_signs(settings, clusters)
-    model = statement.model
     try:
         with _testing(statement, settings) as shown:
             found, decision = run_ftest(regression, statement.restrictions(), shown, clusters)
     except InputError as error:
-        if isinstance(error, NothingToTest) or not is_optional(clusters, settings):
+        if clusters is None or isinstance(error, NothingToTest):
             raise
-        result, warnings = named_ftest(regression, statement, settings, None)
-        note = f"The fit's clusters are not used: {error}."
-        return replace(result, notes=(note, *result.notes)), warnings
+        if (instead := choose_clusters("ftest", model, settings, error)).clusters is not None:
+            raise
+        return named_ftest(regression, statement, settings, instead)
     notes = [*_rank_notes(found, regression, statement), *difference_notes(found, settings)]
     notes += model.notes
     warnings = (*Names(model, clusters).warnings(found.remarks), *statement.warnings())
+    warnings += dependence.warnings
     if clusters is None:
         if 2 * found.differenced_pairs < found.nobs:  # a pair's errors may be correlated
             notes += independence_notes(statement)
-        warnings += model.warnings
     elif clusters.is_adopted:
         notes.append("The clusters are adopted from the fit's standard errors.")
     dropped = dropped_by_cause(found.dropped_rows, model, clusters)
@@ -56,11 +54,13 @@ def named_ftest(
 
 
 def named_wald(
-    regression: Regression, statement: Statement, settings: Settings, kind: str
+    regression: Regression,
+    statement: Statement,
+    settings: Settings,
+    dependence: Dependence,
+    kind: str,
 ) -> tuple[WaldResult, tuple[LotestWarning, ...]]:
-    model = statement.model
-    is_clustered = kind not in KINDS or settings.cluster is not None
-    clusters = clusters_from(settings.cluster, model) if is_clustered else None
+    model, clusters = statement.model, dependence.clusters
     with _testing(statement, settings) as shown:
         [found] = regression.wald(statement.restrictions(), [kind], shown, clusters)
     names = Names(model, clusters)
@@ -69,8 +69,7 @@ def named_wald(
         instead = "ftest" if clusters else "the leave-out test"
         warnings += (LotestWarning(f"the covariance estimate {fault}; use {instead}"),)
     warnings += (*names.warnings(regression.rank.warnings), *statement.warnings())
-    if clusters is None:
-        warnings += model.unclustered_warnings
+    warnings += dependence.warnings
     notes = (*_rank_notes(found, regression, statement), *model.notes)
     dropped = dropped_by_cause(found.dropped_rows, model, clusters)
     return wald_record(found, kind, Context(statement.label, dropped, notes, warnings)), warnings

@@ -5,8 +5,9 @@ from .._inputs.specification import Specification
 from .._results.report import Report, Summary, closing_remarks, dropped_remarks
 from .._runtime.errors import warn
 from .._runtime.options import Settings
-from .coefficients import covariance_clusters, dependence_warnings, estimate
+from .coefficients import estimate
 from .core import Regression
+from .dependence import choose_clusters
 from .dropped import dropped_by_cause
 from .naming import Names
 
@@ -37,10 +38,9 @@ def summary_text(
             if term.is_fixed_effect or len(term.labels) > _MAX_SHOWN
         ]
         which = [term.name for term in model.terms if term.name not in hidden]
-    clusters = covariance_clusters(model, settings)
+    clusters, unused = choose_clusters("covariance", model, settings)
     found = estimate(regression, model, which, kind, settings, clusters)
     name = f" ({clusters.name})" if clusters and clusters.name else ""
-    unclustered = dependence_warnings(model, clusters, settings)
     facts = [
         ("Model", model.description),
         ("Observations", f"{len(model.rows) - len(found.dropped_rows):,}"),
@@ -50,9 +50,8 @@ def summary_text(
     ]
     names = Names(model)
     notes = (*found.remarks, *names.collinear_notes(regression.rank), *model.notes)
-    warnings = (*names.warnings(regression.rank.warnings), *found.warnings(), *unclustered)
-    if model.clusters is not None:
-        warn(*unclustered)
+    warnings = (*names.warnings(regression.rank.warnings), *found.warnings(), *unused)
+    warn(*unused)
     remarks = [
         *dropped_remarks(dropped_by_cause(found.dropped_rows, model, clusters)),
         *closing_remarks(notes, warnings),

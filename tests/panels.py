@@ -37,10 +37,11 @@ def contrasts(*columns):
 
 
 def matrix_of(model):
-    """The dense regressors of a specification without fixed effects, in the order of its names."""
-    own = model.data.sparse
-    shape = own.rows, len(own.starts) - 1
-    blocks = [sparse.csc_array((own.values, own.row_indices, own.starts), shape).toarray()]
+    """The dense regressors of a specification, in the order of its names."""
+    blocks = [column[:, None] for column in model.data.X or ()]
+    if (own := model.data.sparse) is not None:
+        shape = own.rows, len(own.starts) - 1
+        blocks.append(sparse.csc_array((own.values, own.row_indices, own.starts), shape).toarray())
     blocks += [each.codes[:, None] == np.arange(each.levels) for each in model.data.factors]
     return np.hstack(blocks)[:, model.columns]
 

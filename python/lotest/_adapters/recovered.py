@@ -17,6 +17,7 @@ from .._inputs.arrays import (
     SparseColumns,
     as_floats,
     as_vector,
+    side_by_side,
 )
 from .._inputs.specification import Specification, Term, level_pattern
 from .._runtime.errors import InputError, LotestWarning
@@ -237,13 +238,10 @@ def _terms(X: Floats, names: Sequence[str], owners: Mapping[str, Parts]) -> list
 
 
 def _slopes(effects: Sequence[Effect]) -> SparseColumns | None:
-    counts, rows, values = [np.zeros(1, np.intp)], [], []
+    blocks = []
     for effect in effects:
         if effect.slope is not None:
-            counts.append(np.bincount(effect.codes))
-            rows.append(np.argsort(effect.codes, kind="stable"))
-            values.append(effect.slope[rows[-1]])
-    if not rows:
-        return None
-    starts = np.cumsum(np.concatenate(counts))
-    return SparseColumns(len(rows[0]), starts, np.concatenate(rows), np.concatenate(values))
+            starts = np.append(0, np.cumsum(np.bincount(effect.codes)))
+            rows = np.argsort(effect.codes, kind="stable")
+            blocks.append(SparseColumns(len(rows), starts, rows, effect.slope[rows]))
+    return side_by_side(blocks)

@@ -119,6 +119,19 @@ def as_sparse(name: str, matrix: Any) -> SparseColumns:
     )
 
 
+def side_by_side(blocks: Sequence[SparseColumns]) -> SparseColumns | None:
+    if len(blocks) < 2:
+        return blocks[0] if blocks else None
+    return SparseColumns(
+        blocks[0].rows,
+        np.cumsum(
+            np.concatenate([[0], *(np.diff(block.starts) for block in blocks)]), dtype=np.intp
+        ),
+        np.concatenate([block.row_indices for block in blocks]),
+        np.concatenate([block.values for block in blocks]),
+    )
+
+
 def pandas_index(values: object) -> Any:
     return getattr(values, "index", None) if hasattr(values, "iloc") else None
 

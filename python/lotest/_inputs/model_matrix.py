@@ -1,17 +1,18 @@
 """From a formula and a table to a specification."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import FactorValues, SimpleFormula
 from formulaic.parser import types
-from scipy.sparse import csc_array, csc_matrix
+from scipy.sparse import csc_matrix
 
 from .._runtime.errors import DataWarning, InputError, warn
-from .arrays import Data, Factor, Floats, aligned, as_sparse, as_vector
+from .arrays import Data, Factor, Floats, SparseColumns, aligned, as_sparse, as_vector, side_by_side
 from .formula import Formula
 from .frames import Table, cross
 from .names import first_line, split_outside_brackets, suggestion
@@ -20,6 +21,9 @@ from .sparse_frame import SparseFrame
 from .specification import Specification, Term, level_pattern
 from .stata import STATA_CODES
 
+Block = tuple[Term, Floats | SparseColumns]
+"""A term, with its columns numbered from zero, and one dense column or some sparse ones."""
+
 
 def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -> Specification:
     """`scope` holds the caller's variables."""
@@ -27,27 +31,28 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     formula = Formula(text, table.names, table.levels, scope)
     row_weights = _weights(weights, table)
     sample = Sample(formula, table, row_weights)
-    values, rows = sample.values, sample.rows
+    rows = sample.rows
     if not sample.is_number(formula.outcome):
         raise InputError(f"the outcome {formula.outcome} must be one numeric column, not a factor")
 
     coded = [term for term in formula.terms if _is_plain_factor(term, formula.terms, sample)]
     others = [term for term in formula.terms if term not in coded]
-    has_constant = any(not term.degree for term in others)
-    # formulaic would take seconds over millions of rows, and copy them.
-    is_direct = formula.effects and all(_is_dense(t, sample) for t in others if t.degree)
-    plain = {t.factors[0].expr: str(t) for t in others if t.degree and is_direct}
-    matrix, terms = _encode([] if is_direct else others, sample)
-    terms += [Term(plain[n], np.array([at]), [n], parts=(n,)) for at, n in enumerate(plain)]
-    has_constant |= any(term.spans_constant for term in terms)
-    if formula.effects and terms and not terms[0].parts:  # they absorb the intercept
-        matrix, terms = matrix[:, 1:], [replace(t, columns=t.columns - 1) for t in terms[1:]]
+    is_one_way = len(coded) == len(others) == 1 and row_weights is None
+    blocks = _blocks(others, sample, bool(formula.effects), is_one_way)
+    has_constant = any(term.spans_constant for term, _ in blocks)
+    has_constant |= any(not term.degree for term in others)
+    dense = [(term, own) for term, own in blocks if not isinstance(own, SparseColumns)]
+    sparse = [(term, own) for term, own in blocks if isinstance(own, SparseColumns)]
+    terms, width = [], 0
+    for term, _ in (*dense, *sparse):
+        terms.append(replace(term, columns=width + term.columns))
+        width += len(term.columns)
 
     factors: list[Factor] = []
 
     def add_factor(name: str, parts: tuple[str, ...], skipped: int, is_effect: bool) -> None:
         codes, labels, crossed = cross({part: sample.ids[part] for part in parts})
-        first = len(plain) + matrix.shape[1] + sum(factor.levels for factor in factors)
+        first = width + sum(factor.levels for factor in factors)
         small = (codes - skipped).astype(np.min_scalar_type(-len(labels) - 1), copy=False)
         factors.append(Factor(small, len(labels) - skipped, is_effect))
         numbers = np.arange(first, first + factors[-1].levels)
@@ -60,17 +65,24 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
         add_factor(str(term), (term.factors[0].expr,), int(has_constant), False)
         has_constant = True
     written = {str(term): at for at, term in enumerate(formula.terms)}
-    terms.sort(key=lambda term: written.get(term.name, -1))
+    terms.sort(key=lambda term: written.get(term.name, -1) if term.parts else -1)
     for effect in formula.effects.values():
         add_factor("^".join(effect), effect, 0, True)
 
     sample.warnings[:] = dict.fromkeys(sample.warnings)
     warn(*map(DataWarning, sample.warnings))
-    y, *X = (_held(values[name]) for name in (formula.outcome, *plain))
-    kept_weights = None if row_weights is None else row_weights[rows]
+    kept_weights = None
+    if row_weights is not None:
+        kept_weights = _held(row_weights) if len(rows) == table.size else row_weights[rows]
     return Specification(
         text,
-        Data(y, tuple(X) or None, kept_weights, as_sparse("X", matrix), tuple(factors)),
+        Data(
+            _held(sample.values[formula.outcome].to_numpy()),
+            tuple(column for _, column in dense) or None,
+            kept_weights,
+            side_by_side([columns for _, columns in sparse]),
+            tuple(factors),
+        ),
         tuple(terms),
         rows,
         table.size,
@@ -81,10 +93,10 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     )
 
 
-def _held(series: pd.Series) -> Floats:
+def _held(values: Any) -> Floats:
     """A copy, unless it is so large that the memory matters more than a later change to it."""
-    values: Floats = series.to_numpy(np.float64, copy=len(series) < 1_000_000)
-    return values
+    floats: Floats = values.astype(np.float64, copy=len(values) < 1_000_000)
+    return floats
 
 
 def _weights(weights: Any, table: Table) -> Floats | None:
@@ -118,10 +130,74 @@ def _is_plain_factor(term: Any, terms: list[Any], sample: Sample) -> bool:
     return is_plain and all(sum(sample.is_factor(f.expr) for f in fs) < 2 for fs in crossed)
 
 
-def _is_dense(term: Any, sample: Sample) -> bool:
-    name, *rest = (factor.expr for factor in term.factors)
-    is_column = not rest and sample.is_number(name)
-    return is_column and 2 * int(np.count_nonzero(sample.values[name] != 0)) >= len(sample.rows)
+def _blocks(parsed: list[Any], sample: Sample, has_effects: bool, is_one_way: bool) -> list[Block]:
+    """The columns of the terms that are not held as codes, in their order."""
+    # formulaic would take seconds over millions of rows, and copy them.
+    direct = {term: parts for term in parsed if (parts := _numbers_in(term, sample)) is not None}
+    # It must still see x to leave a level out of C(a):x, and the intercept for C(a):C(b).
+    margins = {_margin(term, sample) for term in parsed if term not in direct}
+    seen = [term for term in parsed if term not in direct or frozenset(direct[term]) in margins]
+    encoded = _encode(seen, direct.keys(), sample)
+    blocks = []
+    for term in parsed:
+        if has_effects and not term.degree:  # they absorb the intercept
+            continue
+        if term not in direct:
+            blocks.append(encoded[term])
+        elif parts := direct[term]:
+            column = _stored(_product(str(term), parts, sample), has_effects)
+            blocks.append((Term(str(term), np.arange(1), [":".join(parts)], parts=parts), column))
+        else:
+            ones = np.broadcast_to(1.0, len(sample.rows))  # these take no memory
+            # The core reads a lone factor from its codes, however its intercept is stored.
+            column = ones if is_one_way else _stored(ones, has_effects)
+            blocks.append((Term("Intercept", np.arange(1), ["Intercept"]), column))
+    return blocks
+
+
+def _numbers_in(term: Any, sample: Sample) -> tuple[str, ...] | None:
+    """The numeric columns that a term multiplies, or None if it holds anything else."""
+    parts = () if str(term) == "1" else tuple(factor.expr for factor in term.factors)
+    return parts if all(map(sample.is_number, parts)) else None
+
+
+def _margin(term: Any, sample: Sample) -> frozenset[str]:
+    """What is left of a term without the parts whose columns add up to one."""
+    return frozenset(
+        name
+        for name in {factor.expr for factor in term.factors} & sample.values.keys()
+        if not sample.is_factor(name)
+        and not getattr(sample.codings[name], "spans_intercept", False)
+    )
+
+
+def _product(name: str, parts: tuple[str, ...], sample: Sample) -> Any:
+    if not parts[1:]:
+        return sample.values[parts[0]].to_numpy()
+    with np.errstate(all="ignore"):
+        product = reduce(np.multiply, (_multiplicand(part, sample).to_numpy() for part in parts))
+    check_finite(name, sample.rows[np.flatnonzero(~np.isfinite(product))])
+    return product
+
+
+def _multiplicand(name: str, sample: Sample) -> Any:
+    """Integers could overflow. Floats keep their precision, by which rank is judged."""
+    values = sample.values[name]
+    return values * 1.0 if sample.is_number(name) and values.dtype.kind == "i" else values
+
+
+def _stored(values: Any, has_effects: bool) -> Floats | SparseColumns:
+    """Sparse if it is mostly zero. Without fixed effects so is any dummy, and the intercept, as
+    the core looks for factors among the sparse columns."""
+    is_nonzero = values != 0
+    count = np.count_nonzero(is_nonzero)
+    if 2 * count >= len(values) and (
+        has_effects or np.count_nonzero(values == values[is_nonzero.argmax()]) < count
+    ):
+        return _held(values)
+    rows = np.flatnonzero(is_nonzero)
+    entries = values[rows].astype(np.float64, copy=False)
+    return SparseColumns(len(values), np.array([0, count], np.intp), rows, entries)
 
 
 def _as_encoded(frame: SparseFrame) -> Any:
@@ -132,18 +208,16 @@ def _as_encoded(frame: SparseFrame) -> Any:
     return FactorValues(columns, kind="numerical", format="{name}{field}", encoded=True)
 
 
-def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
-    """The sparse model matrix of some terms, and those terms with their columns."""
+def _encode(parsed: list[Any], unwanted: Container[Any], sample: Sample) -> dict[Any, Block]:
+    """By formulaic. The `unwanted` terms serve only its choice of reference levels."""
     if not parsed:
-        return csc_array((len(sample.rows), 0)), []
+        return {}
     context = {}
     for name in {f.expr for term in parsed for f in term.factors} & sample.values.keys():
-        values = sample.values[name]
         if sample.is_sparse(name):
-            context[name] = _as_encoded(values)
-            continue
-        is_integer = sample.is_number(name) and values.dtype.kind == "i"  # products could overflow
-        context[name] = FactorValues(values * 1.0 if is_integer else values, sample.codings[name])
+            context[name] = _as_encoded(sample.values[name])
+        else:
+            context[name] = FactorValues(_multiplicand(name, sample), sample.codings[name])
     lookups = [
         types.Term(types.Factor(f.expr) if f.expr in context else f for f in term.factors)
         for term in parsed
@@ -158,9 +232,11 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
     except Exception as error:  # contrasts are code too
         fix = f"; name a level that occurs. {STATA_CODES}" if "levels" in str(error) else ""
         raise InputError(f"the formula cannot be evaluated: {first_line(error)}{fix}") from error
-    matrix, spec = model.__wrapped__.tocsc().astype(np.float64), model.model_spec
-    terms = []
+    matrix, spec = model.__wrapped__.tocsc(), model.model_spec
+    blocks: dict[Any, Block] = {}
     for term, indices in zip(parsed, spec.term_indices.values(), strict=True):
+        if term in unwanted:
+            continue
         block = matrix[:, indices]
         check_finite(str(term), sample.rows[np.unique(block.indices[~np.isfinite(block.data)])])
         parts = tuple(factor.expr for factor in term.factors if factor.expr in context)
@@ -168,8 +244,9 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
         is_factor = bool(parts) and all(map(sample.is_factor, parts))
         spans = is_factor and bool((block.sum(axis=1) == 1).all())
         name = str(term) if parts else "Intercept"
-        columns, matrices = np.array(indices, np.intp), tuple(filter(sample.is_sparse, parts))
-        terms.append(Term(name, columns, labels, "{}", parts, spans, sparse_parts=matrices))
+        columns, matrices = np.arange(len(indices)), tuple(filter(sample.is_sparse, parts))
+        found = Term(name, columns, labels, "{}", parts, spans, sparse_parts=matrices)
+        blocks[term] = found, as_sparse("X", block)
     for row in spec.structure:
         whole = [f.factor.expr for own in row.scoped_terms for f in own.factors if not f.reduced]
         calls = (name[2:-1] for name in whole if name[:2] == "C(" and not sample.is_sparse(name))
@@ -178,4 +255,4 @@ def _encode(parsed: list[Any], sample: Sample) -> tuple[Any, list[Term]]:
                 f"in {row.term} every level has a coefficient, so the reference level or coding is "
                 "not used; add the term without that factor, or write i(t, x, ref=...)"
             )
-    return matrix, terms
+    return blocks

@@ -4,15 +4,16 @@ import os
 import re
 from collections.abc import Mapping
 from copy import copy
+from functools import reduce
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pandas.api.types import infer_dtype
 from scipy.sparse import issparse
 
 from .._runtime.errors import InputError
+from .codes import Codes, crossed_codes, sorted_codes
 from .sparse_frame import sparse_frame, wide_copy
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
@@ -158,6 +159,8 @@ def widened(series: pd.Series) -> pd.Series:
             series = series.fillna(np.nan).astype(float)
     if series.dtype.kind not in "iuf" or series.dtype in (np.int64, np.float64):
         return series
+    if isinstance(series.dtype, np.dtype) and np.can_cast(series.dtype, np.int64):
+        return series.astype(np.int64)
     values = np.nan_to_num(series.to_numpy(np.float64, na_value=np.nan))
     wide = "Float64" if series.dtype.kind == "f" else "Int64"
     if (values != np.floor(values)).any() or values.max(initial=0) >= 2**63:
@@ -169,7 +172,8 @@ def widened(series: pd.Series) -> pd.Series:
 def clean(name: str, series: pd.Series, is_factor: bool) -> pd.Series:
     """Values of which none is missing as numbers, or as a category without unused levels."""
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return series.cat.remove_unused_categories()
+        codes, used = sorted_codes(pd.Series(series.array.codes, copy=False))
+        return _category(codes, series.cat.categories[used], series.index, series.cat.ordered)
     if not isinstance(series.dtype, np.dtype | pd.StringDtype):
         series = pd.Series(series.to_numpy(), index=series.index)
     if series.dtype == object and not _are_long_ids(series):
@@ -202,35 +206,27 @@ def clean(name: str, series: pd.Series, is_factor: bool) -> pd.Series:
 def as_category(name: str, series: pd.Series) -> pd.Series:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series
-    is_integer = series.dtype in ("i1", "i2", "i4", "i8") and len(series)
-    if is_integer and 0 <= series.min() <= series.max() < len(series):
-        occurs = np.zeros(int(series.max()) + 1, bool)  # quicker than hashing millions of ids
-        occurs[series.to_numpy()] = True
-        codes = (np.cumsum(occurs, dtype=np.int32) - 1)[series.to_numpy()]
-        levels = np.flatnonzero(occurs)
-    else:
-        try:
-            codes, levels = pd.factorize(series, sort=True)
-        except TypeError as error:
-            raise InputError(f"{name!r} cannot serve as a factor: {error}") from None
-    levels = levels.astype(float) if levels.dtype.kind == "f" else levels
-    category = pd.Categorical.from_codes(codes, levels, validate=False)
-    return pd.Series(category, series.index, copy=False)
+    try:
+        codes, levels = sorted_codes(series)
+    except TypeError as error:
+        raise InputError(f"{name!r} cannot serve as a factor: {error}") from None
+    return _category(
+        codes, levels.astype(float) if levels.dtype.kind == "f" else levels, series.index
+    )
 
 
-def cross(columns: dict[str, pd.Series]) -> tuple[NDArray[np.int32], Any, Any]:
+def _category(codes: Codes, levels: pd.Index, index: pd.Index, ordered: bool = False) -> pd.Series:
+    category = pd.Categorical.from_codes(codes, levels, ordered, validate=False)
+    return pd.Series(category, index, copy=False)
+
+
+def cross(columns: dict[str, pd.Series]) -> tuple[Codes, Any, Any]:
     """Codes and labels for the combinations of values that occur, and for several a MultiIndex."""
-    factors = [as_category(name, series).cat for name, series in columns.items()]
-    codes = factors[0].codes.to_numpy(np.intp if factors[1:] else np.int32)
-    labels = factors[0].categories
+    factors = [as_category(name, series).array for name, series in columns.items()]
     if not factors[1:]:
-        return codes, labels, None
-    levels = [np.arange(len(labels))]
-    for factor in factors[1:]:
-        width = len(factor.categories)
-        codes, pairs = pd.factorize(codes * width + factor.codes.to_numpy(np.intp), sort=True)
-        left, right = np.divmod(pairs, width)
-        labels = labels.astype(str)[left] + "^" + factor.categories.astype(str)[right]
-        levels = [*(each[left] for each in levels), right]
-    index = pd.MultiIndex([factor.categories for factor in factors], levels, names=list(columns))
-    return codes.astype(np.int32, copy=False), labels, index
+        return factors[0].codes, factors[0].categories, None
+    codes, cells = crossed_codes([(factor.codes, factor.categories) for factor in factors])
+    levels = [factor.categories for factor in factors]
+    texts = (own.astype(str)[at] for own, at in zip(levels, cells, strict=True))
+    labels = reduce(lambda left, right: left + "^" + right, texts)
+    return codes, labels, pd.MultiIndex(levels, cells, names=list(columns))

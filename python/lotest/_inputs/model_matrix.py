@@ -13,6 +13,7 @@ from scipy.sparse import csc_matrix
 
 from .._runtime.errors import DataWarning, InputError, warn
 from .arrays import Data, Factor, Floats, SparseColumns, aligned, as_sparse, as_vector, side_by_side
+from .codes import code_type
 from .formula import Formula
 from .frames import Table, cross
 from .names import first_line, split_outside_brackets, suggestion
@@ -53,8 +54,8 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     def add_factor(name: str, parts: tuple[str, ...], skipped: int, is_effect: bool) -> None:
         codes, labels, crossed = cross({part: sample.ids[part] for part in parts})
         first = width + sum(factor.levels for factor in factors)
-        small = (codes - skipped).astype(np.min_scalar_type(-len(labels) - 1), copy=False)
-        factors.append(Factor(small, len(labels) - skipped, is_effect))
+        codes = (codes - 1 if skipped else codes).astype(code_type(len(labels)), copy=False)
+        factors.append(Factor(codes, len(labels) - skipped, is_effect))
         numbers = np.arange(first, first + factors[-1].levels)
         pattern = level_pattern(name, "T." * skipped)
         terms.append(

@@ -1,7 +1,6 @@
 """Evaluates a formula's expressions, drops the rows that come out missing, and says what it saw."""
 
 import re
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -30,13 +29,18 @@ class Sample:
         self.warnings: list[str] = []
         if not table.size:
             raise InputError("the data has no rows")
-        lacking = {} if weights is None else {"weights": ~(weights > 0)}
+        lacking = {}  # only of those that lack any, to save memory
+        if weights is not None and (gaps := ~(weights > 0)).any():
+            lacking["weights"] = gaps
         for name, expression in formula.expressions.items():
             found = evaluate(expression, table, _face(formula, name), self.warnings)
             self.values[name], self.codings[name], self._made_nan[name] = found
-            lacking[name] = _in_any_column(self.values[name].isna())
-        kept = ~reduce(np.logical_or, lacking.values())
-        self.rows = np.flatnonzero(kept)
+            if (gaps := _in_any_column(self.values[name].isna())).any():
+                lacking[name] = gaps
+        kept = np.ones(table.size, bool)
+        for gaps in lacking.values():
+            kept &= ~gaps
+        self.rows = np.flatnonzero(kept) if lacking else pd.RangeIndex(table.size)
         if not len(self.rows):
             worst = max(lacking, key=lambda name: lacking[name].sum())
             cause = f"{worst} is missing in {lacking[worst].sum()} of {table.size} rows"
@@ -46,7 +50,7 @@ class Sample:
         index = pd.Index(self.rows, copy=False)  # one for all, to save memory
         for name, expression in formula.expressions.items():
             if expression.column is None and expression.columns:
-                self._compare_gaps(expression, table, lacking[name], kept)
+                self._compare_gaps(expression, table, lacking.get(name, False), kept)
             given = self.values[name]
             if isinstance(given, Dummies | SparseFrame):
                 self.values[name] = self._sparse(name, given, kept, formula)
@@ -71,9 +75,10 @@ class Sample:
                     name, given if given.dtype.kind == "f" else self.ids[name]
                 )
             if not self.is_factor(name) or values.cat.categories.dtype.kind == "f":
-                check_finite(name, self.rows[_in_any_column(np.isinf(np.asarray(values)))])
+                is_infinite = _in_any_column(np.isinf(np.asarray(values)))
+                check_finite(name, self.rows[np.flatnonzero(is_infinite)])
             if self.is_factor(name) and name in formula.regressors:
-                first = np.r_[np.flatnonzero(~kept), self.rows[values.cat.codes.argmin()]]
+                first = np.r_[np.flatnonzero(~kept), self.rows[values.array.codes.argmin()]]
                 old = as_category(name, given.iloc[first]).cat.categories[0]
                 if old != (new := values.cat.categories[0]):
                     self.notes.append(f"No row of {name} has {old}, so its first level is {new}")

@@ -11,6 +11,8 @@ from .._runtime.errors import LotestWarning
 from .arrays import Clusters, Data, Factor, Integers
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from .frames import Table
 
 
@@ -41,8 +43,8 @@ class Specification:
     data: Data
     terms: tuple[Term, ...]
     """Between them they hold each coefficient once. Fixed effects come last."""
-    rows: Integers
-    """For each row of `data`, its position among the caller's."""
+    rows: "Integers | pd.RangeIndex"
+    """For each row of `data`, its position among the caller's. A range takes no memory."""
     given_rows: int
     zero_weight: int = 0
     """How many of the caller's rows are absent for a weight of zero."""

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from lotest._inputs.codes import crossed_codes, sorted_codes
+from lotest._inputs.ids import floats_are_exact, floats_would_round
 from lotest._inputs.model_matrix import specify
 
 SIZE = 600
@@ -67,3 +68,9 @@ def test_the_weights_of_a_small_sample_are_copied():
     weights = np.ones(12)
     held = specify("y ~ 1", {"y": np.arange(12.0)}, weights).data.weights
     assert not np.shares_memory(held, weights)
+
+
+def test_the_longest_ids_that_floats_hold():
+    assert [floats_would_round(2**53 + step) for step in (0, 1)] == [False, True]
+    assert [floats_are_exact(float(2**53 + step)) for step in (-1, 1)] == [True, False]
+    assert [floats_are_exact(np.float32(2**24 + step), 32) for step in (-1, 1)] == [True, False]

@@ -148,11 +148,14 @@ def _absorbing(fitted: Any, model: Any) -> Recovered:
 
 
 def _interaction(categories: Any, slopes: Any) -> Iterator[Effect]:
+    from .._inputs.codes import crossed_codes
+
     parts = tuple(map(str, categories.columns))
-    codes, names = zip(*(levels(ids) for _, ids in categories.items()), strict=True)
-    cells, inverse = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
-    labels = ["^".join(str(names[k][code]) for k, code in enumerate(cell)) for cell in cells]
-    name, cell_codes = "^".join(parts), inverse.ravel().astype(np.intp)
+    factors = [levels(ids) for _, ids in categories.items()]
+    codes, cells = crossed_codes(factors)
+    texts = ([str(names[at]) for at in own] for (_, names), own in zip(factors, cells, strict=True))
+    labels = list(map("^".join, zip(*texts, strict=True)))
+    name, cell_codes = "^".join(parts), codes.astype(np.intp)
     if not slopes.shape[1]:
         yield Effect(name, parts, cell_codes, labels)
     for column, values in slopes.items():

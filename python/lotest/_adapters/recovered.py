@@ -69,9 +69,10 @@ def levels(groups: Any, labels: Any = None) -> tuple[Integers, list[Any]]:
     """Codes and names of the levels in use. `labels` name them if they group the rows alike."""
     import pandas as pd
 
-    codes, names = pd.factorize(pd.Series(groups), sort=True)
-    if labels is not None and np.array_equal(pd.factorize(labels)[0], pd.factorize(codes)[0]):
-        codes, names = pd.factorize(pd.Series(labels), sort=True)
+    from .._inputs.codes import group_alike, sorted_codes
+
+    is_labelled = labels is not None and group_alike(labels, groups)
+    codes, names = sorted_codes(pd.Series(labels if is_labelled else groups))
     return np.array(codes, np.intp), list(names)
 
 

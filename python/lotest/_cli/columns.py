@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._inputs.frames import Face
+from .._inputs.ids import floats_are_exact
 from .._runtime.errors import DataWarning, InputError, warn
 from .cells import (
     ANY_NUMBER,
@@ -153,7 +154,8 @@ class Columns:
         self._warn_of_odd_labels(name, given, present, words)
         if face == "labels" and not len(words) and not len(like(present, r"^[-+]?0\d")):
             numbers = as_floats(present)  # so that they sort as such, if that loses nothing
-            if numbers and np.abs(numbers).max() < 2**53 and len(numbers.unique()) == len(numbers):
+            is_exact = numbers and floats_are_exact(np.abs(numbers).max())
+            if is_exact and len(numbers.unique()) == len(numbers):
                 cells = numbers.take(pc.index_in(cells, present))
         return cells.to_pandas()
 

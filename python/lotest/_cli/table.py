@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from .._inputs.clusters import cluster_columns
 from .._inputs.formula import Formula
 from .._inputs.frames import Face, Table, with_signed_codes
+from .._inputs.ids import floats_would_round
 from .._inputs.names import suggestion
 from .._runtime.errors import InputError
 
@@ -64,7 +65,7 @@ def to_series(values: Any, face: Face) -> "pd.Series":
     """As pandas would, except that a gap makes no floats of ids, or of long integers."""
     exact = {pa.bool_(): pd.BooleanDtype()}
     ends = pc.min_max(values).as_py().values() if pa.types.is_integer(values.type) else ()
-    if any(face in SPELLED or abs(end or 0) > 2**53 for end in ends):
+    if any(face in SPELLED or floats_would_round(abs(end or 0)) for end in ends):
         exact[values.type] = pd.UInt64Dtype() if values.type == pa.uint64() else pd.Int64Dtype()
     mapper = exact.get if values.null_count else None
     return with_signed_codes(values).to_pandas(types_mapper=mapper, date_as_object=False)
@@ -79,5 +80,7 @@ def without_codes(values: "pd.Series", face: Face, na: Sequence[str]) -> "pd.Ser
     known = [*codes.dropna(), *rough] + texts * (values.dtype.kind == "O")
     if not known or values.dtype.kind in "bmM" or not (found := values.isin(known)).any():
         return values
-    are_ids = values.dtype.kind in "iu" and (face == "labels" or values.abs().max() > 2**53)
+    are_ids = values.dtype.kind in "iu" and (
+        face == "labels" or floats_would_round(values.abs().max())
+    )
     return (values.convert_dtypes() if are_ids else values).mask(found)

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from .._inputs.frames import Face
+from .._inputs.ids import floats_are_exact
 from .._runtime.errors import InputError
 from .cells import trimmed
 from .columns import Columns
@@ -154,7 +155,9 @@ def _spss(path: Path, choose: Choose) -> Stored:
     def load(name: str, face: Face) -> "pd.Series":
         values = frame[name].mask(frame[name] == "")
         # Ids are doubles. Those that are too long for them stay so, and are warned of.
-        are_ids = face == "labels" and values.dtype.kind == "f" and values.abs().max() < 2**53
+        are_ids = (
+            face == "labels" and values.dtype.kind == "f" and floats_are_exact(values.abs().max())
+        )
         return values.convert_dtypes() if are_ids else values
 
     needed = _needed(read_sav(str(path), metadataonly=True)[1].column_names, choose)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._runtime.errors import DataWarning, InputError, warn
 from .arrays import Clusters, Integers, aligned, pandas_index
+from .codes import codes_by_appearance, group_alike, paired
 from .frames import Table, exact
 from .ids import doubts_about
 from .names import split_outside_brackets, suggestion, variable_of
@@ -47,7 +48,7 @@ def _check_order(index: Any, given: Clusters, model: Specification) -> None:
         may_be_in_order = False
     elif given.name in _known_names(model):
         own, codes = _named(given.name, model)[0], _on_model_rows(given.codes, model)
-        if np.array_equal(pd.factorize(own)[0], pd.factorize(codes)[0]):
+        if group_alike(own, codes):
             return
         may_be_in_order &= pd.Series(codes).groupby(own).nunique().max() == 1  # as for g // 10
     advice = (
@@ -62,7 +63,7 @@ def _check_order(index: Any, given: Clusters, model: Specification) -> None:
 def _crossed(names: Sequence[str], model: Specification) -> Clusters:
     (codes, *others), labels = zip(*(_named(name, model) for name in names), strict=True)
     for other in others:
-        crossed = _codes(pd.Series(codes), True) * len(codes) + _codes(pd.Series(other), True)
+        crossed = paired(codes_by_appearance(codes), codes_by_appearance(other), len(codes))
         codes = np.where((codes < 0) | (other < 0), -1, crossed)
     return Clusters(codes, "^".join(names), labels=labels)
 
@@ -117,7 +118,7 @@ def from_labels(labels: Any, size: int) -> Clusters:
     is_plain = isinstance(labels, list | tuple)  # NumPy would make text of a NaN among text
     try:
         series = pd.Series(labels, dtype=object) if is_plain else pd.Series(exact(labels))
-        codes = _codes(series, True)
+        codes = codes_by_appearance(series)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"cluster cannot serve as labels ({error}); give one value a row"
@@ -127,10 +128,11 @@ def from_labels(labels: Any, size: int) -> Clusters:
     return Clusters(codes, name if isinstance(name, str) else "", labels=(series.array,))
 
 
-def _codes(series: pd.Series, renumber: bool = False) -> Integers:
-    if not renumber and series.dtype in (np.intp, np.int32) and series.min() >= 0:
+def _codes(series: pd.Series) -> Integers:
+    """Ids that can serve as codes are not hashed."""
+    if series.dtype in (np.intp, np.int32) and series.min() >= 0:
         return np.ascontiguousarray(series, np.intp)
-    return np.ascontiguousarray(pd.factorize(series)[0], np.intp)
+    return codes_by_appearance(series)
 
 
 def _on_model_rows(values: Any, model: Specification) -> Any:

@@ -14,6 +14,7 @@ from scipy.sparse import issparse
 
 from .._runtime.errors import InputError
 from .codes import Codes, crossed_codes, sorted_codes
+from .ids import floats_would_round
 from .sparse_frame import sparse_frame, wide_copy
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
@@ -92,7 +93,7 @@ def exact(values: Any) -> Any:
         return from_arrow_or_polars(values).array
     values = values.tolist() if np.ma.is_masked(values) else values
     is_long = isinstance(values, list | tuple) and any(
-        isinstance(v, int | np.integer) and abs(int(v)) > 2**53 for v in values
+        isinstance(v, int | np.integer) and floats_would_round(abs(int(v))) for v in values
     )
     return np.array(values, object) if is_long else values
 
@@ -143,7 +144,8 @@ def _are_long_ids(series: pd.Series) -> bool:
     """Whether objects, such as a database's decimals, are integers that floats would round."""
     if infer_dtype(present := series.dropna()) not in ("decimal", "mixed-integer-float"):
         return False
-    return 2**53 < present.abs().max() < 2**64 and all(value % 1 == 0 for value in present)
+    largest = present.abs().max()
+    return floats_would_round(largest) and largest < 2**64 and all(v % 1 == 0 for v in present)
 
 
 def widened(series: pd.Series) -> pd.Series:

@@ -1,16 +1,31 @@
-"""Finds ids that were probably split or merged before they came here."""
+"""Tells which ids are too long for floats, and finds those that were probably split or merged."""
 
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+_WHOLE_UP_TO = {32: 2**24, 64: 2**53}  # floats of these bits hold every integer up to there
+
+
+def floats_would_round(size: Any) -> bool:
+    """Whether integers of this absolute size must not be made floats."""
+    return bool(size > _WHOLE_UP_TO[64])
+
+
+def floats_are_exact(size: Any, bits: int = 64) -> bool:
+    """Whether ids of this absolute size, which are floats already, cannot have been rounded. The
+    limit itself is out, as the next integer rounds to it."""
+    return bool(size < _WHOLE_UP_TO.get(bits, _WHOLE_UP_TO[64]))
+
 
 def doubts_about(name: str, ids: pd.Series) -> list[str]:
     bits = 8 * getattr(ids.dtype, "itemsize", 8)
-    if ids.dtype.kind == "f" and 2 ** (24 if bits == 32 else 53) <= ids.abs().max() < np.inf:
+    largest = ids.abs().max() if ids.dtype.kind == "f" else 0
+    if largest < np.inf and not floats_are_exact(largest, bits):
         return [
             f"{name} holds ids as float{bits}, which lacks the precision for ids this long, so "
             "some may have merged; load them again as integers or text"

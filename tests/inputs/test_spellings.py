@@ -1,7 +1,6 @@
 """Formulas, clusters, ids and fitted models are read as they are meant, or lotest says so."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 
 import lotest
 
+pytestmark = pytest.mark.filterwarnings("error::lotest.DataWarning")
 N = 120
 ROW = np.arange(N)
 COMPARED = ("nobs", "df_num", "df_denom", "statistic", "pvalue")
@@ -36,24 +36,16 @@ def figures(result):
     return [result[k] for k in COMPARED] + [result["clusters"] or 0]
 
 
-def same(found, *rights):
-    """`found` is one of the right answers."""
-    assert figures(found) in [pytest.approx(figures(right), rel=1e-5) for right in rights]
+def same(found, right):
+    assert figures(found) == pytest.approx(figures(right), rel=1e-5)
 
 
-def same_or_told(cause, run, *rights):
-    """`run()` gives a right answer, or else a refusal, warning or note that matches `cause`."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            found = run()
-        except lotest.InputError as error:
-            if re.search(cause, str(error), re.IGNORECASE):
-                return
-            raise
-    ours = [str(each.message) for each in caught if each.category is lotest.LotestWarning]
-    if not re.search(cause, " ".join([*ours, *found["warnings"], *found["notes"]]), re.IGNORECASE):
-        same(found, *rights)
+def refused(cause):
+    return pytest.raises(lotest.InputError, match=re.escape(cause))
+
+
+def warned(cause, kind=lotest.DataWarning):
+    return pytest.warns(kind, match=re.escape(cause))
 
 
 # Part of what was written is thrown away, or read as arithmetic
@@ -64,38 +56,33 @@ def same_or_told(cause, run, *rights):
     [("s#t", "s^t"), ("g + s##t", "g + s^t"), ("g#c.z", "g[[z]]"), ("s##c.(z t)", "s[z, t]")],
 )
 def test_statas_interactions_after_the_bar(d, written, meant):
-    right = api(f"y ~ x | {meant}", d, "x")
-    same_or_told("#|Stata", lambda: api(f"y ~ x | {written}", d, "x"), right)
+    same(api(f"y ~ x | {written}", d, "x"), api(f"y ~ x | {meant}", d, "x"))
 
 
-@pytest.mark.parametrize(("written", "meant"), [("(g + t)", "g + t"), ("h^(g + t)", "h^g + h^t")])
-def test_fixed_effects_in_parentheses(d, written, meant):
-    cause, right = r"parenthes|bracket|\bI\(|\bsum\b|\bwrite\b", api(f"y ~ x | {meant}", d, "x")
-    same_or_told(cause, lambda: api(f"y ~ x | {written}", d, "x"), right)
+@pytest.mark.parametrize("written", ["(g + t)", "h^(g + t)"])
+def test_fixed_effects_in_parentheses(d, written):
+    with refused("write each fixed effect as in 'y ~ x | a + b^c', not as '(g + t)'"):
+        api(f"y ~ x | {written}", d, "x")
 
 
 def test_a_sum_among_varying_slopes(d):
-    rights = api("y ~ x | s[z, t]", d, "x"), api("y ~ x | s[w]", d.assign(w=d.z + d.t), "x")
-    same_or_told(r"slope|comma|\bI\(|\bwrite\b", lambda: api("y ~ x | s[z + t]", d, "x"), *rights)
+    with refused("in s[z + t], write the slopes as in g[x, z], and arithmetic in I()"):
+        api("y ~ x | s[z + t]", d, "x")
 
 
 def test_two_names_in_a_call_as_the_cluster(d):
-    cause, right = r"cross|a\^b|no column|two-way|\bwrite\b", api("y ~ x", d, "x", cluster="g^h")
-    same_or_told(cause, lambda: api("y ~ x", d, "x", cluster="i(g, h)"), right)
+    with refused("cluster: the data has no column 'i(g, h)'"):
+        api("y ~ x", d, "x", cluster="i(g, h)")
 
 
 def test_two_names_in_a_call_as_the_hypothesis(d):
     formula = "y ~ x * C(s)"
-    right = api(formula, d, "x:C(s)")
-    same_or_told(r"no term|ambiguous|\bwrite\b", lambda: api(formula, d, "i(s, x)"), right)
+    same(api(formula, d, "i(s, x)"), api(formula, d, "x:C(s)"))
 
 
 def test_the_reference_period_of_an_event_study(d):
-    by_hand = d.assign(**{f"e{k}": (d.t == k) * d.treated for k in range(6)})
-    right = api("y ~ e0 + e1 + e3 + e4 + e5 | g + t", by_hand, "e0, e1")
-    formula = "y ~ C(t, contr.treatment(base=2)):treated | g + t"
-    leads = re.compile(r"\[(T\.)?[01]\]:treated")
-    same_or_told(r"reference|\bbase\b(?!=)", lambda: api(formula, d, leads), right)
+    with warned("every level has a coefficient, so the reference level or coding is not used"):
+        lotest.ols("y ~ C(t, contr.treatment(base=2)):treated | g + t", d)
 
 
 # Models fitted by other libraries. With eight clusters every sign pattern is taken, so the p-value
@@ -111,14 +98,14 @@ def test_a_cluster_series_in_another_order(d, library):
         d = d.set_index([d.g.rename("unit"), pd.Index(ROW % 15, name="period")])
         panel = pytest.importorskip("linearmodels.panel")
         fitted = panel.PanelOLS.from_formula("y ~ 1 + x", d).fit()
-    same_or_told("index|align", lambda: adopted(fitted, "x", cluster=d.sort_values("z").g), right)
+    same(adopted(fitted, "x", cluster=d.sort_values("z").g), right)
 
 
 def test_a_frame_sorted_in_place_after_the_fit(d):
-    right = api("y ~ x", d, "x", cluster="g")
     fitted = pytest.importorskip("statsmodels.formula.api").ols("y ~ x", d).fit()
     d.sort_values("z", inplace=True)
-    same_or_told(r"changed|sorted|\border|index", lambda: adopted(fitted, "x", cluster="g"), right)
+    with refused("its rows have changed since"):
+        adopted(fitted, "x", cluster="g")
 
 
 def test_a_term_inside_a_pyfixest_interaction(d):
@@ -128,18 +115,15 @@ def test_a_term_inside_a_pyfixest_interaction(d):
 
 def test_a_pyfixest_interaction_taken_for_its_factor(d):
     fitted = pytest.importorskip("pyfixest").feols("y ~ i(s, x) | g", d)
-    fit = lotest.from_model(fitted)
-    try:
-        result = fit.ftest("s")
-    except lotest.InputError:
-        return
-    assert result.warnings, result.hypothesis
+    with refused("the model has no term or coefficient 's'"):
+        adopted(fitted, "s")
 
 
 def test_a_clustered_pyfixest_fit_without_regressors(d):
     fitted = pytest.importorskip("pyfixest").feols("y ~ 1 | g + t", d, vcov={"CRV1": "g"})
-    cause = r"pyfixest|vcov|standard errors|no regressors|\bfit\b[^.]*cluster|cluster[^.]*\bfit\b"
-    same_or_told(cause, lambda: adopted(fitted, "t"), api("y ~ 1 | g + t", d, "t", cluster="g"))
+    with warned("does not record whether it was clustered", lotest.LotestWarning):
+        found = adopted(fitted, "t")
+    same(found, api("y ~ 1 | g + t", d, "t"))
 
 
 # Ids that split or merge
@@ -147,14 +131,14 @@ def test_a_clustered_pyfixest_fit_without_regressors(d):
 
 def test_ids_as_both_numbers_and_text(d):
     mixed = pd.concat([d[::2], d[1::2].astype({"g": str})]).sort_index()
-    cause, right = r"\bmix|\btext\b|\bstrings?\b|\btypes?\b", api("y ~ x | g", d, "g")
-    same_or_told(cause, lambda: api("y ~ x | g", mixed, "g"), right)
+    with warned("g has both 0 and '0', whose types make them different levels"):
+        api("y ~ x | g", mixed, "g")
 
 
 def test_float32_ids_that_have_merged(d):
     stored = d.assign(g=(d.g + 20_000_000).astype("float32"))
-    cause, right = "float32|precision|round", api("y ~ x | g", d, "g")
-    same_or_told(cause, lambda: api("y ~ x | g", stored, "g"), right)
+    with warned("g holds ids as float32, which lacks the precision"):
+        api("y ~ x | g", stored, "g")
 
 
 @pytest.mark.parametrize("route", ["dict", "polars expression", "polars frame as cluster"])
@@ -187,8 +171,8 @@ def test_the_order_of_categories_backed_by_arrow(d):
 
 
 def test_a_multiindex_as_the_clusters(d):
-    cells, right = d.set_index(["s", "h"]).index, api("y ~ x", d, "x", cluster="s^h")
-    same_or_told("two-way|MultiIndex|level", lambda: api("y ~ x", d, "x", cluster=cells), right)
+    with refused("cluster has shape (120, 2), but must be one column"):
+        api("y ~ x", d, "x", cluster=d.set_index(["s", "h"]).index)
 
 
 # Weights
@@ -196,8 +180,8 @@ def test_a_multiindex_as_the_clusters(d):
 
 def test_a_reference_level_with_tiny_weights(d):
     weights = np.where(d.g == 0, 1e-12, 1)
-    right = api("y ~ x | g", d, "g", weights=weights)
-    same_or_told("weights", lambda: api("y ~ x + C(g)", d, "g", weights=weights), right)
+    with refused("weights: the largest is 1e+12 times the smallest"):
+        api("y ~ x + C(g)", d, "g", weights=weights)
 
 
 # The caller's functions

@@ -110,8 +110,17 @@ def test_scale_of_weights(design, rng):
     assert_same(ftest(*design, weights=np.ones(len(design.y))), ftest(*design))
 
 
-@pytest.mark.parametrize("name", ["high_leverage-143", "groups-193", "panel-240"])
+THREADED = {
+    "high_leverage-191": lambda: designs.high_leverage(3, n=191, m=150, r=107),
+    "groups-193": designs.MEDIUM["groups-193"],
+    "panel-240": designs.MEDIUM["panel-240"],
+}
+
+
+@pytest.mark.parametrize("name", THREADED)
 def test_thread_count(name):
-    design = designs.MEDIUM[name]()
+    design = THREADED[name]()
+    serial = ftest(*design, threads=1)
+    assert serial.nobs >= 150, "the core keeps a smaller sample on one thread"
     for threads in (2, 3):
-        assert_same(ftest(*design, threads=threads), ftest(*design, threads=1), rel=1e-12)
+        assert_same(ftest(*design, threads=threads), serial, rel=1e-12)

@@ -8,9 +8,10 @@ from functools import cache, partial
 import numpy as np
 
 import lotest
-from lotest import _core
 from lotest._hypotheses.statement import state
 from lotest._inference import core
+from lotest._inputs.clusters import resolve
+from lotest._inputs.model_matrix import specify
 from lotest._runtime.options import Settings
 from lotest.simulate import Register
 from lotest.simulate._panels import _shocks
@@ -59,10 +60,9 @@ def effects():
 def design(workers, term):
     """One design for all draws, on the solver that a register takes, whatever its size."""
     data = register(workers)
-    model = lotest.ols(formula_for(term), data, cluster="worker", threads=1)._model
-    options = core._options(Settings(threads=1))
-    solved = _core.Model.solved_by(_core.Solver.iterative, core._data(model.data), options)
-    return data, model, core.Regression(solved)
+    model, settings = specify(formula_for(term), data, None), Settings(threads=1)
+    model = replace(model, clusters=resolve("worker", model))
+    return data, model, core.Sample(model.data, settings).fit(settings, solver="iterative")
 
 
 def one_draw(workers, term, effect, flips, seed):

@@ -94,12 +94,13 @@ def arrays_by_route(route, y, X, R, q, cluster, weights=None, **options):
     return _by_route(regression, linear_restrictions(R, q), clusters, route, options)
 
 
-def solved_by(solver, fit):
+def solved_by(solver, fit, drop="leverage"):
     """The same fit, by a solver that it might not choose."""
     other = object.__new__(type(fit))
     vars(other).update(vars(fit))
-    data, options = core._data(fit._model.data), core._options(Settings())
-    other._regression = core.Regression(_core.Model.solved_by(_core.Solver[solver], data, options))
+    other._regression = core.Sample(fit._model.data, Settings(), drop).fit(
+        Settings(), solver=solver
+    )
     return other
 
 

@@ -1,8 +1,6 @@
 #include "bindings.hpp"
-#include "linalg/union_find.hpp"
-#include "plan/plan.hpp"
-#include "projection/two_factors/coded_data.hpp"
-#include "runtime/memory.hpp"
+#include "inference/model_access.hpp"
+#include "sample/connected_sets.hpp"
 
 namespace lotest::bindings {
 namespace {
@@ -16,63 +14,30 @@ std::vector<Index> to_indices(const Integers& array) {
   return {array.data(), array.data() + array.size()};
 }
 
-/// The connected sets of two factors on all rows but some, which come in increasing order.
+/// The connected sets of two factors on all rows but some. A reference level is a level too.
 Index count_sets(const ShortIntegers& first, Index first_levels, const ShortIntegers& second,
                  Index second_levels, const Integers& unused) {
-  const Index levels = first_levels + second_levels + 2;  // with a reference level each
-  detail::UnionFind sets(levels);
-  std::vector<bool> is_seen(levels);
-  Index count = 0;
-  std::pair<Index, Index> last{-1, -1};
-  for (Index row = 0, next = 0; row < first.size(); ++row) {
-    if (next < unused.size() && unused.data()[next] == row) {
-      ++next;
-      continue;
-    }
-    const Index a = first.data()[row] + 1;
-    const Index b = second.data()[row] + first_levels + 2;
-    if (std::exchange(last, {a, b}) == std::pair(a, b)) continue;
-    count += (is_seen[a] ? 0 : 1) + (is_seen[b] ? 0 : 1) - (sets.join(a, b) ? 1 : 0);
-    is_seen[a] = is_seen[b] = true;
-  }
-  return count;
+  std::vector<bool> is_unused(first.size());
+  for (Index at = 0; at < unused.size(); ++at) is_unused.at(unused.data()[at]) = true;
+  const auto levels_of = [&, a = first.data(), b = second.data()](Index row) {
+    using Levels = std::pair<Index, Index>;
+    return is_unused[row] ? Levels(-1, -1) : Levels(a[row] + 1, b[row] + 1);
+  };
+  return detail::connected_sets(first.size(), first_levels + 1, second_levels + 1, levels_of).count;
 }
 
-/// Each factor is its codes, its levels and whether it is absorbed. Python has checked the values.
-std::shared_ptr<detail::CodedData> copy_coded(
-    const Floats& y, const std::vector<Floats>& columns,
-    const std::vector<std::tuple<py::array, Index, bool>>& factors) {
-  const Index rows = y.size();
-  detail::require_memory(detail::real(rows) * (detail::real(detail::length(columns) + 1) +
-                                               0.5 * detail::real(detail::length(factors) + 1)),
-                         "a copy of the data", "use a subsample");
-  auto data = std::make_shared<detail::CodedData>();
-  data->y.resize(rows);
-  data->X = detail::large_matrix(rows, detail::length(columns));
-  const auto copy = [&](const Floats& array, double* out) {
-    const VectorView values = to_vector(array);
-    if (values.size != rows) throw py::type_error("columns of unequal length reached the core");
-    for (Index row = 0; row < rows; ++row) out[row] = values[row];
-  };
-  copy(y, data->y.data());
-  for (Index j = 0; j < data->X.cols(); ++j) copy(columns[j], &data->X(0, j));
+/// The data's dense columns go on with `columns`. Each factor is its codes, its levels and whether
+/// it is absorbed. So neither has to be copied into the form that Data takes.
+std::shared_ptr<detail::Sample> copy_sample(
+    const Data& data, const std::vector<Floats>& columns,
+    const std::vector<std::tuple<py::array, Index, bool>>& factors, const PythonOptions& options) {
+  detail::Input input(data, data.y.size);
+  for (const Floats& column : columns) input.columns.push_back(to_vector(column));
   for (const auto& [given, levels, is_absorbed] : factors) {
     const ShortIntegers codes(given);
-    data->factors.push_back({{codes.data(), codes.data() + codes.size()}, levels, is_absorbed});
+    input.add_factor(codes.data(), codes.size(), levels, is_absorbed);
   }
-  return data;
-}
-
-/// Read-only views of y, each column and each factor's codes, which keep their owner alive.
-std::vector<py::array> views_of(const py::object& owner) {
-  const auto& data = owner.cast<const detail::CodedData&>();
-  const Index rows = data.y.size();
-  std::vector<py::array> views{Floats(rows, data.y.data(), owner)};
-  for (const auto column : data.X.colwise()) views.push_back(Floats(rows, column.data(), owner));
-  for (const auto& own : data.factors)
-    views.push_back(ShortIntegers(rows, own.codes.data(), owner));
-  for (const py::array& view : views) view.attr("setflags")("write"_a = false);
-  return views;
+  return without_gil([&] { return detail::ModelAccess::copy(std::move(input), data.y, options); });
 }
 
 }  // namespace
@@ -118,10 +83,8 @@ void bind_inputs(py::module_& module) {
           py::kw_only(), "codes"_a.noconvert(), "levels"_a, "is_absorbed"_a,
           py::keep_alive<1, 2>());
 
-  py::class_<detail::CodedData, std::shared_ptr<detail::CodedData>>(module, "CodedData")
-      .def(py::init(&copy_coded), "y"_a, "columns"_a, "factors"_a)
-      .def_static("suits", &detail::suits_two_factors, "rows"_a, "dense"_a, "levels"_a)
-      .def("views", &views_of);
+  py::class_<detail::Sample, std::shared_ptr<detail::Sample>>(module, "Sample")
+      .def(py::init(&copy_sample), "data"_a, "columns"_a, "factors"_a, "options"_a);
 
   py::class_<Hypothesis>(module, "Hypothesis")
       .def(py::init([](const Integers& zero, const std::vector<Integers>& equal, Optional R,

@@ -23,15 +23,11 @@ detail::Executor to_executor(py::handle workers) {
   };
 }
 
-Model fit(const Data& data, Given options, const Hypothesis* expected) {
-  return without_gil([&] {
-    return expected == nullptr ? Model(data, options)
-                               : detail::ModelAccess::expecting(data, *expected, options);
-  });
-}
-
-Model fit_codes(const std::shared_ptr<detail::CodedData>& data, Given options) {
-  return without_gil([&] { return detail::ModelAccess::of_codes(data, options); });
+Model fit(const std::shared_ptr<detail::Sample>& sample, const Floats& y, Given options,
+          const Hypothesis* expected, detail::Solver solver) {
+  const VectorView outcome = to_vector(y);
+  return without_gil(
+      [&] { return detail::ModelAccess::fit(sample, outcome, options, expected, solver); });
 }
 
 Model with_outcome(const Model& model, const Floats& y, Given options) {
@@ -54,6 +50,11 @@ std::vector<WaldResult> wald_tests(const Model& model, const Hypothesis& hypothe
 Contrasts contrasts(const Model& model, const Floats& matrix, Covariance kind, Given options) {
   const MatrixView R = to_matrix(matrix);
   return without_gil([&] { return model.contrasts(R, options, kind); });
+}
+
+std::vector<bool> identifies(const Model& model, const Floats& matrix, Given options) {
+  const MatrixView R = to_matrix(matrix);
+  return without_gil([&] { return detail::ModelAccess::identifies(model, R, options); });
 }
 
 Decomposition decompose(const Model& model, const std::vector<Index>& factors, LeaveOut leave_out,
@@ -91,20 +92,13 @@ detail::TaskResults run_tasks(const detail::Job& job, const detail::Indices& tas
 
 void bind_model(py::module_& module) {
   py::class_<Model>(module, "Model")
-      .def(py::init(&fit), "data"_a, "options"_a, "expected"_a = py::none())
-      .def_static(
-          "solved_by",
-          [](detail::Solver solver, const Data& data, Given options) {
-            return without_gil(
-                [&] { return detail::ModelAccess::solved_by(solver, data, options); });
-          },
-          "solver"_a, "data"_a, "options"_a)
-      .def_static("of_codes", &fit_codes, "data"_a, "options"_a)
+      .def(py::init(&fit), "sample"_a, "y"_a, "options"_a, "expected"_a, "solver"_a)
       .def("with_outcome", &with_outcome, "y"_a, "options"_a)
       .def("ftest", &test, "hypothesis"_a, "options"_a, "workers"_a = py::none(),
            "route"_a = detail::Route::kAutomatic)
       .def("wald_tests", &wald_tests, "hypothesis"_a, "kinds"_a, "options"_a)
       .def("contrasts", &contrasts, "R"_a, "kind"_a, "options"_a)
+      .def("identifies", &identifies, "R"_a, "options"_a)
       .def("decompose", &decompose, "factors"_a, "leave_out"_a, "probes"_a, "options"_a)
       .def("null_fit", &null_fit, "hypothesis"_a, "options"_a)
       .def("fitted", &fitted, "options"_a)
@@ -113,6 +107,9 @@ void bind_model(py::module_& module) {
       .def_property_readonly("nobs", &Model::nobs)
       .def_property_readonly("df_resid", &Model::df_resid)
       .def("rank_findings", &detail::ModelAccess::rank_findings)
+      .def_property_readonly(
+          "leverage_rows",
+          [](const Model& model) { return to_array(detail::ModelAccess::leverage_rows(model)); })
       .def_property_readonly("dropped_rows",
                              [](const Model& model) { return to_array(model.dropped_rows()); });
 

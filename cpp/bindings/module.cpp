@@ -1,6 +1,6 @@
 #include "bindings.hpp"
 #include "plan/plan.hpp"
-#include "projection/nested.hpp"
+#include "span/nested.hpp"
 
 namespace lotest::bindings {
 namespace {

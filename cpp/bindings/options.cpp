@@ -32,6 +32,10 @@ void bind_options(py::module_& module) {
       .value("exact", Method::exact)
       .value("sampled", Method::sampled)
       .finalize();
+  py::native_enum<Drop>(module, "Drop", "enum.Enum")
+      .value("leverage", Drop::leverage)
+      .value("singletons", Drop::singletons)
+      .finalize();
   py::native_enum<Wald>(module, "Wald", "enum.Enum")
       .value("F", Wald::F)
       .value("W1", Wald::W1)
@@ -60,6 +64,7 @@ void bind_options(py::module_& module) {
       .value("sampling", WarningCause::sampling)
       .finalize();
   py::native_enum<detail::Solver>(module, "Solver", "enum.Enum")
+      .value("auto", detail::Solver::kAutomatic)
       .value("direct", detail::Solver::kDirect)
       .value("iterative", detail::Solver::kGraph)
       .finalize();
@@ -68,6 +73,7 @@ void bind_options(py::module_& module) {
       .value("dense", detail::Route::kDenseFlips)
       .value("factored", detail::Route::kFormedFlips)
       .value("implicit", detail::Route::kImplicitFlips)
+      .value("uncentred", detail::Route::kUncentredFlips)
       .finalize();
 
   py::class_<PythonOptions>(module, "Options")
@@ -84,6 +90,7 @@ void bind_options(py::module_& module) {
       .def_readwrite("seed", &Options::seed)
       .def_readwrite("difference", &Options::difference)
       .def_readwrite("studentize", &Options::studentize)
+      .def_readwrite("drop", &Options::drop)
       .def_readwrite("flips", &Options::flips)
       .def(
           "set_clusters",

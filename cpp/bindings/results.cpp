@@ -1,7 +1,7 @@
 #include <pybind11/native_enum.h>
 
 #include "bindings.hpp"
-#include "projection/precision.hpp"
+#include "sample/precision.hpp"
 
 namespace lotest::bindings {
 namespace {

@@ -23,6 +23,7 @@ class Critical(Enum):
     signflip = 3
 
 class Solver(Enum):
+    auto = 0
     direct = 1
     iterative = 2
 
@@ -31,6 +32,11 @@ class FlipRoute(Enum):
     dense = 4
     factored = 5
     implicit = 6
+    uncentred = 8
+
+class Drop(Enum):
+    leverage = 0
+    singletons = 1
 
 class WarningCause(Enum):
     other = 0
@@ -88,6 +94,7 @@ class Options:
     flips: int
     studentize: bool
     difference: bool
+    drop: Drop
     threads: int
     progress: Callable[[str, float], object] | None
     def set_clusters(self, labels: _Integers, second: _Integers | None) -> None: ...
@@ -246,23 +253,25 @@ class Workers(Protocol):
     def run(self, tasks: list[int], stage: str, /) -> list[list[float]]: ...
 
 @final
-class CodedData:
+class Sample:
     def __init__(
-        self, y: _Floats, columns: Sequence[_Floats], factors: Sequence[tuple[Any, int, bool]]
+        self,
+        data: Data,
+        columns: Sequence[_Floats],
+        factors: Sequence[tuple[NDArray[np.signedinteger[Any]], int, bool]],
+        options: Options,
     ) -> None: ...
-    @staticmethod
-    def suits(rows: int, dense: int, levels: Sequence[int]) -> bool: ...
-    def views(self) -> list[Any]: ...
 
 @final
 class Model:
     def __init__(
-        self, data: Data, options: Options, expected: Hypothesis | None = None
+        self,
+        sample: Sample,
+        y: _Floats,
+        options: Options,
+        expected: Hypothesis | None,
+        solver: Solver,
     ) -> None: ...
-    @staticmethod
-    def solved_by(solver: Solver, data: Data, options: Options) -> Model: ...
-    @staticmethod
-    def of_codes(data: CodedData, options: Options) -> Model: ...
     def with_outcome(self, y: _Floats, options: Options) -> Model: ...
     def ftest(
         self,
@@ -278,6 +287,7 @@ class Model:
     def decompose(
         self, factors: Sequence[int], leave_out: LeaveOut, probes: int, options: Options
     ) -> Decomposition: ...
+    def identifies(self, R: _Floats, options: Options) -> list[bool]: ...
     def null_fit(self, hypothesis: Hypothesis, options: Options) -> _Floats: ...
     def residuals(self, options: Options) -> _Floats: ...
     def fitted(self, options: Options) -> _Floats: ...
@@ -289,6 +299,8 @@ class Model:
     def df_resid(self) -> int: ...
     @property
     def dropped_rows(self) -> _Integers: ...
+    @property
+    def leverage_rows(self) -> _Integers: ...
 
 def count_sets(
     first: Any, first_levels: int, second: Any, second_levels: int, unused: _Integers, /

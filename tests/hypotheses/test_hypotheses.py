@@ -7,7 +7,7 @@ import pytest
 
 import lotest
 from checks import ftest
-from lotest._inference.core import Regression
+from lotest._inference.core import Sample
 from panels import assert_same, by_formula, by_hand, contrasts, indicators, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
@@ -173,8 +173,8 @@ def test_anova_tests_every_term(fit):
 
 
 def test_tests_on_one_fit_share_a_factorisation(monkeypatch):
-    built, build = [], Regression.fit
-    monkeypatch.setattr(Regression, "fit", lambda *a: built.append(a) or build(*a))
+    built, build = [], Sample.fit
+    monkeypatch.setattr(Sample, "fit", lambda *a: built.append(a) or build(*a))
     fit = lotest.ols(MODELS[1], D)
     fit.anova()
     fit.ftest("firm", alpha=0.01)

@@ -7,7 +7,6 @@ import pytest
 from scipy import linalg, sparse
 
 import lotest
-from lotest import _core
 from lotest._inference import core
 from lotest._inputs.arrays import Clusters, Data, Factor, Restrictions, as_sparse
 from lotest._runtime.options import Settings
@@ -80,8 +79,7 @@ def test_fits_and_f(seed, storage, solver, is_clustered):
     rank, null_rank = (linalg.orth(own, 1e-10).shape[1] for own in (X, null))
     added = (null_left @ null_left - left @ left) / (rank - null_rank)
 
-    data, options = core._data(stored(storage, y, X, factors)), core._options(Settings())
-    fit = core.Regression(_core.Model.solved_by(_core.Solver[solver], data, options))
+    fit = core.Sample(stored(storage, y, X, factors), Settings()).fit(Settings(), solver=solver)
     hypothesis = Restrictions(R=R, q=q)
     np.testing.assert_allclose(fit.residuals, left, atol=1e-9)
     np.testing.assert_allclose(y - fit.null_fit(hypothesis, Settings()), null_left, atol=1e-9)

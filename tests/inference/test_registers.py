@@ -127,12 +127,15 @@ def past_the_limit():
     return lotest.ols(FORMULA, from_careers(np.arange(60_000)[:, None] // 2 + [0, 0, 1]))
 
 
-def test_the_design_chooses_the_solver_and_the_threads_change_no_bit(past_the_limit):
-    one, two = (past_the_limit.ftest("firm", cluster="worker", flips=99, threads=t) for t in (1, 2))
+@pytest.mark.parametrize(("cluster", "centring"), [("worker", "none"), ("worker^firm", "sketched")])
+def test_the_design_chooses_the_solver_and_the_threads_change_no_bit(
+    past_the_limit, cluster, centring
+):
+    one, two = (past_the_limit.ftest("firm", cluster=cluster, flips=99, threads=t) for t in (1, 2))
     assert (one.df_num, one.nobs) == (29_999, 180_000)  # a trend along the chain is a year's effect
     assert one.flip_statistics.tolist() == two.flip_statistics.tolist()
     assert one.statistic == two.statistic
-    assert "sketch" in one.summary()
+    assert one.centring == centring
 
 
 @pytest.mark.parametrize("call", [lambda fit: fit.ftest("firm"), lambda fit: fit.vcov()])

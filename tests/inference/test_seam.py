@@ -40,7 +40,7 @@ def test_offsets_count_bytes():
         _core.Reference(Kind.outcome, 0, end - 1, end),
     ]
     remark = SimpleNamespace(text=text, references=references)
-    model = lotest.ols("y ~ größe", DATA.assign(größe=DATA.x1))._model
+    model = lotest.ols("y ~ 0 + x1 + größe", DATA.assign(größe=DATA.x1**2))._model
     assert Names(model).text(remark) == "Sølvsten’s größe, and the outcome"
     assert Names().text(remark) == text
 

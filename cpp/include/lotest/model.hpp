@@ -14,7 +14,7 @@
 namespace lotest {
 
 namespace detail {
-class Fitted;
+class Regression;
 struct ModelAccess;
 }  // namespace detail
 
@@ -22,7 +22,7 @@ struct ModelAccess;
 /// cheap to copy, and may be used from several threads at once.
 class LOTEST_API Model {
  public:
-  /// Reads `threads` and `progress` from the options. Clusters go to each later call.
+  /// Reads `drop`, `threads` and `progress` from the options. Clusters go to each later call.
   explicit Model(const Data& data, const Options& options = {});
 
   /// The same regressors, not factorised again, with another outcome for each row of the data.
@@ -30,7 +30,7 @@ class LOTEST_API Model {
 
   Index nobs() const;
   Index df_resid() const;
-  /// The positions of rows with weight zero or leverage one.
+  /// The positions of rows with weight zero, and of those that Options::drop names.
   std::vector<Index> dropped_rows() const;
   /// y - X beta, on the rows that are not dropped.
   std::vector<double> residuals(const Options& options = {}) const;
@@ -56,9 +56,9 @@ class LOTEST_API Model {
 
  private:
   friend struct detail::ModelAccess;
-  explicit Model(std::shared_ptr<const detail::Fitted> fitted) : fitted_(std::move(fitted)) {}
+  explicit Model(std::shared_ptr<const detail::Regression> fitted) : fitted_(std::move(fitted)) {}
 
-  std::shared_ptr<const detail::Fitted> fitted_;
+  std::shared_ptr<const detail::Regression> fitted_;
   bool was_given_clusters_ = false;
 };
 

@@ -31,6 +31,14 @@ enum class Method {
   sampled
 };
 
+/// Which rows a Model leaves out, beside those with a weight of zero.
+enum class Drop {
+  leverage,  ///< all with a leverage of one, which the leave-out methods cannot use
+  /// Only those alone in a level of an absorbed factor, again and again, as fixest does. A method
+  /// that cannot use the other rows of leverage one drops them itself, and lists them.
+  singletons
+};
+
 /// Called on the calling thread, several times a second during long work, with the current stage
 /// and the share of it that is done. Return false to stop: the call then throws Cancelled.
 using ProgressHook = std::function<bool(std::string_view stage, double done)>;
@@ -67,6 +75,7 @@ struct Options {
   bool studentize = false;   ///< divide the statistic and each flip by its own standard deviation
   /// For the leave-out test: each untested group of two rows becomes one row, their difference.
   bool difference = false;
+  Drop drop = Drop::leverage;  ///< read where a Model is made
 };
 
 }  // namespace lotest

@@ -1,6 +1,7 @@
 #include "decomposition/connected.hpp"
 
 #include "runtime/parallel.hpp"
+#include "sample/connected_sets.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -83,13 +84,11 @@ Indices find_cuts(const MoverGraph& graph, Index firms, const std::vector<bool>&
 
 void keep_leave_out_set(const ShortIndices& worker, const ShortIndices& firm, Index firms,
                         std::vector<bool>& is_kept) {
+  const std::vector<bool> moves = find_movers(worker, length(is_kept), firm);
   ShortIndices home(is_kept.size(), -1);
   ShortIndices rows(is_kept.size());
-  std::vector<bool> moves(is_kept.size());
   for (Index row = 0; row < length(worker); ++row) {
-    const Index w = worker[row];
-    if (rows[w]++ == 0) home[w] = firm[row];
-    if (home[w] != firm[row]) moves[w] = true;
+    if (rows[worker[row]]++ == 0) home[worker[row]] = firm[row];
   }
   for (Index w = 0; w < length(rows); ++w) is_kept[w] = is_kept[w] && rows[w] > 1;
   const MoverGraph graph = graph_of(worker, firm, firms, home, moves);

@@ -4,9 +4,10 @@
 
 #include "decomposition/spread.hpp"
 #include "lotest/fbar.hpp"
-#include "projection/orthogonality.hpp"
+#include "plan/plan.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
+#include "span/orthogonality.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -14,30 +15,21 @@ namespace {
 constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
 
 /// Sets the residuals, and returns the forms of the least-squares effects.
-Eigen::Vector3d fit_outcome(const TwoWay& model, Array& residuals) {
+Eigen::Vector3d fit_outcome(const Collapsed& model, Array& residuals) {
   const Units& units = model.units;
   const BatchFit fit(model, [&](Index i) { return Across::Constant(units.outcome[i]); }, false);
   residuals.resize(units.count());
-  ShortIndices worker_of(units.count());
   Eigen::Vector3d forms = Eigen::Vector3d::Zero();
-  BatchFit::Worker own;
-  model.for_each_worker({0, units.workers()}, [&](Index worker) {
-    fit.read(worker, own);
-    for (const auto& [i, given, fitted, alpha, psi] : own) {
-      residuals[i] = given[0] - fitted[0];
-      worker_of[i] = shortened(worker);
-      forms +=
-          model.weight(i) * Eigen::Vector3d(square(alpha[0]), square(psi[0]), alpha[0] * psi[0]);
-    }
-  });
-  const Orthogonality check("the effects", residuals.matrix().norm(),
-                            units.outcome.matrix().norm());
-  const auto weight_of = [&](Index i) { return model.weight(i); };
-  const Array unweighted = residuals / units.root_weight;
-  check.require_of_levels(
-      units.workers(), [&](Index i) { return worker_of[i]; }, weight_of, unweighted);
-  check.require_of_levels(
-      units.firms, [&](Index i) { return units.firm[i]; }, weight_of, unweighted);
+  BatchFit::Parts parts;
+  for (const Stretch& stretch : model.stretches()) {
+    fit.read(stretch, parts);
+    residuals.segment(stretch.rows.begin, stretch.rows.size()) =
+        (parts.given.row(0) - parts.fitted.row(0)).transpose();
+    const auto alpha = parts.worker.row(0), psi = parts.firm.row(0);
+    forms += Eigen::Vector3d(alpha.squaredNorm(), psi.squaredNorm(), alpha.dot(psi));
+  }
+  Orthogonality("the effects", residuals.matrix().norm(), units.outcome.matrix().norm())
+      .require(model.regressors().transposed_times(residuals.matrix()));
   return forms / model.total_weight;
 }
 
@@ -55,12 +47,12 @@ Eigen::Vector3d correlation_gradient(const Eigen::Vector3d& forms) {
 
 void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposition& result) {
   const Units& units = sample.units;
-  for (Index row = 0, at = 0; row < used.given_rows(); ++row) {
-    const bool is_fitted = at < used.size() && used.rows()[at] == row;
+  for (Index row = 0, at = 0; row < used.given_rows; ++row) {
+    const bool is_fitted = at < used.size() && used.rows[at] == row;
     if (!is_fitted || !sample.is_used[at]) result.dropped_rows.push_back(row);
     at += is_fitted ? 1 : 0;
   }
-  result.nobs = used.given_rows() - length(result.dropped_rows);
+  result.nobs = used.given_rows - length(result.dropped_rows);
   for (Index worker = 0; worker < units.workers(); ++worker) {
     const Range own = units.of(worker);
     result.movers += units.firm[own.begin] != units.firm[own.end - 1] ? 1 : 0;
@@ -71,15 +63,20 @@ void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposi
 
 }  // namespace
 
-Decomposition decompose(const LeastSquares& regression, const Components& request,
+Decomposition decompose(const Regression& regression, const Components& request,
                         const Options& options) {
   const LeaveOutSample sample = leave_out_sample(regression, request, options.clusters);
   release_free_memory();
   const Units& units = sample.units;
   const double memory = 16 * real(units.count()) + 300 * real(units.firms);
   require_memory(memory, "the decomposition", "use a subsample");
-  const TwoWay model(units, options);
-  const Index probes = decomposition_probes(model.solver, units.firms, request.probes, options);
+  const Solver solver = decomposition_solver(units.firms, options);
+  const Index probes = decomposition_probes(solver, units.firms, request.probes, options);
+  if (probes == 0) {
+    require_direct_room(units.firms);
+    require_memory(3 * square(real(units.firms)), "the exact leverages", "use method=\"sampled\"");
+  }
+  const Collapsed model(units, solver);
   Array residuals;
   const Eigen::Vector3d plug_in = fit_outcome(model, residuals);
   const Leverages leverages = find_leverages(model, residuals, probes, options.seed);
@@ -123,7 +120,7 @@ Decomposition decompose(const LeastSquares& regression, const Components& reques
   result.alpha = options.alpha;
   result.outcome_variance = std::ldexp(sample.outcome_variance, exponent);
   result.method = probes == 0 ? "exact" : "sampled";
-  result.plan = describe_blocks(model.solver, probes, memory);
+  result.plan = describe_blocks(model.span().shape(), probes, memory);
   const auto is_noisy = [](const Component& own) {
     return 3 * own.probing_error > own.standard_error;
   };

@@ -1,11 +1,11 @@
 #pragma once
 
 #include "lotest/decomposition.hpp"
-#include "projection/least_squares.hpp"
+#include "span/regression.hpp"
 
 namespace lotest::detail {
 
-Decomposition decompose(const LeastSquares& regression, const Components& request,
+Decomposition decompose(const Regression& regression, const Components& request,
                         const Options& options);
 
 }  // namespace lotest::detail

@@ -2,97 +2,83 @@
 
 namespace lotest::detail {
 
-BatchFit::BatchFit(const TwoWay& model, Source source, bool is_rough)
+BatchFit::BatchFit(const Collapsed& model, Source source, bool is_rough)
     : model_(model),
       source_(std::move(source)),
       means_(Matrix::Zero(simd::kBundleWidth, model.units.classes)) {
-  const Units& units = model.units;
   Matrix sums = model.zero_sums();
-  std::vector<Across> weighted;
-  model.for_each_worker({0, units.workers()}, [&](Index worker) {
-    const Range some = units.of(worker);
-    Across own = Across::Zero();
-    weighted.clear();
-    for (Index i = some.begin; i < some.end; ++i)
-      own += weighted.emplace_back(units.root_weight[i] * source_(i));
-    means_.col(units.class_of[worker]) += own / model.class_weights[units.class_of[worker]];
-    if (some.size() > 1)
-      model.add_targets(worker, own, [&](Index i) { return weighted[i - some.begin]; }, sums);
-  });
+  Bundle given;
+  for (const Stretch& stretch : model.stretches()) {
+    read_given(stretch, given);
+    model.add_class_means(stretch, given, means_);
+    model.project(stretch, 1, -1, given);
+    model.add_sums(stretch, given, sums);
+  }
   effects_ = model.solve(sums, is_rough);
 }
 
-void BatchFit::read(Index worker, Worker& own) const {
-  const Units& units = model_.units;
-  const Range some = units.of(worker);
-  own.resize(some.size());
-  Across sum = Across::Zero();
-  for (Index i = some.begin; i < some.end; ++i) {
-    Unit& unit = own[i - some.begin];
-    unit.index = i;
-    unit.given = source_(i);
-    unit.firm = model_.firm_effect(i, effects_);
-    sum += units.root_weight[i] * unit.given;
-  }
-  const Across effect = model_.worker_effect(worker, sum, effects_);
-  for (Unit& unit : own) {
-    unit.fitted = units.root_weight[unit.index] * (effect + unit.firm);
-    unit.worker = effect - Across::Map(&means_(0, units.class_of[worker]));
-  }
+void BatchFit::read_given(const Stretch& stretch, Bundle& given) const {
+  given.resize(simd::kBundleWidth, stretch.rows.size());
+  for (Index at = 0; at < given.cols(); ++at) given.col(at) = source_(stretch.rows.begin + at);
 }
 
-// For x = u or Pu, C x = X S^- (A beta + X'D x / 2) - D (x + M x) / 2.
+void BatchFit::read(const Stretch& stretch, Parts& parts) const {
+  read_given(stretch, parts.given);
+  model_.set_firm_part(stretch, effects_, parts.firm);
+  model_.project(stretch, 0, 1, parts.worker = parts.given - parts.firm);
+  parts.fitted = parts.worker + parts.firm;
+  model_.subtract_class_means(stretch, means_, parts.worker);
+}
+
+// For x = u or Pu, C x = X S^- (A beta + X'D x / 2) - D (x + M x) / 2. The targets in brackets are
+// the workers' sums of one vector on the units, and the firms' sums of another.
 void BatchFit::apply(const Diagonals* ratios, bool projects,
                      const std::function<void(Index, const ByForm&)>& visit) const {
-  const Units& units = model_.units;
   const auto half_ratio = [&](int form, Index i) {
     return ratios == nullptr ? 0 : 0.5 * (*ratios)(form, i);
   };
-  // A unit's part in the targets of its worker, or of its firm.
-  const auto target = [&](int form, const Unit& unit, bool of_worker) -> Across {
-    const bool is_own = form == (of_worker ? kWorkers : kFirms);
-    const double scale = is_own ? 1 : form == kCovariance ? 0.5 : 0;
-    return scale * model_.weight(unit.index) / model_.total_weight *
-               (is_own == of_worker ? unit.worker : unit.firm) +
-           units.root_weight[unit.index] * half_ratio(form, unit.index) *
-               (projects ? unit.fitted : unit.given);
-  };
-  Worker own;
-  ByForm totals;
-  const auto read_totals = [&](Index worker) {
-    read(worker, own);
-    for (int form = 0; form < kForms; ++form) {
-      totals[form].setZero();
-      for (const Unit& unit : own) totals[form] += target(form, unit, true);
-    }
+  Parts parts;
+  const auto set_target = [&](const Stretch& stretch, int form, bool of_workers, Bundle& target) {
+    const bool is_own = form == (of_workers ? kWorkers : kFirms);
+    const double scale = (is_own ? 1 : form == kCovariance ? 0.5 : 0) / model_.total_weight;
+    const Bundle& effects = is_own == of_workers ? parts.worker : parts.firm;
+    const Bundle& x = projects ? parts.fitted : parts.given;
+    target.resize(simd::kBundleWidth, x.cols());
+    for (Index at = 0; at < x.cols(); ++at)
+      target.col(at) =
+          scale * effects.col(at) + half_ratio(form, stretch.rows.begin + at) * x.col(at);
   };
 
   std::array<Matrix, kForms> effects;
+  std::array<Bundle, kForms> fits;
+  Bundle scratch;
   for (Matrix& sums : effects) sums = model_.zero_sums();
-  model_.for_each_worker({0, units.workers()}, [&](Index worker) {
-    read_totals(worker);
+  for (const Stretch& stretch : model_.stretches()) {
+    read(stretch, parts);
     for (int form = 0; form < kForms; ++form) {
-      const auto for_firm = [&](Index i) { return target(form, own[i - own[0].index], false); };
-      model_.add_targets(worker, totals[form], for_firm, effects[form]);
+      set_target(stretch, form, true, scratch);
+      model_.project(stretch, 0, 1, scratch);
+      set_target(stretch, form, false, fits[0]);
+      model_.add_sums(stretch, fits[0] -= scratch, effects[form]);
     }
-  });
+  }
   for (Matrix& sums : effects) sums = model_.solve(sums);
   ByForm images;
-  model_.for_each_worker({0, units.workers()}, [&](Index worker) {
-    read_totals(worker);
-    for (int form = 0; form < kForms; ++form)
-      totals[form] = model_.worker_effect(worker, totals[form], effects[form]);
-    for (const Unit& unit : own) {
-      const Index i = unit.index;
-      const Across both = projects ? unit.fitted : Across(2 * unit.given - unit.fitted);
-      for (int form = 0; form < kForms; ++form) {
-        images[form] =
-            units.root_weight[i] * (totals[form] + model_.firm_effect(i, effects[form])) -
-            half_ratio(form, i) * both;
-      }
+  for (const Stretch& stretch : model_.stretches()) {
+    read(stretch, parts);
+    for (int form = 0; form < kForms; ++form) {
+      set_target(stretch, form, true, fits[form]);
+      model_.set_fit(stretch, effects[form], fits[form], scratch);
+    }
+    for (Index at = 0; at < stretch.rows.size(); ++at) {
+      const Index i = stretch.rows.begin + at;
+      const auto fitted = parts.fitted.col(at);
+      const Across both = projects ? Across(fitted) : Across(2 * parts.given.col(at) - fitted);
+      for (int form = 0; form < kForms; ++form)
+        images[form] = fits[form].col(at) - half_ratio(form, i) * both;
       visit(i, images);
     }
-  });
+  }
 }
 
 }  // namespace lotest::detail

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "decomposition/two_way.hpp"
+#include "decomposition/collapsed.hpp"
 
 // Each variance component is a form beta'A beta in the effects. With S = X'X and B = X S^- A S^-
 // X', its plug-in estimate is y'By. Its leave-out estimate is y'Cy, where C = B - sym(D M) and D =
@@ -19,22 +19,23 @@ using Diagonals = Eigen::Array<double, kForms, Eigen::Dynamic>;
 class BatchFit {
  public:
   using Source = std::function<Across(Index unit)>;
-  BatchFit(const TwoWay& model, Source source, bool is_rough = true);
+  BatchFit(const Collapsed& model, Source source, bool is_rough = true);
 
-  /// What is known of one unit. Effects are less their means.
-  struct Unit {
-    Index index;
-    Across given, fitted, worker, firm;
+  /// On a stretch: u, its fit, and the parts of that which the workers' and the firms' effects
+  /// make, each less its mean.
+  struct Parts {
+    Bundle given, fitted, worker, firm;
   };
-  using Worker = std::vector<Unit>;
-  void read(Index worker, Worker& own) const;
+  void read(const Stretch& stretch, Parts& parts) const;
 
   /// Calls visit(unit, images) with C u for each form, or with C P u. Without D they are B u.
   void apply(const Diagonals* ratios, bool projects,
              const std::function<void(Index, const ByForm&)>& visit) const;
 
  private:
-  const TwoWay& model_;
+  void read_given(const Stretch& stretch, Bundle& given) const;
+
+  const Collapsed& model_;
   Source source_;
   Matrix means_;  // of u, in each class
   Matrix effects_;

@@ -13,7 +13,7 @@ struct Leverages {
 };
 
 /// Exact without probes, which takes the direct solver.
-Leverages find_leverages(const TwoWay& model, const Array& residuals, Index probes,
+Leverages find_leverages(const Collapsed& model, const Array& residuals, Index probes,
                          std::uint64_t seed);
 
 }  // namespace lotest::detail

@@ -1,12 +1,12 @@
 #include "decomposition/spread.hpp"
 
+#include "blocks/diagonal_blocks.hpp"
 #include "decomposition/curved_interval.hpp"
-#include "projection/clustered/diagonal_blocks.hpp"
 #include "runtime/random.hpp"
 
 namespace lotest::detail {
 
-Spread::Spread(const TwoWay& model, const Array& residuals, const Leverages& leverages,
+Spread::Spread(const Collapsed& model, const Array& residuals, const Leverages& leverages,
                std::uint64_t seed)
     : model_(model),
       leverages_(leverages),

@@ -9,7 +9,7 @@ namespace lotest::detail {
 /// How the leave-out estimates vary, from sign flips of the rescaled residuals.
 class Spread {
  public:
-  Spread(const TwoWay& model, const Array& residuals, const Leverages& leverages,
+  Spread(const Collapsed& model, const Array& residuals, const Leverages& leverages,
          std::uint64_t seed);
 
   /// Of a combination of the forms.
@@ -41,7 +41,7 @@ class Spread {
   /// Of each form in which a bottleneck is suspected.
   void find_directions();
 
-  const TwoWay& model_;
+  const Collapsed& model_;
   const Leverages& leverages_;
   std::uint64_t seed_;
   Array scaled_;  // v

@@ -1,10 +1,10 @@
 #include "decomposition/units.hpp"
 
 #include "decomposition/connected.hpp"
-#include "projection/checks.hpp"
-#include "projection/clustered/partition.hpp"
-#include "projection/factors.hpp"
 #include "runtime/message.hpp"
+#include "sample/checks.hpp"
+#include "sample/connected_sets.hpp"
+#include "sample/partition.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -16,29 +16,18 @@ struct Levels {
 
   Levels() = default;
   Levels(const Sample& used, Index factor)
-      : codes(used.codes(factor)), count(used.factors()[factor].size() + 1) {
+      : codes(used.codes(factor)), count(used.factors[factor].size() + 1) {
     for (std::int32_t& code : codes) code = own(code);
   }
   std::int32_t own(std::int32_t code) const { return code < 0 ? shortened(count - 1) : code; }
 };
-
-/// Whether each level of `fine` lies within one of `coarse`.
-bool refines(const Levels& fine, const Levels& coarse) {
-  ShortIndices home(fine.count, -1);
-  for (Index row = 0; row < length(fine.codes); ++row) {
-    std::int32_t& own = home[fine.codes[row]];
-    if (own >= 0 && own != coarse.codes[row]) return false;
-    own = coarse.codes[row];
-  }
-  return true;
-}
 
 /// The set is found as if no row had been pruned, as other programs find it, and then again among
 /// the rows in use.
 std::vector<bool> workers_in_set(const Sample& used, const Indices& factors, Levels& worker,
                                  Levels& firm) {
   std::vector<bool> is_kept(worker.count, true);
-  const PrunedRows& pruned = used.pruned();
+  const PrunedRows& pruned = used.pruned;
   for (Index at = 0; at < length(pruned.rows); ++at) {
     worker.codes.push_back(worker.own(pruned.codes[factors[0]][at]));
     firm.codes.push_back(firm.own(pruned.codes[factors[1]][at]));
@@ -64,18 +53,13 @@ struct Controls {
 Levels sets_with(const Levels& own, const Levels& other, Index position) {
   constexpr Index kLinksNeeded = 20;  // for each of the other's effects to have little noise
   const ConnectedSets sets = connected_sets(own.codes, own.count, other.codes, other.count);
-  ShortIndices home(own.count, -1);
-  std::vector<bool> is_mover(own.count), is_met(other.count);
+  const std::vector<bool> is_mover = find_movers(own.codes, own.count, other.codes);
   Levels classes;
   classes.count = sets.count;
-  for (Index row = 0; row < length(own.codes); ++row) {
-    const std::int32_t level = own.codes[row];
-    if (home[level] >= 0 && home[level] != other.codes[row]) is_mover[level] = true;
-    is_met[home[level] = other.codes[row]] = true;
-    classes.codes.push_back(sets.of_first[level]);
-  }
+  for (const Index level : own.codes) classes.codes.push_back(sets.of_first[level]);
   const Index movers = std::count(is_mover.begin(), is_mover.end(), true);
-  const Index estimated = std::count(is_met.begin(), is_met.end(), true) - sets.count;
+  const Index estimated =
+      other.count - std::count(sets.of_second.begin(), sets.of_second.end(), -1) - sets.count;
   if (2 * movers < own.count && movers < kLinksNeeded * estimated) {
     refuse("only ", movers, " of its levels appear in more than one level of ",
            named::factor(position),
@@ -88,8 +72,8 @@ Levels sets_with(const Levels& own, const Levels& other, Index position) {
 /// The dense columns that a vector in the null space uses or, without any, the factors.
 Remark names_in(const Vector& freedom, const Sample& used) {
   constexpr std::size_t kMaxNames = 4;
-  const std::vector<Range>& factors = used.factors();
-  const double negligible = 1e-6 * used.root_weights().norm();
+  const std::vector<Range>& factors = used.factors;
+  const double negligible = 1e-6 * std::sqrt(used.root_weights().sum_of_squares(used.size()));
   std::vector<Remark> names;
   for (Index column = 0; column < factors.front().begin; ++column) {
     if (std::abs(freedom[column]) > negligible) names.push_back(named::column(column));
@@ -106,16 +90,20 @@ Remark names_in(const Vector& freedom, const Sample& used) {
 }
 
 /// A factor that one of those named refines, as firms do towns, stays in their effects.
-Controls controls_of(const LeastSquares& regression, const Indices& factors,
+Controls controls_of(const Regression& regression, const Indices& factors,
                      const std::vector<const Levels*>& decomposed) {
   const Sample& used = regression.sample();
   Matrix beta = regression.coefficients_and_freedom();
   Controls controls;
-  for (Index at = 0; at < length(used.factors()); ++at) {
+  for (Index at = 0; at < length(used.factors); ++at) {
     if (std::find(factors.begin(), factors.end(), at) == factors.end()) {
       Levels other(used, at);
-      const auto is_finer = [&](const Levels* own) { return refines(*own, other); };
-      const auto is_coarser = [&](const Levels* own) { return refines(other, *own); };
+      const auto is_finer = [&](const Levels* own) {
+        return is_nested(own->codes, own->count, other.codes);
+      };
+      const auto is_coarser = [&](const Levels* own) {
+        return is_nested(other.codes, other.count, own->codes);
+      };
       const bool stays = std::any_of(decomposed.begin(), decomposed.end(), is_finer);
       if (!stays && std::any_of(decomposed.begin(), decomposed.end(), is_coarser)) {
         refuse(named::factor(at),
@@ -128,11 +116,11 @@ Controls controls_of(const LeastSquares& regression, const Indices& factors,
       }
       if (!stays) continue;
     }
-    beta.middleRows(used.factors()[at].begin, used.factors()[at].size()).setZero();
+    beta.middleRows(used.factors[at].begin, used.factors[at].size()).setZero();
   }
   for (const auto& [column, image] :
        {std::pair(0, &controls.fit), std::pair(1, &controls.freedom)}) {
-    *image = regression.times(beta.col(column));
+    *image = used.regressors.times(beta.col(column));
     if (image->size() == 0) image->setZero(used.size());
   }
   controls.count = (beta.col(0).array() != 0).count();
@@ -175,23 +163,23 @@ ShortIndices sorted_rows(const Levels& worker, const ShortIndices& key,
 
 /// Each row's cluster, or -1.
 ShortIndices cluster_codes(const Sample& used, Clusters clusters) {
-  check_clusters(clusters, used.given_rows());
-  Indices labelled;
-  for (const Index row : used.rows()) {
+  check_clusters(clusters, used.given_rows);
+  ShortIndices labelled;
+  for (const std::int32_t row : used.rows) {
     if (clusters.labels[row] >= 0) labelled.push_back(row);
   }
   const Partition partition(labelled, clusters);
   if (partition.count() < 2) refuse("the rows in use lie in one cluster; use smaller clusters");
   ShortIndices codes;
   Index at = 0;
-  for (const Index row : used.rows())
-    codes.push_back(clusters.labels[row] < 0 ? -1 : shortened(partition.cluster_of(at++)));
+  for (const Index row : used.rows)
+    codes.push_back(clusters.labels[row] < 0 ? -1 : shortened(partition.part_of(at++)));
   return codes;
 }
 
 /// Subtracts the weighted mean of each class from weighted values, on some rows. Returns the
 /// variance that is left.
-double centre_within(const ShortIndices& rows, const Levels& classes, const Vector& root_weights,
+double centre_within(const ShortIndices& rows, const Levels& classes, const RowScale& root_weights,
                      Vector& values) {
   const auto class_of = [&](Index row) { return classes.codes.empty() ? 0 : classes.codes[row]; };
   Array sums = Array::Zero(classes.count);
@@ -210,7 +198,7 @@ double centre_within(const ShortIndices& rows, const Levels& classes, const Vect
 
 /// `rows` are sorted by worker and key. With a key, rows that share it make one unit.
 Units collapse(const ShortIndices& rows, const Levels& worker, const Levels& firm,
-               const Levels& classes, const ShortIndices* key, const Vector& root_weights,
+               const Levels& classes, const ShortIndices* key, const RowScale& root_weights,
                const Vector& outcome) {
   Units units;
   std::vector<double> roots, values, variances, degrees;
@@ -255,10 +243,10 @@ Units collapse(const ShortIndices& rows, const Levels& worker, const Levels& fir
 
 void check_request(const Sample& used, const Components& request) {
   const Indices& factors = request.factors;
-  const auto is_known = [&](Index at) { return at >= 0 && at < length(used.factors()); };
+  const auto is_known = [&](Index at) { return at >= 0 && at < length(used.factors); };
   if (factors.empty() || factors.size() > 2 ||
       !std::all_of(factors.begin(), factors.end(), is_known))
-    refuse("name one or two of the model's ", used.factors().size(), " factors, counted from 0");
+    refuse("name one or two of the model's ", used.factors.size(), " factors, counted from 0");
   if (factors.size() == 2 && factors[0] == factors[1]) refuse("name two different factors");
   if (request.probes < 1 || request.probes > 1'000'000)
     refuse("probes is ", request.probes, " but must lie between 1 and a million, as 128 does");
@@ -266,15 +254,14 @@ void check_request(const Sample& used, const Components& request) {
 
 }  // namespace
 
-LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components& request,
+LeaveOutSample leave_out_sample(const Regression& regression, const Components& request,
                                 Clusters clusters) {
   const Sample& used = regression.sample();
   check_request(used, request);
   LeaveOutSample sample;
   Indices factors = request.factors;
   const bool is_two_way = factors.size() == 2;
-  sample.is_swapped =
-      used.factors()[factors.front()].size() < used.factors()[factors.back()].size();
+  sample.is_swapped = used.factors[factors.front()].size() < used.factors[factors.back()].size();
   if (sample.is_swapped) std::swap(factors[0], factors[1]);
   Levels worker(used, factors[0]);
   Levels firm = is_two_way ? Levels(used, factors[1]) : Levels();
@@ -316,7 +303,7 @@ LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components
                  "independent");
   }
 
-  const Vector& root_weights = used.root_weights();
+  const RowScale& root_weights = used.root_weights();
   Vector outcome = regression.outcome(true) - controls.fit;
   sample.outcome_variance = centre_within(rows, controls.classes, root_weights, outcome);
   sample.units = collapse(rows, worker, firm, controls.classes, sample.by_match ? &key : nullptr,

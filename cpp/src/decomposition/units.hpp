@@ -1,7 +1,7 @@
 #pragma once
 
 #include "lotest/decomposition.hpp"
-#include "projection/least_squares.hpp"
+#include "span/regression.hpp"
 
 // Here the factor with more levels is called the workers, and the other the firms. A model with one
 // factor has a single firm.
@@ -34,7 +34,7 @@ struct LeaveOutSample {
 };
 
 /// Keeps the largest leave-out connected set. With one factor, the clusters make the matches.
-LeaveOutSample leave_out_sample(const LeastSquares& regression, const Components& request,
+LeaveOutSample leave_out_sample(const Regression& regression, const Components& request,
                                 Clusters clusters);
 
 }  // namespace lotest::detail

@@ -1,8 +1,8 @@
 #include "flips/concentration.hpp"
 
+#include "blocks/diagonal_blocks.hpp"
 #include "flips/factored_form.hpp"
-#include "projection/clustered/diagonal_blocks.hpp"
-#include "projection/clustered/heaviest.hpp"
+#include "sample/heaviest.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -56,13 +56,12 @@ Concentration probed_concentration(const FactoredForm& form, std::uint64_t seed)
 
 }  // namespace
 
-void count_effective_clusters(FlipProblem& problem, const Partition& clusters, const Indices& rows,
-                              const Options& options) {
+void count_effective_clusters(FlipProblem& problem, const Partition& clusters,
+                              const ShortIndices& rows, const Options& options) {
   const Matrix* matrix = problem.form->matrix();
-  const Concentration found =
-      matrix != nullptr
-          ? exact_concentration(*matrix)
-          : probed_concentration(dynamic_cast<const FactoredForm&>(*problem.form), options.seed);
+  const Concentration found = matrix != nullptr
+                                  ? exact_concentration(*matrix)
+                                  : probed_concentration(*problem.implicit_form, options.seed);
   problem.effective_clusters = found.effective_clusters;
   if (found.effective_clusters > 0)
     problem.heaviest = name_heaviest(found.shares, clusters, rows, options.clusters);

@@ -1,9 +1,9 @@
 #include "flips/dense.hpp"
 
+#include "blocks/blocks.hpp"
 #include "flips/centring.hpp"
 #include "flips/explicit_form.hpp"
 #include "linalg/product.hpp"
-#include "projection/clustered/blocks.hpp"
 #include "runtime/memory.hpp"
 
 namespace lotest::detail {

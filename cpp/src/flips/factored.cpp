@@ -1,10 +1,10 @@
 #include "flips/factored.hpp"
 
+#include "blocks/compression.hpp"
 #include "flips/centring.hpp"
 #include "flips/explicit_form.hpp"
 #include "flips/probed_centring.hpp"
 #include "flips/studentized_form.hpp"
-#include "projection/clustered/compression.hpp"
 #include "runtime/memory.hpp"
 
 namespace lotest::detail {
@@ -33,8 +33,9 @@ void centre(const FlipInput& input, const Plan& plan, FactoredForm& form, FlipPr
   const bool is_exact = plan.centring == Centring::kExact;
   Vector tested;
   if (plan.centring == Centring::kProbed) {
-    problem.bias = probe_centring(form, {plan.tested_probes, input.seed, kIteration},
-                                  input.shape.restrictions);
+    problem.bias =
+        probe_centring(form, {plan.tested_probes, input.seed, kIteration, plan.max_probed_size},
+                       input.shape.restrictions);
   } else {
     tested = tested_blocks(plan.tested_probes, kTestedBlocks);
     form.centring = solve_in_full(form, tested, is_exact ? 1e-12 : 1e-5);
@@ -57,42 +58,51 @@ void centre(const FlipInput& input, const Plan& plan, FactoredForm& form, FlipPr
 
 }  // namespace
 
-FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan& plan) {
-  auto form =
-      std::make_unique<FactoredForm>(input.signs, input.features.inverses(),
-                                     Loadings(input.features, input.clusters, input.residuals));
+FlipProblem uncentred_flip_problem(const FlipInput& input) {
+  const Features features = Features::of_tested(input.nested, input.clusters);
+  auto form = std::make_unique<FactoredForm>(input.signs, features.inverses(),
+                                             Loadings(features, input.residuals));
+  form->loadings.prepare_for_signs();
+  form->inverses.error = allowed_error(input.shape.restrictions, input.probed_share);
   FlipProblem problem;
   problem.information_share = input.probed_share;
-  if (plan.centring != Centring::kNone) {
-    ReducedClusters& clusters = form->clusters;
-    clusters = {input.features, input.clusters, input.residuals,
-                plan.centres_common_features ? Indices() : input.features.common(input.clusters)};
-    form->inverses.error = 10 * allowed_error(input.shape.restrictions, 0.5);
-    clusters.diagonalise(diagonal_blocks(Side::kNull, clusters, form->inverses,
-                                         {plan.null_probes, input.seed, kNullBlocks}),
-                         plan.cutoff);
-    for (const double l : clusters.eigenvalues) {
-      if (l > 0) input.shape.min_eigenvalue = std::min(input.shape.min_eigenvalue, l);
-    }
-    input.shape.coordinates = clusters.layout.dimension();
-    plan = make_plan(input.shape, options);
-    if (plan.route == Route::kDenseFlips) return problem;
-    form->restored = clusters.rescaled(0, -0.5, form->loadings);
-    form->loadings.prepare_for_signs();
-    centre(input, plan, *form, problem);
-    if (options.studentize) {
-      require_memory(plan.doubles, "studentizing", "leave studentize out");
-      problem.form = std::make_unique<StudentizedForm>(std::move(form));
-      return problem;
-    }
-    clusters.other_rows = {};
-  } else {
-    form->loadings.prepare_for_signs();
+  problem.implicit_form = form.get();
+  problem.form = std::move(form);
+  return problem;
+}
+
+FlipProblem factored_flip_problem(FlipInput& input, const Options& options, Plan& plan) {
+  auto form = std::make_unique<FactoredForm>(input.signs, input.features.inverses(),
+                                             Loadings(input.features, input.residuals));
+  FlipProblem problem;
+  ReducedClusters& clusters = form->clusters;
+  clusters = {input.features, input.residuals,
+              plan.centres_common_features ? Indices() : input.features.common()};
+  form->inverses.error = 10 * allowed_error(input.shape.restrictions, 0.5);
+  clusters.diagonalise(
+      diagonal_blocks(Side::kNull, clusters, form->inverses,
+                      {plan.null_probes, input.seed, kNullBlocks, plan.max_probed_size}),
+      plan.cutoff);
+  for (const double l : clusters.eigenvalues) {
+    if (l > 0) input.shape.min_eigenvalue = std::min(input.shape.min_eigenvalue, l);
   }
+  input.shape.coordinates = clusters.layout.dimension();
+  plan = make_plan(input.shape, options);
+  if (plan.route == Route::kDenseFlips) return problem;
+  form->restored = clusters.rescaled(0, -0.5, form->loadings);
+  form->loadings.prepare_for_signs();
+  centre(input, plan, *form, problem);
+  if (options.studentize) {
+    require_memory(plan.doubles, "studentizing", "leave studentize out");
+    problem.form = std::make_unique<StudentizedForm>(std::move(form));
+    return problem;
+  }
+  clusters.other_rows = {};
   form->inverses.error = allowed_error(input.shape.restrictions, problem.information_share);
   if (plan.route == Route::kFormedFlips) {
     problem.form = std::make_unique<ExplicitForm>(input.signs, form->whole());
   } else {
+    problem.implicit_form = form.get();
     problem.form = std::move(form);
   }
   return problem;

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "blocks/reduced.hpp"
 #include "flips/flip_job.hpp"
-#include "projection/clustered/reduced.hpp"
 
 namespace lotest::detail {
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "blocks/features.hpp"
 #include "flips/signs.hpp"
-#include "projection/clustered/features.hpp"
 #include "seam/test_problem.hpp"
 
 namespace lotest::detail {
@@ -15,7 +15,7 @@ class FlipInput {
   const Nested& nested;
   const Partition clusters;
   const Features features;
-  const Vector residuals;  ///< e, of the null model
+  Vector residuals;  ///< e, of the null model, which the caller sets
   const Signs signs;
   const std::uint64_t seed;
   Shape shape;
@@ -23,12 +23,10 @@ class FlipInput {
 
  private:
   void bound_shift();
+  /// Three standard errors above its estimate.
+  double probe_overlap() const;
   double probe_information_share() const;
 };
-
-/// A bound on what the centring moves the statistic, in its standard deviations for an information
-/// share of one. `traces` are those of the null model's blocks, less its groups within clusters.
-double uncentred_shift(Array traces, Index restrictions);
 
 /// What a solver may miss of a flip: a thousandth of the flips' standard deviation.
 inline double allowed_error(Index restrictions, double information_share) {

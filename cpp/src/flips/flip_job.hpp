@@ -23,9 +23,12 @@ class FlipJob : public Job {
   Signs signs_;
 };
 
+class FactoredForm;
+
 /// What each route to the sign-flip test ends in.
 struct FlipProblem {
   std::unique_ptr<const FlipJob> form;
+  const FactoredForm* implicit_form = nullptr;  ///< the same, where it does not hold K
   Centring centring = Centring::kExact;
   double centre = 0;  ///< e' L e. Unless it is exact, the mean of the flips is still to be added.
   double information_share = 0;

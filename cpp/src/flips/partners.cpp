@@ -33,7 +33,7 @@ double typical_partners(const FlipInput& input, const Array& traces) {
     for (Index at = some.begin; at < some.end; ++at) {
       Array masses = Array::Zero(clusters.count());
       for (Index row = 0; row < clusters.size(); ++row)
-        masses[clusters.cluster_of(row)] += square(block(row, at - some.begin));
+        masses[clusters.part_of(row)] += square(block(row, at - some.begin));
       masses[drawn[at]] = 0;
       // Signs that B does not see, or that it keeps within the cluster, say nothing.
       if (masses.sum() > 1e-12) partners.push_back(square(masses.sum()) / masses.square().sum());

@@ -46,6 +46,14 @@ class Iteration {
           clusters_.add_images(chunk, batch.tested_fit, 1, b);
           layout_.add_outer(chunk, cross_share_ * b - y, w, weight, residual);
           layout_.add_outer(chunk, b, b, (1 - cross_share_) * weight, residual);
+          for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
+            if (layout_.coordinates(g).size() > probes_.max_size)
+              steady_large_block(
+                  g,
+                  w.middleCols(layout_.coordinates(g).begin - chunk.coordinates.begin,
+                               layout_.coordinates(g).size()),
+                  weight, residual);
+          }
         }
       });
     });
@@ -79,6 +87,17 @@ class Iteration {
     std::vector<std::uint16_t> signs;
     Matrix null_fit, tested_fit, second_fit;  // of z, of z, and of L w
   };
+
+  /// A cluster's own part in y w' is l L w w', whose mean is l L l. With fewer probes than
+  /// coordinates its noise would grow from step to step, so the mean takes its place.
+  void steady_large_block(Index g, const ConstMatrixRef& w, double weight, Vector& residual) const {
+    const Vector l = layout_.rows(clusters_.eigenvalues, g);
+    const Matrix scaled = l.asDiagonal() * layout_.block(form_.centring, g);
+    Matrix change = block_product(block_product(scaled, w.transpose()), w);
+    change -= real(w.rows()) * scaled * l.asDiagonal();
+    symmetrise(change);
+    layout_.block(residual, g) += weight * change;
+  }
 
   Bundle null_residuals(const Chunk& chunk, const Batch& batch) const {
     Bundle w = chunk.signs(batch.signs);

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "blocks/diagonal_blocks.hpp"
 #include "flips/factored_form.hpp"
-#include "projection/clustered/diagonal_blocks.hpp"
 
 namespace lotest::detail {
 

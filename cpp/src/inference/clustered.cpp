@@ -1,12 +1,12 @@
 #include "inference/clustered.hpp"
 
+#include "blocks/diagonal_blocks.hpp"
 #include "inference/small_sample.hpp"
 #include "linalg/product.hpp"
 #include "plan/plan.hpp"
-#include "projection/clustered/diagonal_blocks.hpp"
-#include "projection/clustered/heaviest.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
+#include "sample/heaviest.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -19,7 +19,7 @@ Matrix scores_of(const Partition& clusters, const ConstMatrixRef& influence,
   Matrix scores = Matrix::Zero(clusters.count(), influence.cols());
   parallel_for(influence.cols(), [&](Index j) {
     for (Index row = 0; row < x.size(); ++row)
-      scores(clusters.cluster_of(row), j) += influence(row, j) * x[row];
+      scores(clusters.part_of(row), j) += influence(row, j) * x[row];
   });
   return scores;
 }
@@ -27,7 +27,7 @@ Matrix scores_of(const Partition& clusters, const ConstMatrixRef& influence,
 Matrix gram_of(const Matrix& scores) { return product(scores.transpose(), scores); }
 
 /// With two clusterings it is the sum of theirs, less that of their intersections.
-void set_cr1(const LeastSquares& regression, const Matrix& influence, const Partition& first,
+void set_cr1(const Regression& regression, const Matrix& influence, const Partition& first,
              const Options& options, CovarianceEstimate& found) {
   const Sample& used = regression.sample();
   const auto sum = [&](const Partition& own) {
@@ -37,34 +37,32 @@ void set_cr1(const LeastSquares& regression, const Matrix& influence, const Part
   std::vector<Clusters> clusterings{options.clusters};
   if (options.second_clusters.size > 0) {
     clusterings.push_back(options.second_clusters);
-    const Partition second(used.rows(), options.second_clusters);
+    const Partition second(used.rows, options.second_clusters);
     if (second.count() < 2) refuse("the second clustering has one cluster; leave it out");
-    Indices both(used.given_rows());
+    Indices both(used.given_rows);
     for (Index at = 0; at < used.size(); ++at)
-      both[used.rows()[at]] = first.cluster_of(at) * second.count() + second.cluster_of(at);
-    found.matrix += sum(second) - sum(Partition(used.rows(), both));
+      both[used.rows[at]] = first.part_of(at) * second.count() + second.part_of(at);
+    found.matrix += sum(second) - sum(Partition(used.rows, both));
   }
   const SmallSample small = small_sample(regression, clusterings);
   found.matrix *= small.factor;
   found.kind = Covariance::CR1;
   found.clusters = small.clusters;
   found.df.setConstant(influence.cols(), real(small.clusters - 1));
-  found.plan = "solver: " + describe(regression.shape().solver) + "; blocks: not needed";
+  found.plan = "solver: " + describe(regression.shape()) + "; blocks: not needed";
 }
 
 /// CR2 and CR3, whose residuals are a power of each cluster's block of M times e.
 class Adjusted {
  public:
-  Adjusted(const Features& features, const Partition& clusters, const Plan& plan,
-           const Matrix& vectors, std::uint64_t seed)
+  Adjusted(const Features& features, const Plan& plan, const Matrix& vectors, std::uint64_t seed)
       : features_(features),
-        clusters_(clusters),
+        clusters_(features.clusters()),
         plan_(plan),
         seed_(seed),
-        reduced_(features, clusters, vectors,
-                 plan.centres_common_features ? Indices() : features.common(clusters)) {
-    Vector blocks =
-        diagonal_blocks(Side::kNull, reduced_, features.inverses(), {plan.null_probes, seed, 1});
+        reduced_(features, vectors, plan.centres_common_features ? Indices() : features.common()) {
+    Vector blocks = diagonal_blocks(Side::kNull, reduced_, features.inverses(),
+                                    {plan.null_probes, seed, 1, plan.max_probed_size});
     if (plan.null_probes > 0)
       solve_null_blocks(heaviest(vectors), reduced_, features.inverses(), blocks);
     reduced_.diagonalise(blocks, plan.cutoff);
@@ -128,7 +126,7 @@ class Adjusted {
       return bound;
     std::vector<Loadings> loadings;
     for (Index s = some.begin; s < some.end; ++s) {
-      loadings.emplace_back(features_, clusters_, vectors.col(s));
+      loadings.emplace_back(features_, vectors.col(s));
       reduced_.rescaled(s, -0.5, loadings.back());
     }
 
@@ -188,7 +186,9 @@ class Adjusted {
                           vectors.col(j).squaredNorm());
     Indices chosen;
     for (Index g = 0; g < shares.size(); ++g) {
-      if (shares[g] > kHeavy) chosen.push_back(g);
+      // A block that is too large for the probes is solved for already.
+      if (shares[g] > kHeavy && reduced_.layout.coordinates(g).size() <= plan_.max_probed_size)
+        chosen.push_back(g);
     }
     std::stable_sort(chosen.begin(), chosen.end(),
                      [&](Index g, Index h) { return shares[g] > shares[h]; });
@@ -251,7 +251,7 @@ Matrix variance_shares(const Partition& clusters, const Matrix& influence, bool 
   return shares;
 }
 
-CovarianceEstimate estimate_covariance(const LeastSquares& regression, const Partition& clusters,
+CovarianceEstimate estimate_covariance(const Regression& regression, const Partition& clusters,
                                        Matrix influence, Covariance kind, bool is_joint,
                                        const Options& options) {
   const Sample& used = regression.sample();
@@ -263,14 +263,14 @@ CovarianceEstimate estimate_covariance(const LeastSquares& regression, const Par
     return found;
   }
 
-  const Projection maker = regression.complement();
+  const Projection maker = regression.design().span().complement();
   const Features features(maker, Projection::zero(used.size()), &clusters);
   Shape shape;
   shape.rows = used.size();
   shape.restrictions = influence.cols();
   shape.model = shape.null = regression.shape();
-  features.describe(clusters, shape);
-  features.describe_clusters(clusters, shape);
+  features.describe(shape);
+  features.describe_clusters(shape);
   const std::optional<Plan> plan = plan_covariance(shape);
   if (!plan) {
     const char* cause = "the clusters touch too many columns of the model for CR2 or CR3";
@@ -285,10 +285,10 @@ CovarianceEstimate estimate_covariance(const LeastSquares& regression, const Par
   Matrix vectors = std::move(influence);
   vectors.conservativeResize(Eigen::NoChange, count + 1);
   vectors.col(count) = regression.residuals();
-  Adjusted adjusted(features, clusters, *plan, vectors, options.seed);
+  Adjusted adjusted(features, *plan, vectors, options.seed);
   found.kind = kind == Covariance::CR3 ? kind : Covariance::CR2;
   found.clusters = clusters.count();
-  found.plan = describe_blocks(plan->solver, plan->null_probes, plan->doubles);
+  found.plan = describe_blocks(plan->model, plan->null_probes, plan->doubles);
   found.matrix = gram_of(adjusted.scores(vectors, kind == Covariance::CR3 ? -1 : -0.5));
   if (kind == Covariance::CR3) {
     found.matrix *= real(found.clusters - 1) / real(found.clusters);
@@ -301,10 +301,10 @@ CovarianceEstimate estimate_covariance(const LeastSquares& regression, const Par
 
 }  // namespace
 
-CovarianceEstimate clustered_covariance(const LeastSquares& regression, Matrix influence,
+CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
                                         Covariance kind, bool is_joint, const Options& options) {
   const Sample& used = regression.sample();
-  const Partition clusters(used.rows(), options.clusters);
+  const Partition clusters(used.rows, options.clusters);
   if (clusters.count() < 2) {
     refuse("all rows in use lie in one cluster, so there is no clustered covariance; cluster by a ",
            "unit of which there are many");
@@ -324,7 +324,7 @@ CovarianceEstimate clustered_covariance(const LeastSquares& regression, Matrix i
                 std::round(10 * df) / 10,
                 " effective degrees of freedom, so the p-value may be much too high or too "
                 "low. The heaviest are ",
-                name_heaviest(shares.col(j), clusters, used.rows(), options.clusters),
+                name_heaviest(shares.col(j), clusters, used.rows, options.clusters),
                 ". Check whether the verdict holds without each of them",
                 is_adjusted ? "" : ", and prefer kind=\"CR2\"");
   }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "lotest/comparison.hpp"
-#include "projection/least_squares.hpp"
+#include "span/regression.hpp"
 
 namespace lotest::detail {
 
@@ -20,7 +20,7 @@ struct CovarianceEstimate {
 };
 
 /// `influence` has a column a for each estimate. Every row in use has its labels.
-CovarianceEstimate clustered_covariance(const LeastSquares& regression, Matrix influence,
+CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
                                         Covariance kind, bool is_joint, const Options& options);
 
 const char* name_of(Covariance kind);

@@ -1,12 +1,12 @@
 #pragma once
 
 #include "lotest/comparison.hpp"
-#include "projection/regression.hpp"
+#include "span/regression.hpp"
 
 namespace lotest::detail {
 
 /// For the rows of R.
-Contrasts estimate_contrasts(const LeastSquares& regression, MatrixView R, Covariance kind,
+Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covariance kind,
                              const Options& options);
 
 }  // namespace lotest::detail

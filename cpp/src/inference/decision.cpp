@@ -9,16 +9,17 @@ namespace lotest::detail {
 
 FStatistic f_statistic(const TestProblem& test) {
   const Regression& regression = test.regression;
-  const Design& design = regression.design();
-  return {design.size(),
+  const Sample& used = regression.sample();
+  return {used.size(),
           test.nested.tested.rank(),
           regression.df(),
           test.nested.stated,
-          design.dropped_rows(),
+          used.dropped_rows(),
           test.departure.squaredNorm(),
           regression.residual_variance(),
-          {regression.outcome_exponent(), design.root_weights().cwiseAbs2().mean()},
-          design.span().shape().has_exact_rank && test.nested.has_exact_rank,
+          {regression.outcome_exponent(),
+           used.root_weights().sum_of_squares(used.size()) / real(used.size())},
+          regression.shape().has_exact_rank && test.nested.has_exact_rank,
           {}};
 }
 

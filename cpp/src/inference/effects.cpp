@@ -3,8 +3,7 @@
 #include <limits>
 #include <unordered_map>
 
-#include "projection/factors.hpp"
-#include "projection/regressors.hpp"
+#include "sample/connected_sets.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -34,7 +33,7 @@ void number_by_size(const ShortIndices& codes, Indices& classes) {
 
 /// Moves the mean of the second factor's effects within each set to the first's.
 void move_means(const ConnectedSets& sets, const ShortIndices& second_codes,
-                const Vector& root_weights, MatrixRef first, MatrixRef second) {
+                const RowScale& root_weights, MatrixRef first, MatrixRef second) {
   Vector level_weights = Vector::Zero(second.rows());
   for (Index row = 0; row < length(second_codes); ++row) {
     if (second_codes[row] >= 0) level_weights[second_codes[row]] += square(root_weights[row]);
@@ -75,12 +74,12 @@ Effects effects_of(const ShortIndices& codes, Indices classes, const ConstMatrix
 
 }  // namespace
 
-Solution solve_coefficients(const LeastSquares& regression) {
+Solution solve_coefficients(const Regression& regression) {
   const Sample& used = regression.sample();
-  const std::vector<Range>& factors = used.factors();
+  const std::vector<Range>& factors = used.factors;
   const Index count = length(factors);
   Matrix beta = regression.coefficients_and_freedom();
-  beta.array().colwise() /= used.lengths().array();
+  beta.array().colwise() /= used.lengths.array();
   beta.col(0) = times_power_of_two(beta.col(0), regression.outcome_exponent());
   const auto of = [&](Index at) { return beta.middleRows(factors[at].begin, factors[at].size()); };
   std::vector<ShortIndices> codes(count);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "lotest/effects.hpp"
-#include "projection/least_squares.hpp"
+#include "span/regression.hpp"
 
 namespace lotest::detail {
 
@@ -11,6 +11,6 @@ struct Solution {
   std::vector<Effects> effects;
 };
 
-Solution solve_coefficients(const LeastSquares& regression);
+Solution solve_coefficients(const Regression& regression);
 
 }  // namespace lotest::detail

@@ -1,6 +1,7 @@
 #include "inference/leave_out.hpp"
 
 #include "inference/decision.hpp"
+#include "variance/exact/exact.hpp"
 #include "variance/fbar_null.hpp"
 #include "variance/null_moments.hpp"
 
@@ -8,8 +9,7 @@ namespace lotest::detail {
 namespace {
 
 Pairs pairs_of(const TestProblem& test) {
-  const Design& design = test.regression.design();
-  return {design, design.regressors(), test.nested.null_maker};
+  return {test.regression.sample(), test.nested.null_maker};
 }
 
 /// Whether untested pairs hold a twentieth of the tested leverage.
@@ -56,11 +56,16 @@ std::optional<FTestResult> in_differences(const Regression& regression,
 
 }  // namespace
 
-FTestResult leave_out_test(const Fitted& fitted, const Hypothesis& hypothesis,
+FTestResult leave_out_test(const Regression& fitted, const Hypothesis& hypothesis,
                            const Options& options, const Executor& executor) {
   if (options.difference) {
-    if (auto result = in_differences(fitted.regression(), hypothesis, options, executor))
+    if (auto result = in_differences(fitted, hypothesis, options, executor))
       return *std::move(result);
+  }
+  // A model that was put on the graph has no closed form, and takes long to factorise again.
+  if (options.method == Method::exact && fitted.shape().solver == Solver::kGraph && !executor) {
+    require_direct_room(fitted.shape().sparse);
+    require_exact_memory(fitted.sample().size());
   }
   const TestProblem test(fitted.with_leverages(), hypothesis, options);
   return run_test(test, f_statistic(test), options, executor);

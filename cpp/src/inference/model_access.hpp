@@ -2,21 +2,25 @@
 
 #include "lotest/model.hpp"
 #include "plan/plan.hpp"
-#include "projection/precision.hpp"
-#include "projection/two_factors/coded_data.hpp"
 #include "runtime/job.hpp"
+#include "sample/sample.hpp"
 
 namespace lotest::detail {
 
 /// What the bindings need of a Model beyond its public interface.
 struct ModelAccess {
-  /// A model in which this hypothesis is cheaper to test.
-  static Model expecting(const Data& data, const Hypothesis& hypothesis, const Options& options);
-  /// From data that suits two factors, which spares a copy of it.
-  static Model of_codes(const SharedCodedData& data, const Options& options);
-  /// Tests name a solver, to check it against the other.
-  static Model solved_by(Solver solver, const Data& data, const Options& options);
+  /// The first half of a fit. The caller can then let go of all its data but the outcome.
+  static std::shared_ptr<Sample> copy(Input&& input, VectorView y, const Options& options);
+  /// The second half. A hypothesis, if known already, is made cheaper to test. Tests name a solver,
+  /// to check it against the other.
+  static Model fit(std::shared_ptr<const Sample> sample, VectorView y, const Options& options,
+                   const Hypothesis* expected = nullptr, Solver solver = Solver::kAutomatic);
+
   static RankFindings rank_findings(const Model& model);
+  /// The rows that were dropped for their leverage, though they are no singletons.
+  static Indices leverage_rows(const Model& model);
+  /// For each row of R, whether that contrast is identified.
+  static std::vector<bool> identifies(const Model& model, MatrixView R, const Options& options);
   static FTestResult ftest(const Model& model, const Hypothesis& hypothesis, const Options& options,
                            const Executor& executor, Route forced = Route::kAutomatic);
 };

@@ -5,7 +5,6 @@
 #include "flips/factored.hpp"
 #include "flips/flip_null.hpp"
 #include "flips/partners.hpp"
-#include "flips/two_factor_flips.hpp"
 #include "inference/decision.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
@@ -21,7 +20,11 @@ FlipProblem flip_problem(FlipInput& input, const Options& options, Plan& plan) {
   };
   require_room();
   FlipProblem problem;
-  if (plan.route != Route::kDenseFlips) problem = factored_flip_problem(input, options, plan);
+  if (plan.route == Route::kUncentredFlips) {
+    problem = uncentred_flip_problem(input);
+  } else if (plan.route != Route::kDenseFlips) {
+    problem = factored_flip_problem(input, options, plan);
+  }
   if (plan.route == Route::kDenseFlips) {
     require_room();
     problem = dense_flip_problem(input, plan);
@@ -42,11 +45,11 @@ FlipProblem flip_problem(FlipInput& input, const Options& options, Plan& plan) {
 
 }  // namespace
 
-FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
+FTestResult sign_flip_test(const Regression& fitted, const Hypothesis& hypothesis,
                            const Options& options, const Executor& executor, Route forced) {
-  require_memory(
-      4 * real(std::min<Index>(options.flips, Index{1} << std::min<Index>(fitted.size(), 62))),
-      message("keeping ", options.flips, " flips"), "ask for fewer flips");
+  require_memory(4 * real(std::min<Index>(options.flips,
+                                          Index{1} << std::min<Index>(fitted.sample().size(), 62))),
+                 message("keeping ", options.flips, " flips"), "ask for fewer flips");
   if (options.second_clusters.size != 0) {
     throw NotFlippable(
         "the sign-flip test does not cover two-way clustering; choose one unit, or cross two as "
@@ -62,29 +65,15 @@ FTestResult sign_flip_test(const Fitted& fitted, const Hypothesis& hypothesis,
     Plan plan = make_plan(input.shape, options);
     if (plan.solver != input.shape.model.solver) return false;
     statistic = f_statistic(test);
-    test.departure.resize(0);
+    input.residuals = std::move(test.departure);
+    input.residuals += test.regression.residuals();
     problem = flip_problem(input, options, plan);
     statistic.plan = plan;
-    count_effective_clusters(problem, input.clusters, test.regression.design().rows(), options);
+    count_effective_clusters(problem, input.clusters, test.regression.sample().rows, options);
     if (needs_partners(problem)) problem.partners = typical_partners(input, problem.tested_traces);
     return true;
   };
-  const TwoFactors* two = forced == Route::kAutomatic ? fitted.two_factors() : nullptr;
-  if (auto found = two == nullptr ? std::nullopt : two_factor_flips(*two, hypothesis, options)) {
-    problem = std::move(found->problem);
-    statistic = {two->size,
-                 found->restrictions,
-                 two->df(),
-                 two->matches.firm_count - 1,
-                 two->dropped_rows(),
-                 found->numerator,
-                 two->residual_squares / real(two->df()),
-                 {},
-                 true,
-                 found->plan};
-  } else if (!prepare(fitted.regression())) {
-    prepare(fitted.with_leverages());
-  }
+  if (!prepare(fitted)) prepare(fitted.with_leverages());
   release_free_memory();
   return decide(statistic, FlipNull(problem, statistic.numerator, executor ? executor : run_here),
                 options.alpha);

@@ -36,19 +36,19 @@ Indices counted_rows(const PrunedRows& pruned, const std::vector<Clusters>& clus
 
 }  // namespace
 
-SmallSample small_sample(const LeastSquares& fit, const std::vector<Clusters>& clusterings) {
+SmallSample small_sample(const Regression& fit, const std::vector<Clusters>& clusterings) {
   const Sample& sample = fit.sample();
-  const PrunedRows& pruned = sample.pruned();
-  const Indices& absorbed = sample.absorbed_factors();
-  std::vector<ShortIndices> codes(sample.factors().size());
+  const PrunedRows& pruned = sample.pruned;
+  const Indices& absorbed = sample.absorbed;
+  std::vector<ShortIndices> codes(sample.factors.size());
   std::vector<ShortIndices> sizes(codes.size());  // a reference level comes first
   parallel_for(length(absorbed), [&](Index at) {
     const Index factor = absorbed[at];
     codes[factor] = sample.codes(factor);
-    sizes[factor].resize(sample.factors()[factor].size() + 1);
+    sizes[factor].resize(sample.factors[factor].size() + 1);
     for (const Index code : codes[factor]) ++sizes[factor][code + 1];
   });
-  Indices rows = sample.rows();
+  ShortIndices rows = sample.rows;
   for (const Index at : counted_rows(pruned, clusterings, absorbed, sizes)) {
     rows.push_back(pruned.rows[at]);
     for (const Index factor : absorbed) codes[factor].push_back(pruned.codes[factor][at]);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "projection/clustered/partition.hpp"
-#include "projection/least_squares.hpp"
+#include "sample/partition.hpp"
+#include "span/regression.hpp"
 
 namespace lotest::detail {
 
@@ -13,6 +13,6 @@ struct SmallSample {
 /// CR1's factor G / (G - 1) * (N - 1) / (N - K), counted as fixest counts: singletons of absorbed
 /// factors are dropped, other rows of leverage one are not, and a factor that is nested in the
 /// clusters adds nothing to K.
-SmallSample small_sample(const LeastSquares& fit, const std::vector<Clusters>& clusterings);
+SmallSample small_sample(const Regression& fit, const std::vector<Clusters>& clusterings);
 
 }  // namespace lotest::detail

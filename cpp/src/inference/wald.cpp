@@ -2,11 +2,11 @@
 
 #include <limits>
 
+#include "blocks/tested_space.hpp"
 #include "inference/clustered.hpp"
 #include "linalg/cholesky.hpp"
 #include "linalg/qr.hpp"
 #include "lotest/fbar.hpp"
-#include "projection/tested_space.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 #include "seam/test_problem.hpp"
@@ -14,17 +14,11 @@
 namespace lotest::detail {
 namespace {
 
-constexpr Index kMaxDenseSize = 12'000;  // rows for W_K, and restrictions for any Wald test
-constexpr double kSingular = 1e-12;      // a pivot below this, beside entries up to one
+constexpr double kSingular = 1e-12;  // a pivot below this, beside entries up to one
 
 /// (M o M)^-1 e^2, where M is the null model's residual maker. Empty if that has no inverse.
 Vector cjn_variances(const Nested& nested, const Vector& residuals) {
   const Index n = residuals.size();
-  if (n > kMaxDenseSize) {
-    refuse("kind=\"WK\" solves an n x n system, and is limited to ", kMaxDenseSize,
-           " rows; use kind=\"WL\"");
-  }
-  require_memory(square(real(n)), message("kind=\"WK\" on ", n, " rows"), "use kind=\"WL\"");
   Matrix squares = nested.null_maker.whole();
   squares = squares.cwiseAbs2();
   const Pivots pivots = invert_cholesky_factor(squares, kSingular, n);
@@ -100,6 +94,20 @@ void set_clustered(const TestProblem& test, Wald kind, const Options& options, W
 
 }  // namespace
 
+const Regression& fit_for_wald(const Regression& fitted, const Hypothesis& hypothesis,
+                               const std::vector<Wald>& kinds) {
+  if (kinds == std::vector{Wald::F}) return fitted;
+  const Regression& pruned = fitted.without_leverage_one();
+  if (pruned.shape().solver == Solver::kDirect) return pruned;
+  // The direct solver takes long here, so the test's own limits come first.
+  const bool is_countable = hypothesis.null_model == nullptr && pruned.shape().has_exact_rank;
+  const Index rank = is_countable ? pruned.design().rank_beyond(hypothesis) : 0;
+  for (const Wald kind : kinds) {
+    if (kind != Wald::F) require_wald_room(kind, pruned.sample().size(), rank);
+  }
+  return pruned.with_leverages();
+}
+
 std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesis& hypothesis,
                                    const std::vector<Wald>& kinds, const Options& options) {
   const TestProblem test(regression, hypothesis, options);
@@ -115,10 +123,10 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
     result.df_num = rank;
     result.df_denom = regression.df();
     result.nobs = residuals.size();
-    result.dropped_rows = regression.design().dropped_rows();
+    result.dropped_rows = regression.sample().dropped_rows();
     result.dropped_restrictions = nested.stated - rank;
     result.covariance = "singular";
-    result.plan = "solver: " + describe(regression.design().span().shape().solver);
+    result.plan = "solver: " + describe(regression.shape());
     if (is_clustered(kind)) {
       set_clustered(test, kind, options, result);
     } else if (kind == Wald::F) {
@@ -127,12 +135,7 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
     } else if (kind != Wald::W1 && kind != Wald::WK && kind != Wald::WL) {
       refuse("kind is not one of the values of lotest::Wald");
     } else {
-      if (rank > kMaxDenseSize) {
-        refuse("a Wald test is limited to ", kMaxDenseSize,
-               " restrictions; use the leave-out test");
-      }
-      require_memory(4 * square(real(rank)), message("a Wald test of ", rank, " restrictions"),
-                     "use the leave-out test");
+      require_wald_room(kind, result.nobs, rank);
       Vector variances = residuals.cwiseAbs2() * (real(residuals.size()) / df);
       if (kind == Wald::WK) variances = cjn_variances(nested, residuals);
       if (kind == Wald::WL) {

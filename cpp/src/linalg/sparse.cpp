@@ -1,6 +1,7 @@
 #include "linalg/sparse.hpp"
 
 #include "linalg/compensated_sum.hpp"
+#include "linalg/sparse_sum.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/parallel.hpp"
 
@@ -21,64 +22,22 @@ Sparse select_columns(const Sparse& matrix, const Indices& columns) {
   return selected;
 }
 
-SparseRows select_columns_by_row(const Sparse& matrix, const Indices& columns) {
-  SparseRows selected(matrix.rows(), length(columns));
-  auto* starts = selected.outerIndexPtr();
-  for (const Index column : columns) {
-    for (Sparse::InnerIterator entry(matrix, column); entry; ++entry) ++starts[entry.row()];
-  }
-  // Each start begins at its row's end, and moves back as the row is filled from the right.
-  std::partial_sum(starts, starts + matrix.rows() + 1, starts);
-  selected.resizeNonZeros(starts[matrix.rows()]);
-  for (Index at = length(columns) - 1; at >= 0; --at) {
-    for (Sparse::InnerIterator entry(matrix, columns[at]); entry; ++entry) {
-      const Index place = --starts[entry.row()];
-      selected.innerIndexPtr()[place] = shortened(at);
-      selected.valuePtr()[place] = entry.value();
+Sparse sparse_product(const Sparse& left, const Sparse& right) {
+  Sparse out(left.rows(), right.cols());
+  SparseSum sum(left.rows());
+  for (Index j = 0; j < right.cols(); ++j) {
+    out.startVec(j);
+    for (Sparse::InnerIterator weight(right, j); weight; ++weight) {
+      for (Sparse::InnerIterator entry(left, weight.row()); entry; ++entry)
+        sum.add(entry.row(), weight.value() * entry.value());
     }
-    if (at % 4096 == 0) Run::poll();
-  }
-  return selected;
-}
-
-SparseRows sum_rows(const Sparse& left, const SparseRows& right) {
-  SparseRows sums(left.cols() + 1, right.cols());
-  auto* starts = sums.outerIndexPtr();
-  // Calls use(row, its columns, the values by column). A first pass counts, and a second writes.
-  const auto for_each_row = [&](const auto& use) {
-    parallel_pieces({0, left.cols()}, std::max<Index>(left.cols() / 16, 4096), [&](Range some) {
-      std::vector<double> values(right.cols());
-      ShortIndices seen_in(right.cols(), -1);
-      ShortIndices columns;
-      for (Index row = some.begin; row < some.end; ++row) {
-        columns.clear();
-        for (Sparse::InnerIterator member(left, row); member; ++member) {
-          for (SparseRows::InnerIterator entry(right, member.row()); entry; ++entry) {
-            if (seen_in[entry.col()] != row) {
-              seen_in[entry.col()] = shortened(row);
-              values[entry.col()] = 0;
-              columns.push_back(entry.index());
-            }
-            values[entry.col()] += member.value() * entry.value();
-          }
-        }
-        use(row, columns, values);
-      }
-    });
-  };
-  for_each_row([&](Index row, const ShortIndices& columns, const auto& /*values*/) {
-    starts[row + 1] = shortened(length(columns));
-  });
-  std::partial_sum(starts, starts + sums.rows() + 1, starts);
-  sums.resizeNonZeros(starts[sums.rows()]);
-  for_each_row([&](Index row, ShortIndices& columns, const std::vector<double>& values) {
-    std::sort(columns.begin(), columns.end());
-    for (Index at = 0; at < length(columns); ++at) {
-      sums.innerIndexPtr()[starts[row] + at] = columns[at];
-      sums.valuePtr()[starts[row] + at] = values[columns[at]];
+    for (const auto& [row, value] : sum.take()) {
+      if (value != 0) out.insertBack(row, j) = value;
     }
-  });
-  return sums;
+    if (j % 256 == 0) Run::poll();
+  }
+  out.finalize();
+  return out;
 }
 
 Sparse gram_block(const SparseRows& z, const SparseRows& u, Range rows, Range columns, Index size) {
@@ -116,25 +75,8 @@ Sparse gram_block(const SparseRows& z, const SparseRows& u, Range rows, Range co
   return block;
 }
 
-Matrix gram_rows(const SparseRows& z, const SparseRows& u, Index first) {
-  const Index count = z.cols() - first;
-  std::vector<CompensatedSum> sums(count * z.cols());
-  for (const auto& [matrix, sign] : {std::pair(&z, 1), std::pair(&u, -1)}) {
-    for (Index row = 0; row < matrix->rows(); ++row) {
-      for (SparseRows::ReverseInnerIterator b(*matrix, row); b && b.col() >= first; --b) {
-        for (SparseRows::InnerIterator a(*matrix, row); a; ++a)
-          sums[a.col() * count + b.col() - first].add(sign * a.value() * b.value());
-      }
-      if (row % 65536 == 0) Run::poll();
-    }
-  }
-  return Matrix::NullaryExpr(count, z.cols(),
-                             [&](Index b, Index a) { return sums[a * count + b].value(); });
-}
-
 Matrix lower_gram(const SparseRows& z, const SparseRows& u) {
   const Index count = z.cols();
-  if (count <= 64) return gram_rows(z, u, 0);
   const Sparse z_columns = z;
   const Sparse u_columns = u;
   Matrix gram = large_zeros(count, count);

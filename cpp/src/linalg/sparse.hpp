@@ -7,10 +7,9 @@ namespace lotest::detail {
 
 /// The given columns of a matrix.
 Sparse select_columns(const Sparse& matrix, const Indices& columns);
-SparseRows select_columns_by_row(const Sparse& matrix, const Indices& columns);
 
-/// left' * right, for a left whose columns share no row, and with one more row, which is empty.
-SparseRows sum_rows(const Sparse& left, const SparseRows& right);
+/// left * right, without the entries that are exactly zero.
+Sparse sparse_product(const Sparse& left, const Sparse& right);
 
 // The entries of Z'Z - U'U are long sums of equal terms, which plain addition would round in one
 // direction.
@@ -19,7 +18,5 @@ SparseRows sum_rows(const Sparse& left, const SparseRows& right);
 Matrix lower_gram(const SparseRows& z, const SparseRows& u);
 /// One block of it, at its place in a sparse matrix of this size.
 Sparse gram_block(const SparseRows& z, const SparseRows& u, Range rows, Range columns, Index size);
-/// Its rows from `first` on, which are few.
-Matrix gram_rows(const SparseRows& z, const SparseRows& u, Index first);
 
 }  // namespace lotest::detail

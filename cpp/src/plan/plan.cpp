@@ -2,6 +2,7 @@
 
 #include <iomanip>
 
+#include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 #include "runtime/options.hpp"
 
@@ -104,6 +105,24 @@ Costs costs_of(const Shape& shape, const Options& options) {
   return costs;
 }
 
+/// A block takes eight probes for each of its coordinates, but probes are drawn for all clusters at
+/// once. So a few large blocks are solved for instead, at one solve for each coordinate.
+Index probed_size(const Shape& shape, Index least) {
+  Indices coordinates(kMaxProbedSize + 1);  // of all the clusters of each size
+  for (const ClusterShape& cluster : shape.clusters) {
+    const Index size = std::min(cluster.rows, cluster.features);
+    coordinates[size] += size;
+  }
+  Index best = kMaxProbedSize;
+  for (Index size = best, solves = 0, fewest = 8 * best; size >= least;
+       solves += coordinates[size--]) {
+    if (8 * size + solves <= fewest) std::tie(best, fewest) = std::pair(size, 8 * size + solves);
+  }
+  return best;
+}
+
+bool is_negligible(double shift) { return shift < kNegligibleShift; }
+
 bool is_direct(const Shape& shape) {
   return shape.model.solver == Solver::kDirect && shape.null.solver == Solver::kDirect;
 }
@@ -148,13 +167,14 @@ Plan plan_studentized(const Shape& shape, const Options& options) {
 Plan plan_flips(const Shape& shape, const Options& options) {
   Plan plan;
   plan.solver = shape.model.solver;
-  plan.null_solver = shape.null.solver;
   plan.route = Route::kImplicitFlips;
   plan.cutoff = kReducedCutoff;
   const double bundles = 100 * real(shape.feature_count);
-  if (is_negligible(shape.uncentred_shift)) {
+  if (skips_centring(shape)) {
+    plan.route = Route::kUncentredFlips;
     plan.centring = Centring::kNone;
-    plan.doubles = bundles + real(shape.cluster_count) * (shape.row_entries + 4);
+    plan.doubles = bundles + real(shape.cluster_count) *
+                                 real(shape.common_features - shape.common_null_features + 4);
     return plan;
   }
   const bool is_free = options.method == Method::automatic;
@@ -162,7 +182,7 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   if (!is_direct(shape) &&
       (options.method == Method::exact || (is_free && has_few_clusters && !shape.model.is_forced &&
                                            shape.model.sparse <= kMaxExactColumns))) {
-    plan.solver = plan.null_solver = Solver::kDirect;
+    plan.solver = Solver::kDirect;
     return plan;
   }
 
@@ -209,7 +229,8 @@ Plan plan_flips(const Shape& shape, const Options& options) {
         "fixed effects, or a subsample of at most ", kMaxDenseRows, " rows"));
   }
   plan.centring = Centring::kProbed;
-  plan.tested_probes = std::max<Index>(32, 2 * costs.largest);
+  plan.max_probed_size = probed_size(shape, 16);
+  plan.tested_probes = 2 * plan.max_probed_size;
   plan.null_probes = shape.null.solver == Solver::kDirect ? 0 : 4 * plan.tested_probes;
   plan.centres_common_features = !may_ignore_common_features(shape);
   plan.doubles = 2 * bundles + costs.probed_memory * (plan.centres_common_features ? 1 : 0.25);
@@ -246,23 +267,31 @@ std::string describe_method(const Plan& plan) {
 }  // namespace
 
 Plan make_plan(const Shape& shape, const Options& options) {
-  if (options.studentize) return plan_studentized(shape, options);
-  return uses_flips(options) ? plan_flips(shape, options) : plan_leave_out(shape, options);
+  Plan plan = options.studentize    ? plan_studentized(shape, options)
+              : uses_flips(options) ? plan_flips(shape, options)
+                                    : plan_leave_out(shape, options);
+  plan.model = shape.model;
+  plan.null = shape.null;
+  return plan;
 }
 
 bool may_skip_centring(const Shape& shape, const Options& options) {
   return options.method == Method::automatic && !options.studentize &&
          shape.forced == Route::kAutomatic && shape.restrictions >= kManyRestrictions &&
          shape.null.solver == Solver::kDirect &&
-         (!is_direct(shape) || shape.rows > kMaxRowsToCentre) && needs_cluster_shapes(shape);
+         (!is_direct(shape) || shape.rows > kMaxRowsToCentre);
 }
 
 bool needs_cluster_shapes(const Shape& shape) {
-  return !is_negligible(shape.uncentred_shift) &&
-         2000 * shape.row_entries * real(shape.rows) < kMaxCost;
+  return 2000 * shape.row_entries * real(shape.rows) < kMaxCost;
 }
 
-bool is_negligible(double shift) { return shift < kNegligibleShift; }
+// On fewer rows the centring takes a second or two. An exact one is never given up for probes.
+bool may_probe_shift(const Shape& shape) { return !is_direct(shape) && shape.rows > 100'000; }
+
+bool skips_centring(const Shape& shape) {
+  return is_negligible(shape.uncentred_shift) || shape.forced == Route::kUncentredFlips;
+}
 
 // The closed form is unrestricted, and needs thresholds under which only groups of two and three
 // fail: the least minors in a larger group are 1/3 for a pair and 1/4 for a triple, and between
@@ -304,8 +333,10 @@ std::optional<Plan> plan_covariance(const Shape& shape) {
   const double estimates = real(shape.restrictions);
   Plan plan;
   plan.solver = shape.model.solver;
+  plan.model = plan.null = shape.model;
   plan.cutoff = is_exact ? kCutoff : kReducedCutoff;
-  plan.null_probes = is_exact ? 0 : std::max<Index>(64, 8 * costs.largest);
+  if (!is_exact) plan.max_probed_size = probed_size(shape, 8);
+  plan.null_probes = is_exact ? 0 : 8 * plan.max_probed_size;
   // The leverage that is ignored then averages under 1e-4.
   plan.centres_common_features = is_exact || count < 1e4 * real(shape.common_features);
   // The 95% quantile of t is then the normal one to 0.01%.
@@ -319,6 +350,22 @@ std::optional<Plan> plan_covariance(const Shape& shape) {
   plan.doubles = costs.probed_memory * (plan.centres_common_features ? 1 : 0.25) +
                  2 * estimates * real(shape.rows) + 100 * real(shape.feature_count);
   return plan;
+}
+
+void require_wald_room(Wald kind, Index rows, Index restrictions) {
+  if (kind == Wald::WK) {
+    if (rows > kMaxDenseRows) {
+      refuse("kind=\"WK\" solves an n x n system, and is limited to ", kMaxDenseRows,
+             " rows; use kind=\"WL\"");
+    }
+    require_memory(square(real(rows)), message("kind=\"WK\" on ", rows, " rows"),
+                   "use kind=\"WL\"");
+  }
+  if (restrictions > kMaxDenseRows)
+    refuse("a Wald test is limited to ", kMaxDenseRows, " restrictions; use the leave-out test");
+  require_memory(4 * square(real(restrictions)),
+                 message("a Wald test of ", restrictions, " restrictions"),
+                 "use the leave-out test");
 }
 
 // Exact leverages take three products of firms x firms matrices: two seconds for 2,000 firms.
@@ -336,16 +383,15 @@ Index decomposition_probes(Solver solver, Index firms, Index wanted, const Optio
 // Their noise averages out over the units, so only small samples need many.
 Index decomposition_flips(Index units) { return units < 20'000 ? 128 : 32; }
 
-std::string describe_blocks(Solver solver, Index probes, double doubles) {
-  return "solver: " + describe(solver) + "; blocks: " + by_probes(probes) +
-         describe_memory(doubles);
+std::string describe_blocks(const SpanShape& shape, Index probes, double doubles) {
+  return "solver: " + describe(shape) + "; blocks: " + by_probes(probes) + describe_memory(doubles);
 }
 
 std::string describe(const Plan& plan) {
-  const std::string null = plan.null_solver == plan.solver
+  const std::string null = plan.null.solver == plan.model.solver
                                ? ""
-                               : message(" (null model: ", describe(plan.null_solver), ")");
-  return message("solver: ", describe(plan.solver), null, "; blocks: ", describe_method(plan),
+                               : message(" (null model: ", describe(plan.null.solver), ")");
+  return message("solver: ", describe(plan.model), null, "; blocks: ", describe_method(plan),
                  describe_memory(plan.doubles));
 }
 

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "lotest/comparison.hpp"
 #include "lotest/errors.hpp"
 #include "lotest/options.hpp"
 #include "plan/solver.hpp"
@@ -25,6 +26,7 @@ enum class Route {
   kFormedFlips,       ///< on reduced clusters, from which K is formed
   kImplicitFlips,     ///< the same, with solves for each flip in place of K
   kStudentizedFlips,  ///< on reduced clusters, with a K for each flip
+  kUncentredFlips,    ///< by solves, from the clusters' sums alone
 };
 
 enum class Centring {
@@ -63,7 +65,7 @@ struct Shape {
 
 struct Plan {
   Solver solver = Solver::kDirect;  ///< of the model, which is factorised again if it has another
-  Solver null_solver = Solver::kDirect;
+  SpanShape model, null;            ///< as they were when the plan was made
   Route route = Route::kExactSum;
   double doubles = 0;  ///< the memory that the route takes, beside the fit's
 
@@ -76,6 +78,8 @@ struct Plan {
   Centring centring = Centring::kExact;
   Index null_probes = 0;    ///< for the blocks of M0; zero where they are exact
   Index tested_probes = 0;  ///< for those of B, or for each step of the probed centring
+  /// The largest block that those probes serve. The few larger ones are treated exactly.
+  Index max_probed_size = std::numeric_limits<Index>::max();
   bool centres_common_features = true;
   bool can_studentize = false;
   /// A lower bound above this stands in for CR2's degrees of freedom.
@@ -89,8 +93,10 @@ Plan make_plan(const Shape& shape, const Options& options);
 /// Whether the plan could depend on these parts of the shape, which take time to find.
 bool may_skip_centring(const Shape& shape, const Options& options);
 bool needs_cluster_shapes(const Shape& shape);
-/// Whether a bound on the shift, in standard deviations, allows the centring to be left out.
-bool is_negligible(double shift);
+/// Whether to measure the shift by probes, where its quick bound is not negligible.
+bool may_probe_shift(const Shape& shape);
+/// Whether the shift is known to be so small that the centring is left out.
+bool skips_centring(const Shape& shape);
 
 bool allows_closed_form(const Options& options);
 
@@ -108,12 +114,15 @@ bool holds_basis(Index rows, Index rank);
 /// those of the degrees of freedom. Empty if the blocks would take too long.
 std::optional<Plan> plan_covariance(const Shape& shape);
 
+/// Refuses a Wald test for independent rows that is past a limit of its own.
+void require_wald_room(Wald kind, Index rows, Index restrictions);
+
 /// For the variance decomposition.
 Solver decomposition_solver(Index firms, const Options& options);
 Index decomposition_probes(Solver solver, Index firms, Index wanted, const Options& options);
 Index decomposition_flips(Index units);
 
 std::string describe(const Plan& plan);
-std::string describe_blocks(Solver solver, Index probes, double doubles);
+std::string describe_blocks(const SpanShape& shape, Index probes, double doubles);
 
 }  // namespace lotest::detail

@@ -1,10 +1,10 @@
 #include "plan/solver.hpp"
 
 #include <algorithm>
-#include <limits>
 
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
+#include "runtime/options.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -38,13 +38,34 @@ Index graph_factor_count(Index rows, Index columns, const Indices& levels, Solve
   return left <= kMaxBorder ? count : 0;
 }
 
-// On fewer rows the test of the firms needs a centring, and so a Design.
-bool suits_two_factors(Index rows, Index dense, Indices levels) {
-  if (rows < 500'000 || rows > std::numeric_limits<std::int32_t>::max() || levels.size() < 2)
-    return false;
-  std::sort(levels.rbegin(), levels.rend());
-  return levels[1] > kQuickInverse &&
-         std::accumulate(levels.begin() + 2, levels.end(), dense) <= kMaxControls;
+// Normal equations lose as many digits as the inflation factor has, and taking out the groups'
+// means loses those by which a column is longer than what is left of it.
+bool borders_controls(Index dense, double inflation, double shortest_part, double doubtful_length) {
+  return dense > 0 && dense <= kMaxBorderControls && inflation < 1e5 &&
+         shortest_part > std::max(3e-5, std::sqrt(real(dense)) * doubtful_length);
+}
+
+Solver solver_for(const Options& options) {
+  return uses_flips(options) ? Solver::kAutomatic : Solver::kDirect;
+}
+
+// Sparse columns are factored through their Gram matrix, which suits dummies but squares the
+// condition number of anything else. So those are made dense if they fit, or are fairly full.
+bool makes_dense(Index rows, Index varying, Index entries) {
+  return real(varying) * real(rows) <= 2.5e7 || 8 * entries > rows;
+}
+
+// The smaller basis is cheaper, and more accurate.
+bool holds_residual_basis(Index rows, Index rank) { return 2 * rank > rows; }
+
+bool takes_difference(Index tested_rank, Index null_rank) {
+  return tested_rank > 100 && 2 * null_rank < tested_rank;
+}
+
+void require_fit_room(Index rows, Index dense, Index copies) {
+  require_memory(real(rows) * real(copies * dense + 4),
+                 message("factorising ", rows, " rows with ", dense, " dense columns"),
+                 "pass dummies as fixed effects or as a sparse matrix, or use fewer columns");
 }
 
 void require_direct_room(Index columns) {
@@ -64,6 +85,12 @@ void require_direct_room(Index columns) {
 std::string describe(Solver solver) {
   return solver == Solver::kGraph ? "conjugate gradients on the graph of the large factors"
                                   : "direct";
+}
+
+std::string describe(const SpanShape& shape) {
+  if (shape.solver != Solver::kGraph || shape.dense == 0) return describe(shape.solver);
+  return describe(shape.solver) +
+         (shape.has_dense_border ? ", bordered by the controls" : ", and QR for the controls");
 }
 
 }  // namespace lotest::detail

@@ -108,6 +108,17 @@ Pool& pool() {
   return shared;
 }
 
+void ask_for_huge_pages([[maybe_unused]] double* values, [[maybe_unused]] Index count) {
+#if defined(__linux__) && defined(MADV_HUGEPAGE)
+  constexpr std::uintptr_t kPage = 4096;
+  const std::uintptr_t bytes = count * sizeof(double);
+  if (bytes < 1024 * kPage) return;
+  char* start = reinterpret_cast<char*>(values);
+  madvise(start + kPage - reinterpret_cast<std::uintptr_t>(start) % kPage, bytes - 2 * kPage,
+          MADV_HUGEPAGE);
+#endif
+}
+
 }  // namespace
 
 void require_memory(double doubles, const std::string& purpose, const std::string& fix) {
@@ -156,16 +167,14 @@ Matrix large_matrix(Index rows, Index cols) {
     }
   }
   Matrix matrix(rows, cols);
-#if defined(__linux__) && defined(MADV_HUGEPAGE)
-  constexpr std::uintptr_t kPage = 4096;
-  const std::uintptr_t bytes = matrix.size() * sizeof(double);
-  if (bytes >= 1024 * kPage) {
-    char* start = reinterpret_cast<char*>(matrix.data());
-    madvise(start + kPage - reinterpret_cast<std::uintptr_t>(start) % kPage, bytes - 2 * kPage,
-            MADV_HUGEPAGE);
-  }
-#endif
+  ask_for_huge_pages(matrix.data(), matrix.size());
   return matrix;
+}
+
+Vector large_vector(Index size) {
+  Vector vector(size);
+  ask_for_huge_pages(vector.data(), size);
+  return vector;
 }
 
 Matrix large_zeros(Index rows, Index cols) {

@@ -15,6 +15,8 @@ void release_free_memory();
 /// An unset matrix, on huge pages where it is large and the system has them.
 Matrix large_matrix(Index rows, Index cols);
 
+Vector large_vector(Index size);
+
 /// The same, zeroed by all threads.
 Matrix large_zeros(Index rows, Index cols);
 

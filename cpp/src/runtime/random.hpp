@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <random>
 
-#include "runtime/types.hpp"
+#include "runtime/memory.hpp"
 
 namespace lotest::detail {
 
@@ -55,7 +55,7 @@ inline std::vector<std::uint16_t> sign_bits(Index count, std::uint64_t seed, std
 /// Columns of independent signs, from one stream.
 inline Matrix sign_probes(Index rows, Index cols, std::uint64_t seed, std::uint64_t stream) {
   Random random(seed, stream);
-  Matrix probes(rows, cols);
+  Matrix probes = large_matrix(rows, cols);
   for (Index j = 0; j < cols; ++j) {
     std::uint64_t bits = 0;
     for (Index i = 0; i < rows; ++i, bits >>= 1) {

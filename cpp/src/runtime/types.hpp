@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <Eigen/SparseCore>
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <numeric>
@@ -35,6 +36,14 @@ inline Indices index_range(Index begin, Index end) {
 
 inline std::int32_t shortened(Index index) { return static_cast<std::int32_t>(index); }
 
+/// For each of `count` indices, its position in a list of some of them, or -1.
+template <class List>
+ShortIndices positions_of(const List& list, Index count) {
+  ShortIndices positions(count, -1);
+  for (Index at = 0; at < length(list); ++at) positions[list[at]] = shortened(at);
+  return positions;
+}
+
 inline double square(double x) { return x * x; }
 
 /// A count as a double, for ratios and for sizes that could overflow.
@@ -55,7 +64,7 @@ inline Vector times_power_of_two(const Vector& values, int exponent) {
 inline int scale_by_power_of_two(Vector& values) {
   const double largest = values.cwiseAbs().maxCoeff();
   const int exponent = largest == 0 ? 0 : std::ilogb(largest);
-  values = times_power_of_two(values, -exponent);
+  values = values * std::ldexp(1.0, -exponent / 2) * std::ldexp(1.0, exponent / 2 - exponent);
   return exponent;
 }
 

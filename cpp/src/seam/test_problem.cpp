@@ -8,9 +8,9 @@ namespace {
 
 Nested nest(const Design& design, const Hypothesis& hypothesis, const Options& options) {
   Run::fit_to(design.size());
-  if (!options.prune && design.pruned_count() > 0) {
-    refuse("prune is off, but ", design.pruned_count(), " row(s) have leverage one, as singletons ",
-           "do; drop them, or allow pruning");
+  if (!options.prune && !design.sample().pruned.rows.empty()) {
+    refuse("prune is off, but ", design.sample().pruned.rows.size(),
+           " row(s) have leverage one, as singletons ", "do; drop them, or allow pruning");
   }
   Nested nested = design.nest(hypothesis, uses_flips(options));
   if (!options.prune && nested.stated > nested.tested.rank()) {

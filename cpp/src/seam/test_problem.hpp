@@ -1,7 +1,7 @@
 #pragma once
 
 #include "plan/plan.hpp"
-#include "projection/regression.hpp"
+#include "span/regression.hpp"
 
 namespace lotest::detail {
 

@@ -1,8 +1,8 @@
 #include "variance/heavy_rows.hpp"
 
 #include "lotest/fbar.hpp"
-#include "projection/clustered/heaviest.hpp"
 #include "runtime/message.hpp"
+#include "sample/heaviest.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -52,7 +52,7 @@ Remark heavy_rows_warning(const TestProblem& test) {
   if (!by_design && !shares.are_few_by_noise()) return {};
 
   const Array parts = by_design ? tested : tested * squares / (tested + maker);
-  const Indices& rows = test.regression.design().rows();
+  const ShortIndices& rows = test.regression.sample().rows;
   const double effective = by_design ? shares.effective_by_design() : shares.effective_by_noise();
   return remark("few rows carry the test (effectively ", std::round(10 * effective) / 10, " of ",
                 length(rows),

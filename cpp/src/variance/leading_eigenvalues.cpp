@@ -1,8 +1,8 @@
 #include "variance/leading_eigenvalues.hpp"
 
+#include "blocks/blocks.hpp"
 #include "linalg/product.hpp"
 #include "linalg/qr.hpp"
-#include "projection/clustered/blocks.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 #include "runtime/random.hpp"

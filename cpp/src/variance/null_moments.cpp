@@ -1,7 +1,7 @@
 #include "variance/null_moments.hpp"
 
+#include "blocks/tested_space.hpp"
 #include "linalg/eigenvalues.hpp"
-#include "projection/tested_space.hpp"
 #include "variance/exact/exact.hpp"
 #include "variance/heavy_rows.hpp"
 #include "variance/leading_eigenvalues.hpp"
@@ -23,7 +23,7 @@ VarianceProblem variance_problem(const TestProblem& test, const Options& options
             regression.residuals(), rules};
   }
   // Take from y the shortest X beta that meets the hypothesis, and use M + B for M.
-  const Vector& constant = regression.design().constant();
+  const Vector constant = regression.design().constant().as_vector(outcome.size());
   outcome -= nested.tested_part(regression.offset(nested));
   if (demeaned) outcome -= constant * (constant.dot(outcome) / constant.squaredNorm());
   return {nested.null_maker, nested.tested, outcome, test.null_residuals(), rules};

@@ -1,7 +1,7 @@
 #include "variance/problem.hpp"
 
-#include "projection/transfer.hpp"
 #include "runtime/memory.hpp"
+#include "span/transfer.hpp"
 
 namespace lotest::detail {
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "projection/projection.hpp"
 #include "runtime/archive.hpp"
+#include "span/projection.hpp"
 #include "variance/moments.hpp"
 #include "variance/scaled_rows.hpp"
 

@@ -1,5 +1,5 @@
 #include "lotest/errors.hpp"
-#include "projection/orthogonality.hpp"
+#include "span/orthogonality.hpp"
 #include "suite.hpp"
 
 namespace lotest::detail::test_orthogonality {
@@ -14,16 +14,6 @@ void products() {
   Orthogonality("the model", 2, 10, 1e-5).require(Array::Constant(1, 1e-4));
 }
 
-void levels() {
-  const Orthogonality check("the model", 1, 1);
-  const Eigen::Array4d residuals(1, -0.5, 3, -3);
-  const auto level_of = [](Index row) { return row / 2 - 1; };
-  check.require_of_levels(2, level_of, [](Index row) { return row == 1 ? 2.0 : 1.0; }, residuals);
-  check::throws<InputError>("not orthogonal", [&] {
-    check.require_of_levels(2, level_of, [](Index /*row*/) { return 1.0; }, residuals);
-  });
-}
-
-const Suite kSuite("orthogonality", {{"products", products}, {"levels", levels}});
+const Suite kSuite("orthogonality", {{"products", products}});
 
 }  // namespace lotest::detail::test_orthogonality

@@ -14,7 +14,15 @@ from .._results.record import plain
 from .._runtime.errors import DataWarning, LotestWarning, warn
 from .._runtime.wording import plural
 from ..simulate import _replicate as paper
-from .flags import COEFFICIENT_FLAGS, DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, given, in_flags
+from .flags import (
+    COEFFICIENT_FLAGS,
+    DECOMPOSE_FLAGS,
+    FILE_FLAGS,
+    FIT_FLAGS,
+    TEST_FLAGS,
+    given,
+    in_flags,
+)
 
 
 class Output(NamedTuple):
@@ -38,7 +46,13 @@ def _fit(arguments: argparse.Namespace) -> Fit:
     options = ReadOptions(**given(arguments, FILE_FLAGS))
     data = read_table(arguments.file, choose, options, arguments.open_files)
     threads = getattr(arguments, "threads", None)
-    return ols(arguments.formula, data, weights=arguments.weights, threads=threads)
+    return ols(
+        arguments.formula,
+        data,
+        weights=arguments.weights,
+        threads=threads,
+        **given(arguments, FIT_FLAGS),
+    )
 
 
 def _test_options(arguments: argparse.Namespace) -> dict[str, Any]:

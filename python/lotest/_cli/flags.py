@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
+from .._inference.dropped import Drop
 from .._runtime import checks
 from .._runtime.options import OPTION_TYPES, OPTIONS, Flag
 
@@ -66,6 +67,9 @@ COEFFICIENT_FLAGS: Flags = {
     "--kind": {"choices": ("CR1", "CR2", "CR3"), "help": "default: CR2; reghdfe's are CR1"},
     **{flag: DECOMPOSE_FLAGS[flag] for flag in ("--alpha", "--threads")},
 }
+FIT_FLAGS: Flags = {
+    "--drop": {"choices": get_args(Drop), "help": "the rows to leave out; default: leverage"},
+}
 FILE_FLAGS: Flags = {
     "--encoding": {"metavar": "NAME", "help": "the text encoding, such as cp1250"},
     "--sep": {"metavar": "CHAR", "help": "the separator: one character, or tab"},
@@ -79,7 +83,10 @@ FILE_FLAGS: Flags = {
 
 def in_flags(text: str) -> str:
     """Advice that names Python's keywords, as it is typed in the shell."""
-    flags = {_keyword(flag, spec): flag for flag, spec in {**TEST_FLAGS, **DECOMPOSE_FLAGS}.items()}
+    flags = {
+        _keyword(flag, spec): flag
+        for flag, spec in {**TEST_FLAGS, **DECOMPOSE_FLAGS, **FIT_FLAGS}.items()
+    }
 
     def spelled(found: re.Match[str]) -> str:
         flag, value = flags.get(found[1]), found[2].strip("\"'")

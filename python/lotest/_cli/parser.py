@@ -9,7 +9,15 @@ from .._inference.core import build_info
 from ..simulate import _replicate as paper
 from . import commands
 from .commands import UsageError
-from .flags import COEFFICIENT_FLAGS, DECOMPOSE_FLAGS, FILE_FLAGS, TEST_FLAGS, Flags, positive
+from .flags import (
+    COEFFICIENT_FLAGS,
+    DECOMPOSE_FLAGS,
+    FILE_FLAGS,
+    FIT_FLAGS,
+    TEST_FLAGS,
+    Flags,
+    positive,
+)
 
 
 class _Once(argparse.Action):
@@ -62,7 +70,10 @@ def _add_model(parser: argparse.ArgumentParser, options: Flags = TEST_FLAGS) -> 
         "formula", metavar="FORMULA", help="such as 'y ~ x | firm'; evaluated as Python code"
     )
     parser.add_argument("--weights", metavar="COLUMN", help="a column of analytic weights")
-    for title, flags in (("the method", options), ("reading the file", FILE_FLAGS)):
+    for title, flags in (
+        ("the method", {**options, **FIT_FLAGS}),
+        ("reading the file", FILE_FLAGS),
+    ):
         group = parser.add_argument_group(title)
         for flag, spec in flags.items():
             group.add_argument(flag, default=argparse.SUPPRESS, **spec)

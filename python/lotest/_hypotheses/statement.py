@@ -44,13 +44,16 @@ class Statement:
         if self.null is not None:
             return Restrictions(null=self.null.data)
         zero = [*self.zero, *(term.columns for term in self.terms if not term.spans_constant)]
+        is_zero = np.zeros(sum(len(term.columns) for term in self.model.terms), bool)
+        for columns in zero:
+            is_zero[columns] = True
         R = q = None
         if self.equations:
             R = np.empty((len(self.equations), len(self.model.columns)))
             R[:, self.model.columns] = [row for row, _ in self.equations]
             q = np.array([value for _, value in self.equations], float)
         return Restrictions(
-            np.unique(np.concatenate([np.empty(0, np.intp), *zero])),
+            np.flatnonzero(is_zero),
             tuple(term.columns for term in self.terms if term.spans_constant),
             R,
             q,

@@ -15,6 +15,7 @@ from .._runtime.progress import reporting
 from .core import Regression
 from .dependence import choose_clusters
 from .dropped import unlabelled_count
+from .leverage import lost_to_leverage
 from .naming import Names
 
 
@@ -31,12 +32,15 @@ def estimate(
     labels, R = contrast_matrix(which, model)
     with reporting(settings) as settings:
         found = regression.contrasts(R, kind, settings, clusters)
-    identified, covariance = found.identified, found.covariance
-    if not np.isfinite(covariance[np.ix_(identified, identified)]).all():
+        identified, covariance = found.identified, found.covariance
+        lacking = np.flatnonzero(~np.array(identified, bool))
+        causes = lost_to_leverage(regression, model, R[lacking], settings)
+    if np.isinf(covariance).any():
         raise InputError("the covariance is too large to be a float; rescale y or the regressors")
     return Estimates(
         labels=labels,
         identified=identified,
+        lost_to_leverage=dict(zip(lacking.tolist(), causes, strict=True)),
         values=found.estimates,
         covariance=covariance,
         df=found.df,

@@ -1,7 +1,6 @@
 """The compiled core, in terms of lotest's own records. Fits and tests reach it only from here."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +25,6 @@ ReferenceKind = _core.ReferenceKind
 Remark = _core.Remark
 WaldResult = _core.WaldResult
 Job = _core.Job
-CodedData = _core.CodedData
 count_sets = _core.count_sets
 
 WARNING_CLASSES = {
@@ -76,6 +74,7 @@ def _options(settings: Settings, clusters: Clusters | None = None) -> _core.Opti
 
 
 def _data(data: Data) -> _core.Data:
+    """As a C++ program gives it, which for columns and codes takes a copy."""
     X = np.array(data.X).T if isinstance(data.X, tuple) else data.X
     view = _core.Data(y=data.y, X=X, weights=data.weights)
     if data.sparse is not None:
@@ -92,20 +91,30 @@ def _hypothesis(restrictions: Restrictions) -> _core.Hypothesis:
     return _core.Hypothesis(**members)
 
 
-def held_once(data: Data) -> tuple[Data, CodedData | None]:
-    """The core's copy of a register, and the data as views of it. Other data stays as it is."""
-    columns = () if data.X is None else data.X
-    is_plain = data.weights is None and (data.sparse is None or len(data.sparse.starts) == 1)
-    if not is_plain or not isinstance(columns, tuple):
-        return data, None
-    if not CodedData.suits(len(data.y), len(columns), [own.levels for own in data.factors]):
-        return data, None
-    factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
-    coded = CodedData(data.y, columns, factors)
-    y, *views = coded.views()
-    codes = zip(data.factors, views[len(columns) :], strict=True)
-    X = tuple(views[: len(columns)]) or None
-    return replace(data, y=y, X=X, factors=tuple(replace(f, codes=c) for f, c in codes)), coded
+class Sample:
+    """The core's copy of the data, which a regression then shares."""
+
+    def __init__(self, data: Data, settings: Settings, drop: str = "leverage") -> None:
+        self.y, self.drop = data.y, _core.Drop[drop]
+        X, columns = (None, data.X) if isinstance(data.X, tuple) else (data.X, ())
+        factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
+        rest = _data(Data(data.y, X, data.weights, data.sparse))
+        self._sample = _core.Sample(rest, columns, factors, self._options(settings))
+
+    def _options(self, settings: Settings) -> _core.Options:
+        options = _options(settings)
+        options.drop = self.drop
+        return options
+
+    def fit(
+        self, settings: Settings, expected: Restrictions | None = None, solver: str = "auto"
+    ) -> "Regression":
+        """`expected` is the hypothesis to come, if it is known: the factorisation can favour it."""
+        hypothesis = None if expected is None else _hypothesis(expected)
+        options, chosen = self._options(settings), _core.Solver[solver]
+        return Regression(
+            _core.Model(self._sample, self.y, options, hypothesis, chosen), settings.threads
+        )
 
 
 class Regression:
@@ -122,13 +131,7 @@ class Regression:
     def fit(
         cls, data: Data, settings: Settings, expected: Restrictions | None = None
     ) -> "Regression":
-        """`expected` is the hypothesis to come, if it is known: the factorisation can favour it."""
-        hypothesis = None if expected is None else _hypothesis(expected)
-        return cls(_core.Model(_data(data), _options(settings), hypothesis), settings.threads)
-
-    @classmethod
-    def fit_coded(cls, coded: CodedData, settings: Settings) -> "Regression":
-        return cls(_core.Model.of_codes(coded, _options(settings)), settings.threads)
+        return Sample(data, settings).fit(settings, expected)
 
     def with_outcome(self, y: Floats, settings: Settings) -> "Regression":
         """Another outcome on the same factorisation."""
@@ -163,6 +166,9 @@ class Regression:
             R, _core.Covariance[kind or "auto"], _options(settings, clusters)
         )
 
+    def identifies(self, R: Floats, settings: Settings) -> list[bool]:
+        return self._model.identifies(R, _options(settings))
+
     def decompose(
         self,
         factors: Sequence[int],
@@ -182,6 +188,11 @@ class Regression:
     def dropped_rows(self) -> Integers:
         """Positions among the rows of the `Data`."""
         return self._model.dropped_rows
+
+    @property
+    def leverage_rows(self) -> Integers:
+        """Those of the dropped rows that `drop="singletons"` would keep."""
+        return self._model.leverage_rows
 
     @property
     def residuals(self) -> Floats:

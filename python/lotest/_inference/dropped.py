@@ -1,10 +1,14 @@
 """Accounts for the caller's rows that a fit does not use."""
 
+from typing import Literal
+
 import numpy as np
 
 from .._inputs.arrays import Clusters, Data, Integers
 from .._inputs.specification import Specification
 from .._results.report import Dropped
+
+Drop = Literal["leverage", "singletons"]
 
 
 def dropped_rows(unused: Integers, model: Specification) -> Integers:

@@ -9,6 +9,8 @@ from .._inputs.arrays import Floats
 from .._inputs.specification import Specification
 from .._runtime.errors import DataWarning, InputError, warn
 from .core import Regression
+from .dropped import dropped_rows
+from .leverage import effects_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +34,7 @@ def effects_table(regression: Regression, model: Specification, name: str) -> "p
                 "terms that do not vary apart from it"
             )
         )
+    warn(*effects_warnings(regression, model, term.name, position))
     index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
     columns = {"effect": found.values, "nobs": found.nobs, "component": found.components}
     return pd.DataFrame(columns, index)[found.nobs > 0]
@@ -43,5 +46,7 @@ def on_given_rows(
     import pandas as pd
 
     spread = np.full(model.given_rows, np.nan)
-    spread[np.delete(model.rows, regression.dropped_rows)] = values
+    is_used = np.ones(model.given_rows, bool)
+    is_used[dropped_rows(regression.dropped_rows, model)] = False
+    spread[is_used] = values
     return pd.Series(spread, model.index, name=name, copy=False)

@@ -1,6 +1,8 @@
 """A fitted regression with names, and the tests on it."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._hypotheses.contrasts import Which
 from .._hypotheses.statement import Hypothesis, state
-from .._inputs.arrays import Integers
+from .._inputs.arrays import LARGE_SAMPLE, Integers
 from .._inputs.specification import Specification
 from .._results.decomposition import Decomposition
 from .._results.estimates import CovarianceKind
@@ -23,10 +25,10 @@ from .._runtime.signatures import takes_options
 from .anova import anova_table
 from .coefficients import estimate_and_warn
 from .compare import comparison_table
-from .core import CodedData, Regression, held_once
+from .core import Sample
 from .decompose import LeaveOut, decompose
 from .dependence import Task, choose_clusters, clusters_from
-from .dropped import dropped_rows
+from .dropped import Drop, dropped_rows
 from .effects import effects_table, on_given_rows
 from .named import named_ftest, named_wald
 from .naming import Names
@@ -38,7 +40,12 @@ if TYPE_CHECKING:
 
 @takes_options("cluster", "threads", "progress")
 def ols(
-    formula: str, data: Any, *, weights: str | ArrayLike | None = None, **options: Any
+    formula: str,
+    data: Any,
+    *,
+    weights: str | ArrayLike | None = None,
+    drop: Drop = "leverage",
+    **options: Any,
 ) -> "Fit":
     """Fit `y ~ terms | fixed effects` by least squares, dropping rows with missing values.
 
@@ -48,6 +55,9 @@ def ols(
             then your variables, then `np` and formulaic's transforms.
         data: A pandas, polars or pyarrow table.
         weights: Analytic weights, or the name of their column.
+        drop: "leverage" drops every row of leverage one. "singletons" drops only those that are
+            alone in a fixed effect, as fixest does. Tests that cannot use the others then drop
+            them themselves.
         cluster: The default for tests and standard errors: a column ("worker"), several crossed
             ("worker^firm"), or a label for each row. Standard errors also take "worker + year".
         threads: For the factorisation, as in `ftest`.
@@ -63,14 +73,26 @@ def ols(
     from .._inputs.model_matrix import specify
 
     settings = Settings(**options)
+    choice("drop", drop, get_args(Drop))
     model = specify(formula, data, weights, variables_of(sys._getframe(2)))  # past the decorator
-    clusters = clusters_from(settings.cluster, model)
+    model = replace(model, clusters=clusters_from(settings.cluster, model))
+    with _fitting(model, settings) as shown:
+        sample = Sample(model.data, shown, drop)
     # The columns that were read are let go before the fit takes its memory.
-    held, coded = held_once(model.data)
-    model = replace(model, data=held, clusters=clusters)
+    if len(model.rows) >= LARGE_SAMPLE:
+        model = replace(model, data=replace(model.data, X=None, sparse=None))
     if model.table is not None:
         model.table.forget()
-    return Fit(model, settings, coded)
+    return Fit(model, settings, sample)
+
+
+@contextmanager
+def _fitting(model: Specification, settings: Settings) -> Iterator[Settings]:
+    try:
+        with reporting(settings) as shown:
+            yield shown
+    except InputError as error:
+        raise Names(model).refusal(error, f"fitting {model.description!r}") from None
 
 
 class Fit:
@@ -89,19 +111,12 @@ class Fit:
         self,
         _model: Specification,
         _settings: Settings | None = None,
-        _coded: CodedData | None = None,
+        _sample: Sample | None = None,
         /,
     ) -> None:
         self._model = _model
-        with reporting(_settings or Settings()) as settings:
-            try:
-                self._regression = (
-                    Regression.fit(_model.data, settings)
-                    if _coded is None
-                    else Regression.fit_coded(_coded, settings)
-                )
-            except InputError as error:
-                raise Names(_model).refusal(error, f"fitting {_model.description!r}") from None
+        with _fitting(_model, _settings or Settings()) as settings:
+            self._regression = (_sample or Sample(_model.data, settings)).fit(settings)
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Fit cannot be pickled; pickle its results, or fit it where it is needed")

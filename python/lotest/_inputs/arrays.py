@@ -12,6 +12,9 @@ from .._runtime.errors import InputError
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 
+LARGE_SAMPLE = 1_000_000
+"""From this many rows, Python keeps no copy of the columns beside the core's."""
+
 
 @dataclass(frozen=True)
 class Factor:

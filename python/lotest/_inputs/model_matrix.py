@@ -12,7 +12,17 @@ from formulaic.parser import types
 from scipy.sparse import csc_matrix
 
 from .._runtime.errors import DataWarning, InputError, warn
-from .arrays import Data, Factor, Floats, SparseColumns, aligned, as_sparse, as_vector, side_by_side
+from .arrays import (
+    LARGE_SAMPLE,
+    Data,
+    Factor,
+    Floats,
+    SparseColumns,
+    aligned,
+    as_sparse,
+    as_vector,
+    side_by_side,
+)
 from .codes import code_type
 from .formula import Formula
 from .frames import Table, cross
@@ -96,7 +106,7 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
 
 def _held(values: Any) -> Floats:
     """A copy, unless it is so large that the memory matters more than a later change to it."""
-    floats: Floats = values.astype(np.float64, copy=len(values) < 1_000_000)
+    floats: Floats = values.astype(np.float64, copy=len(values) < LARGE_SAMPLE)
     return floats
 
 
@@ -150,7 +160,7 @@ def _blocks(parsed: list[Any], sample: Sample, has_effects: bool, is_one_way: bo
             blocks.append((Term(str(term), np.arange(1), [":".join(parts)], parts=parts), column))
         else:
             ones = np.broadcast_to(1.0, len(sample.rows))  # these take no memory
-            # The core reads a lone factor from its codes, however its intercept is stored.
+            # Beside a lone factor, the core has no other factor to find among sparse columns.
             column = ones if is_one_way else _stored(ones, has_effects)
             blocks.append((Term("Intercept", np.arange(1), ["Intercept"]), column))
     return blocks

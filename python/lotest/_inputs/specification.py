@@ -64,18 +64,6 @@ class Specification:
     clusters: Clusters | None = None
     """The default for tests."""
 
-    @property
-    def unclustered_warnings(self) -> tuple[LotestWarning, ...]:
-        """For a result that takes no account of clusters."""
-        if self.warnings or self.clusters is None:
-            return self.warnings
-        return (
-            LotestWarning(
-                "the fit has clusters, but this result is unclustered: it assumes independent "
-                'rows; ftest, and the kinds "CR1", "CR2" and "CR3", allow for clusters'
-            ),
-        )
-
     @cached_property
     def factors(self) -> list[tuple[Term, Factor]]:
         """The terms that are held as codes."""

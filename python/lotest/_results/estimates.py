@@ -16,6 +16,8 @@ CovarianceKind = Literal["CR1", "CR2", "CR3"]
 
 _NEGATIVE = "negative variance"
 _UNIDENTIFIED = "not identified"
+_LOST = "lost to leverage"
+_NO_VARIANCE = "leverage one"
 _WITHIN = "within clusters"
 _FEW = "few clusters"
 _ADVICE = {
@@ -23,16 +25,26 @@ _ADVICE = {
     "few rows bear on it, so test it with ftest instead",
     _UNIDENTIFIED: "no estimate, being collinear with other terms, absorbed by them, or measured "
     "against a reference level whose rows were dropped; ask for a contrast that the data identify",
+    _LOST: "no estimate, because the rows that identify it have a leverage of one, as a single "
+    'treated unit\'s do, and were dropped; to keep them, fit with drop="singletons"',
     _WITHIN: "most of the estimate's noise lies within single clusters, where no residual shows "
     "it, so the standard error is too small; use smaller clusters",
 }
-_CLASSES = {_NEGATIVE: LotestWarning, _UNIDENTIFIED: DataWarning, _WITHIN: FewClustersWarning}
+_MAYBE_LOST = '. Dropped rows of leverage one may be the cause: drop="singletons" keeps them'
+_CLASSES = {
+    _NEGATIVE: LotestWarning,
+    _LOST: DataWarning,
+    _UNIDENTIFIED: DataWarning,
+    _WITHIN: FewClustersWarning,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimates:
     labels: list[str]
     identified: list[bool]
+    lost_to_leverage: dict[int, bool | None]
+    """For each that is not identified, whether that is the cause. None if it may be."""
     values: Floats
     covariance: Floats
     df: Floats
@@ -51,6 +63,8 @@ class Estimates:
         def note(at: int) -> str:
             if not self.identified[at]:
                 return _UNIDENTIFIED
+            if np.isnan(self.covariance[at, at]):
+                return _NO_VARIANCE
             if self.covariance[at, at] < 0:
                 return _NEGATIVE
             return _WITHIN if self.is_within_clusters[at] else _FEW * bool(self.few_clusters[at])
@@ -59,11 +73,16 @@ class Estimates:
 
     def warnings(self) -> list[LotestWarning]:
         found = []
+        causes = [
+            _LOST if self.lost_to_leverage.get(at) else own for at, own in enumerate(self.notes)
+        ]
         for flag, advice in _ADVICE.items():
-            labels = [a for a, note in zip(self.labels, self.notes, strict=True) if note == flag]
+            labels = [a for a, note in zip(self.labels, causes, strict=True) if note == flag]
             more = f" and {len(labels) - 3:,} more" if len(labels) > 3 else ""
             if labels:
                 text = f"{', '.join(labels[:3])}{more}: {advice.format(kind=self.kind)}"
+                if flag == _UNIDENTIFIED and None in self.lost_to_leverage.values():
+                    text += _MAYBE_LOST
                 found.append(_CLASSES[flag](text))
         few = [at for at, note in enumerate(self.notes) if note == _FEW]
         texts = [f"{self.labels[at]}: {self.few_clusters[at]}" for at in few[:3]]

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "projection/nested.hpp"
+#include "span/nested.hpp"
 
 namespace lotest::detail {
 

@@ -23,10 +23,10 @@ class SampleJob::Images {
     }
     // What B adds and M takes away is applied once.
     const Projection shared = problem.tested.cancelled_by(problem.residual_maker);
-    shared.add_times(both, 1, tested_);
+    shared.add_times(both, tested_);
     residuals_ = -tested_;
-    (problem.residual_maker + shared).add_times(both, 1, residuals_);
-    (problem.tested - shared).add_times(both.leftCols(2), 1, tested_.leftCols(2));
+    (problem.residual_maker + shared).add_times(both, residuals_);
+    (problem.tested - shared).add_times(both.leftCols(2), tested_.leftCols(2));
     recycle(both);
   }
   Images(const Images&) = delete;

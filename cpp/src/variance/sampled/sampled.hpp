@@ -4,8 +4,8 @@
 #include <limits>
 #include <optional>
 
-#include "projection/regressors.hpp"
 #include "runtime/job.hpp"
+#include "sample/regressors.hpp"
 #include "variance/moments.hpp"
 #include "variance/problem.hpp"
 

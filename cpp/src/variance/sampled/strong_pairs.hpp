@@ -1,6 +1,6 @@
 #pragma once
 
-#include "projection/regressors.hpp"
+#include "sample/regressors.hpp"
 #include "variance/problem.hpp"
 
 namespace lotest::detail {

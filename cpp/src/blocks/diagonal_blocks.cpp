@@ -1,0 +1,160 @@
+#include "blocks/diagonal_blocks.hpp"
+
+#include <Eigen/Cholesky>
+
+#include "runtime/random.hpp"
+
+namespace lotest::detail {
+namespace {
+
+Vector exact_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses) {
+  const BlockLayout& layout = clusters.layout;
+  Vector blocks = Vector::Zero(layout.entry_count());
+  layout.for_each_chunk([&](const Chunk& chunk) {
+    Matrix middle;
+    Matrix half;
+    SparseVector unit{{0, 1.0}}, image;
+    for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
+      auto block = layout.block(blocks, g);
+      if (side == Side::kNull) block.setIdentity();
+      for (const Inverses::Part& part : inverses.parts) {
+        const bool is_null = inverses.is_null(part);
+        const int sign = side == Side::kTested ? part.tested_sign : is_null ? -1 : 0;
+        const auto own = clusters.local(is_null ? clusters.null_rows : clusters.other_rows, g);
+        const Index first = own.count_below(part.features.begin);
+        const auto some = own.values.middleCols(first, own.count_below(part.features.end) - first);
+        if (sign == 0 || some.size() == 0) continue;
+        if (part.inverse == nullptr) {
+          add_block_product(block, some, some.transpose(), sign);
+          continue;
+        }
+        image.resize(some.cols());
+        for (Index at = 0; at < some.cols(); ++at)
+          image[at].first = own.features[first + at] - part.features.begin;
+        middle.resize(some.cols(), some.cols());
+        for (Index b = 0; b < some.cols(); ++b) {
+          unit[0].first = image[b].first;
+          part.inverse->entries().times(unit, image);
+          for (Index a = 0; a < some.cols(); ++a) middle(a, b) = image[a].second;
+        }
+        half.setZero(some.rows(), some.cols());
+        add_block_product(half, some, middle);
+        add_block_product(block, half, some.transpose(), sign);
+      }
+      symmetrise(block);
+    }
+  });
+  return blocks;
+}
+
+/// A = A^(1/2) (A + complement)^-1 A^(1/2). Its eigenvalues lie in [0, 1], and unlike other ways to
+/// scale, it does not turn the directions in which A is small.
+void share_out(const BlockLayout& layout, const Vector& complement, Index max_size,
+               Vector& blocks) {
+  layout.for_each_chunk([&](const Chunk& chunk) {
+    Eigensystem own;
+    Matrix root;
+    for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
+      auto block = layout.block(blocks, g);
+      if (block.size() == 1) block /= block(0, 0) + layout.block(complement, g)(0, 0);
+      if (block.size() <= 1 || block.rows() > max_size) continue;
+      own.compute(block);
+      root =
+          own.vectors * own.values.cwiseMax(0.0).cwiseSqrt().asDiagonal() * own.vectors.transpose();
+      (block + layout.block(complement, g)).llt().matrixL().solveInPlace(root);
+      block.noalias() = root.transpose() * root;
+      symmetrise(block);
+    }
+  });
+}
+
+Vector probed_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses,
+                     const Probes& probes) {
+  const BlockLayout& layout = clusters.layout;
+  const bool is_null = side == Side::kNull;
+  const double weight = 1 / real(probes.batches() * simd::kBundleWidth);
+  Vector blocks = Vector::Zero(layout.entry_count());
+  Vector complement = Vector::Zero(is_null ? layout.entry_count() : 0);
+  std::vector<std::vector<std::uint16_t>> signs(kWave);
+  std::vector<Matrix> fits(kWave);
+  Stage stage("probing the projections", real(probes.batches()));
+  const auto solve = [&](Index batch, Index slot) {
+    signs[slot] = probes.batch(batch, layout.dimension());
+    const Matrix sums =
+        clusters.signed_sums(signs[slot], is_null ? inverses.null_width : inverses.width());
+    fits[slot] = inverses.null_fit(sums);
+    if (!is_null) fits[slot] = inverses.tested_fit(sums, fits[slot]);
+    stage.advance(1);
+  };
+  in_waves(probes.batches(), solve, [&](Index slots) {
+    layout.for_each_chunk([&](const Chunk& chunk) {
+      for (Index slot = 0; slot < slots; ++slot) {
+        Bundle image = chunk.zeros();
+        clusters.add_images(chunk, fits[slot], 1, image);
+        if (is_null) {
+          layout.add_outer(chunk, image, image, weight, complement);
+          image -= chunk.signs(signs[slot]);
+        }
+        layout.add_outer(chunk, image, image, weight, blocks);
+      }
+    });
+  });
+  if (!is_null) return blocks;
+  share_out(layout, complement, probes.max_size, blocks);
+  Indices large;
+  for (Index g = 0; g < layout.count(); ++g) {
+    if (layout.coordinates(g).size() > probes.max_size) large.push_back(g);
+  }
+  solve_null_blocks(large, clusters, inverses, blocks);
+  return blocks;
+}
+
+}  // namespace
+
+std::vector<std::uint16_t> Probes::batch(Index index, Index size) const {
+  return sign_bits(size, seed, (stream << 40) + index);
+}
+
+void in_waves(Index batches, const std::function<void(Index, Index)>& prepare,
+              const std::function<void(Index)>& use) {
+  for (Index first = 0; first < batches; first += kWave) {
+    const Index slots = std::min(kWave, batches - first);
+    parallel_for(slots, [&](Index slot) { prepare(first + slot, slot); });
+    use(slots);
+  }
+}
+
+Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses,
+                       const Probes& probes) {
+  return probes.count == 0 ? exact_blocks(side, clusters, inverses)
+                           : probed_blocks(side, clusters, inverses, probes);
+}
+
+void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
+                       const Inverses& inverses, Vector& blocks) {
+  const BlockLayout& layout = clusters.layout;
+  std::vector<std::pair<Chunk, Index>> units;  // a cluster, and one of its coordinates
+  for (const Index g : chosen) {
+    for (Index i = 0; i < layout.coordinates(g).size(); ++i)
+      units.push_back({{{g, g + 1}, layout.coordinates(g)}, i});
+  }
+  parallel_pieces({0, length(units)}, simd::kBundleWidth, [&](Range some) {
+    Matrix sums = Matrix::Zero(simd::kBundleWidth, inverses.null_width);
+    std::vector<Bundle> bundles;
+    for (Index lane = 0; lane < some.size(); ++lane) {
+      const auto& [chunk, i] = units[some.begin + lane];
+      bundles.push_back(chunk.zeros());
+      bundles.back()(lane, i) = 1;
+      clusters.add_null_sums(chunk, bundles.back(), sums);
+    }
+    const Matrix fit = inverses.null_fit(sums);
+    for (Index lane = 0; lane < some.size(); ++lane) {
+      const auto& [chunk, i] = units[some.begin + lane];
+      clusters.add_images(chunk, fit, -1, bundles[lane]);
+      layout.block(blocks, chunk.clusters.begin).col(i) = bundles[lane].row(lane);
+    }
+  });
+  for (const Index g : chosen) symmetrise(layout.block(blocks, g));
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,243 @@
+#include "sample/gather.hpp"
+
+#include "linalg/sparse.hpp"
+#include "plan/solver.hpp"
+#include "runtime/memory.hpp"
+
+namespace lotest::detail {
+namespace {
+
+/// The caller's dense columns, and those sparse ones that the plan makes dense.
+Indices choose_dense(const Input& input, Index rows) {
+  const SparseView& sparse = input.sparse;
+  Indices varying;
+  for (Index j = 0; j < sparse.cols; ++j) {
+    const double* end = sparse.values + sparse.starts[j + 1];
+    if (std::adjacent_find(sparse.values + sparse.starts[j], end, std::not_equal_to()) != end)
+      varying.push_back(j);
+  }
+  Indices dense = index_range(0, length(input.columns));
+  for (const Index j : varying) {
+    if (makes_dense(rows, length(varying), sparse.starts[j + 1] - sparse.starts[j]))
+      dense.push_back(length(input.columns) + j);
+  }
+  return dense;
+}
+
+/// Writes the caller's sparse columns into `dense` where they belong there, and returns the rest.
+Sparse gather_sparse(const Input& input, const ShortIndices& rows, const Regressors& regressors,
+                     Matrix& dense) {
+  const SparseView& given = input.sparse;
+  Sparse out(length(rows), regressors.cols());
+  if (given.cols == 0) return out;
+  const ShortIndices position = positions_of(rows, input.rows);
+  const ShortIndices place = positions_of(regressors.dense_columns, out.cols());
+  out.reserve(given.starts[given.cols]);
+  for (Index column = 0; column < length(input.columns) + given.cols; ++column) {
+    out.startVec(column);
+    const Index j = column - length(input.columns);
+    if (j < 0) continue;
+    for (Index at = given.starts[j]; at < given.starts[j + 1]; ++at) {
+      const Index row = position[given.row_indices[at]];
+      if (row < 0 || given.values[at] == 0) continue;
+      (place[column] >= 0 ? dense(row, place[column]) : out.insertBack(row, column)) =
+          given.values[at] * regressors.root_weights[row];
+    }
+    if (column % 1024 == 0) Run::poll();
+  }
+  out.finalize();
+  return out;
+}
+
+/// For each coefficient: the factor that holds it and its level there, or one of these.
+struct Home {
+  static constexpr std::int32_t kEmpty = -1, kSparse = -2, kDense = -3;
+  std::int32_t factor = kEmpty;
+  std::int32_t level = 0;  ///< for a dense column, its position
+};
+
+std::vector<Home> homes_of(const Regressors& given) {
+  std::vector<Home> homes(given.cols());
+  for (Index j = 0; j < given.cols(); ++j) {
+    if (given.sparse.col(j).nonZeros() > 0) homes[j].factor = Home::kSparse;
+  }
+  for (Index at = 0; at < length(given.dense_columns); ++at)
+    homes[given.dense_columns[at]] = {Home::kDense, shortened(at)};
+  for (Index at = 0; at < length(given.factors); ++at) {
+    for (Index level = 0; level < given.factors[at].levels(); ++level)
+      homes[given.factors[at].columns[level]] = {shortened(at), shortened(level)};
+  }
+  return homes;
+}
+
+/// A factor whose levels are being merged into new ones.
+struct Merger {
+  explicit Merger(const FactorColumns& given) : factor(&given), new_level(given.levels(), -1) {}
+
+  FactorColumns result() const {
+    const Array new_scales = Array::Map(scales.data(), length(scales));
+    if (length(columns) == factor->levels()) {
+      FactorColumns same = *factor;
+      for (Index level = 0; level < same.levels(); ++level)
+        same.columns[level] = columns[new_level[level]];
+      same.scales = new_scales(new_level);
+      return same;
+    }
+    ShortIndices codes = *factor->codes;
+    for (std::int32_t& code : codes) code = code < 0 ? -1 : new_level[code];
+    return {std::move(codes), columns, new_scales, factor->values, factor->has_slope};
+  }
+
+  const FactorColumns* factor;
+  ShortIndices new_level;  ///< for each old one, or -1
+  ShortIndices columns;
+  std::vector<double> scales;
+};
+
+/// Makes a combination one new level, if it takes unused levels of one factor with equal effects.
+bool merge_levels(const Sparse& combinations, Index j, const std::vector<Home>& homes,
+                  std::vector<Merger>& mergers) {
+  Merger* merger = nullptr;
+  double scale = 0;
+  for (Sparse::InnerIterator entry(combinations, j); entry; ++entry) {
+    const auto [factor, level] = homes[entry.row()];
+    if (factor == Home::kEmpty) continue;
+    if (factor < 0 || mergers[factor].new_level[level] >= 0) return false;
+    const double own = entry.value() * mergers[factor].factor->scales[level];
+    if (merger == nullptr) std::tie(merger, scale) = std::pair(&mergers[factor], own);
+    if (merger != &mergers[factor] || !(std::abs(own - scale) < 1e-13 * std::abs(scale)))
+      return false;
+  }
+  if (merger == nullptr) return true;  // no row has it
+  for (Sparse::InnerIterator entry(combinations, j); entry; ++entry) {
+    if (const Home home = homes[entry.row()]; home.factor >= 0)
+      merger->new_level[home.level] = shortened(length(merger->columns));
+  }
+  merger->columns.push_back(shortened(j));
+  merger->scales.push_back(scale);
+  return true;
+}
+
+/// `expanded` has the sparse columns that these combinations take.
+std::shared_ptr<const Matrix> combine_dense(const Regressors& given, const Sparse& expanded,
+                                            const std::vector<Home>& homes,
+                                            const Sparse& combinations, const Indices& chosen) {
+  bool is_same = length(chosen) == given.dense->cols();
+  for (Index at = 0; is_same && at < length(chosen); ++at) {
+    is_same = combinations.col(chosen[at]).nonZeros() == 1 &&
+              combinations.coeff(given.dense_columns[at], chosen[at]) == 1;
+  }
+  if (is_same) return given.dense;
+  Matrix out = large_zeros(given.rows(), length(chosen));
+  parallel_for(out.cols(), [&](Index at) {
+    for (Sparse::InnerIterator entry(combinations, chosen[at]); entry; ++entry) {
+      if (const Home home = homes[entry.row()]; home.factor == Home::kDense) {
+        out.col(at) += entry.value() * given.dense->col(home.level);
+      } else {
+        out.col(at) += entry.value() * expanded.col(entry.row());
+      }
+    }
+  });
+  return std::make_shared<const Matrix>(std::move(out));
+}
+
+}  // namespace
+
+Regressors gather_regressors(Input& input, const ShortIndices& rows, RowScale root_weights,
+                             Vector& lengths) {
+  const Index n = length(rows);
+  Regressors out(n, input.width(), std::move(root_weights));
+  out.dense_columns = choose_dense(input, n);
+  const Index width = length(out.dense_columns);
+  require_fit_room(n, width, width > kMaxBorderControls ? 5 : 1);
+
+  Matrix dense = large_matrix(n, width);
+  dense.rightCols(width - length(input.columns)).setZero();
+  parallel_pieces({0, length(input.columns)}, width > 32 ? 16 : 1, [&](Range some) {
+    input.for_each_tile(n, some.begin, some.end, [&](Index j, Index begin, Index end) {
+      const VectorView column = input.columns[j];
+      for (Index i = begin; i < end; ++i) dense(i, j) = column[rows[i]] * out.root_weights[i];
+    });
+  });
+  gather_sparse(input, rows, out, dense).swap(out.sparse);
+
+  out.factors.assign(input.factors.size(), {{}, {}, {}, {}, false});
+  parallel_for(length(input.factors), [&](Index at) {
+    Input::Factor& factor = input.factors[at];
+    for (Index i = 0; i < n; ++i) factor.codes[i] = factor.codes[rows[i]];
+    factor.codes.resize(n);
+    ShortIndices columns(factor.levels);
+    std::iota(columns.begin(), columns.end(), input.first_column(at));
+    out.factors[at] = {std::move(factor.codes), columns, Array::Ones(factor.levels),
+                       out.root_weights, false};
+  });
+  lengths = out.normalise(std::move(dense));
+  out.find_factors();
+  return out;
+}
+
+Regressors reweighted_rows(const Regressors& given, const ShortIndices& kept, RowScale root_weights,
+                           Vector& lengths) {
+  const Index n = length(kept);
+  Regressors out(n, given.cols(), std::move(root_weights));
+  const auto change = [&](Index at) { return out.root_weights[at] / given.root_weights[kept[at]]; };
+  out.dense_columns = given.dense_columns;
+  Matrix dense = large_matrix(n, given.dense->cols());
+  parallel_for(dense.cols(), [&](Index j) {
+    for (Index at = 0; at < n; ++at) dense(at, j) = change(at) * (*given.dense)(kept[at], j);
+  });
+  for (const FactorColumns& factor : given.factors) {
+    ShortIndices codes(n);
+    for (Index at = 0; at < n; ++at) codes[at] = (*factor.codes)[kept[at]];
+    const auto slope = [&](Index at) { return change(at) * factor.values[kept[at]]; };
+    out.factors.emplace_back(
+        std::move(codes), factor.columns, factor.scales,
+        factor.has_slope ? RowScale(Vector::NullaryExpr(n, slope)) : out.root_weights,
+        factor.has_slope);
+  }
+  const ShortIndices position = positions_of(kept, given.rows());
+  out.sparse.reserve(given.sparse.nonZeros());
+  for (Index j = 0; j < given.cols(); ++j) {
+    out.sparse.startVec(j);
+    for (Sparse::InnerIterator entry(given.sparse, j); entry; ++entry) {
+      if (const Index at = position[entry.row()]; at >= 0)
+        out.sparse.insertBack(at, j) = change(at) * entry.value();
+    }
+  }
+  out.sparse.finalize();
+  lengths.array() *= out.normalise(std::move(dense)).array();
+  out.find_factors();  // the rows that went may have been all that a factor had
+  return out;
+}
+
+Regressors combine_columns(const Regressors& given, const Sparse& combinations) {
+  const std::vector<Home> homes = homes_of(given);
+  std::vector<Merger> mergers(given.factors.begin(), given.factors.end());
+  Regressors out(given.rows(), combinations.cols(), given.root_weights);
+  std::vector<bool> is_taken(given.cols());  // by the combinations that are no levels
+  std::vector<Eigen::Triplet<double, Index>> sparse_entries;
+  for (Index j = 0; j < combinations.cols(); ++j) {
+    if (merge_levels(combinations, j, homes, mergers)) continue;
+    bool is_dense = false;
+    for (Sparse::InnerIterator entry(combinations, j); entry; ++entry) {
+      is_taken[entry.row()] = true;
+      is_dense = is_dense || homes[entry.row()].factor == Home::kDense;
+    }
+    if (is_dense) out.dense_columns.push_back(j);
+    for (Sparse::InnerIterator entry(combinations, j); !is_dense && entry; ++entry)
+      sparse_entries.emplace_back(entry.row(), j, entry.value());
+  }
+  for (const Merger& merger : mergers) {
+    if (!merger.columns.empty()) out.factors.push_back(merger.result());
+  }
+  const Sparse expanded = given.expanded(is_taken);
+  out.dense = combine_dense(given, expanded, homes, combinations, out.dense_columns);
+  if (sparse_entries.empty()) return out;
+  Sparse sparse_part(combinations.rows(), combinations.cols());
+  sparse_part.setFromTriplets(sparse_entries.begin(), sparse_entries.end());
+  sparse_product(expanded, sparse_part).swap(out.sparse);
+  out.find_factors();
+  return out;
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,52 @@
+#include "span/basis_term.hpp"
+
+#include "linalg/product.hpp"
+
+namespace lotest::detail {
+
+BasisTerm::BasisTerm(std::shared_ptr<const Matrix> matrix, Range columns)
+    : matrix_(std::move(matrix)), columns_(columns) {}
+
+BasisTerm::BasisTerm(Matrix basis)
+    : matrix_(std::make_shared<const Matrix>(std::move(basis))), columns_{0, matrix_->cols()} {}
+
+Array BasisTerm::diagonal() const {
+  const ConstMatrixRef q = basis();
+  Array diagonal = Array::Zero(q.rows());
+  parallel_pieces({0, q.rows()}, 1024, [&](Range rows) {
+    for (Index j = 0; j < q.cols(); ++j) {
+      diagonal.segment(rows.begin, rows.size()) +=
+          q.col(j).segment(rows.begin, rows.size()).array().square();
+    }
+  });
+  return diagonal;
+}
+
+std::shared_ptr<const BasisTerm> BasisTerm::part(Range some) const {
+  return std::make_shared<BasisTerm>(matrix_,
+                                     Range{columns_.begin + some.begin, columns_.begin + some.end});
+}
+
+Matrix BasisTerm::gather(const ConstMatrixRef& block) const {
+  return product(basis().transpose(), block);
+}
+
+void BasisTerm::scatter(const Matrix& coefficients, MatrixRef out) const {
+  add_product(out, basis(), coefficients);
+}
+
+void BasisTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
+  const ConstMatrixRef q = basis();
+  Matrix chosen(length(columns), width());
+  for (Index j = 0; j < width(); ++j) {
+    for (Index at = 0; at < chosen.rows(); ++at) chosen(at, j) = q(columns[at], j);
+  }
+  add_product(out, q.middleRows(rows.begin, rows.size()), chosen.transpose(), scale);
+}
+
+void BasisTerm::add_lower(double scale, MatrixRef out) const {
+  const ConstMatrixRef q = basis();
+  add_lower_product(out, q, q.transpose(), scale);
+}
+
+}  // namespace lotest::detail

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "linalg/cholesky.hpp"
+#include "linalg/laplacian.hpp"
+#include "span/within.hpp"
+
+namespace lotest::detail {
+
+/// The projection A (A'A)^-1 A' on some columns less their groups' means, by normal equations.
+class GramTerm final : public Term {
+ public:
+  /// The direct solver keeps an independent set of the features. The graph's takes `graph` if that
+  /// is known already, and sets it otherwise. Where dense features prove too ill-conditioned for
+  /// the plan, the term serves only to tell so.
+  GramTerm(Within within, const Layout& layout, std::shared_ptr<const LaplacianSolver>& graph);
+  GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in);
+  void save(TermWriter& out) const override;
+
+  const Within& within() const { return within_; }
+  /// Among the dense features: the largest variance inflation factor, and the shortest part of one
+  /// that the other columns leave.
+  double inflation() const { return inflation_; }
+  double shortest_part() const { return shortest_part_; }
+
+  Index width() const override { return within_.width(); }
+  std::shared_ptr<const GramInverse> inverse() const override { return inverse_; }
+  const GroupTerm* eliminated_groups() const override { return &within_.groups(); }
+  void append_row(Index i, Index first, SparseVector& entries) const override {
+    within_.append_row(i, first, entries);
+  }
+  void append_given_row(Index i, Index first, SparseVector& entries) const override {
+    within_.for_each_entry(
+        i, [&](Index feature, double value) { entries.emplace_back(first + feature, value); });
+  }
+  Matrix gather(const ConstMatrixRef& block) const override { return within_.gather(block); }
+  void scatter(const Matrix& coefficients, MatrixRef out) const override {
+    within_.scatter(coefficients, {0, within_.rows()}, out);
+  }
+  Array diagonal() const override;
+  double entry(Index i, Index j) const override;
+  void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
+  Index min_strip() const override {
+    return std::max(3 * width(), 4 * within_.groups().longest_stretch());
+  }
+
+ private:
+  void invert_directly(const Matrix& dense_rows);
+  void invert_on_graph(const Layout& layout, const Matrix& dense_rows,
+                       std::shared_ptr<const LaplacianSolver>& graph);
+  /// Records the dense features' entries on the diagonal of the inverse, and asks the plan.
+  bool accepts(const Array& inflations);
+  Index confirmed_rank(const Matrix& inverse_factor, const Pivots& pivots) const;
+
+  Within within_;
+  std::shared_ptr<const GramInverse> inverse_;
+  double inflation_ = 1, shortest_part_ = 1;
+};
+
+}  // namespace lotest::detail

@@ -1,0 +1,108 @@
+#pragma once
+
+#include "linalg/sparse_lines.hpp"
+#include "linalg/sparse_sum.hpp"
+#include "span/group_term.hpp"
+#include "span/layout.hpp"
+
+namespace lotest::detail {
+
+/// The within transformation A = Z - D U of some columns Z, where D are the groups and U = D'Z. The
+/// columns of A are called features. Neither A nor Z is formed: passes read the regressors' codes.
+///
+/// A *table* has a column for each feature before its scaling, and a last one for the levels that
+/// are no features. Its rows are the vectors of a pass.
+class Within {
+ public:
+  /// The layout's other factors, then the sparse columns, and on request the dense ones.
+  Within(std::shared_ptr<const GroupTerm> groups, const Regressors& regressors,
+         const Layout& layout, bool with_dense);
+  Within(std::shared_ptr<const GroupTerm> groups, Reader& in);
+  void save(Writer& out) const;
+
+  const GroupTerm& groups() const { return *groups_; }
+  Index rows() const { return length(groups_->codes()); }
+  Index width() const { return scales_.size(); }
+  /// Each feature's number among the coefficients.
+  const ShortIndices& columns() const { return columns_; }
+  /// What a feature is of a level's plain dummy, or of a sparse or dense column.
+  const Array& scales() const { return scales_; }
+  /// What each feature is of its column among the regressors.
+  Array gains() const;
+  const ShortIndices& dense_features() const { return dense_features_; }
+
+  /// Scales the dense features to unit length, and returns their rows of A'A.
+  Matrix normalise_dense();
+  /// Keeps some of the features, in this order.
+  void keep(const Indices& features);
+
+  // Passes over the rows.
+  /// A' * block
+  Matrix gather(const ConstMatrixRef& block) const;
+  /// out += A[rows] * coefficients
+  void scatter(const Matrix& coefficients, Range rows, MatrixRef out) const;
+  /// table += Z' block, on the rows of a stretch
+  template <int kCount>
+  void add_sums(Range rows, const Lanes<kCount>& block, Matrix& table) const;
+  /// block = Z table, likewise
+  template <int kCount>
+  void set_images(Range rows, const Matrix& table, Lanes<kCount>& block) const;
+
+  // Single rows. A factor that is constant in a group, as a stayer's firm is, adds nothing to A
+  // there. Its entries are left out of both Z and U, so that they cancel exactly.
+  /// The feature of a row's level in one of the layout's other factors, or width().
+  Index feature_of(Index factor, Index row) const {
+    return factors_[factor].features[(*factors_[factor].codes)[row] + 1];
+  }
+  bool varies(Index factor, Index group) const {
+    return group < 0 || factors_[factor].varies[group];
+  }
+  /// Calls visit(feature, value) on a row of Z.
+  template <class Visit>
+  void for_each_entry(Index row, const Visit& visit, bool with_dense = true) const {
+    const auto offer = [&](Index feature, double value) {
+      if (feature < width()) visit(feature, value * scales_[feature]);
+    };
+    for (Index at = 0; at < length(factors_); ++at) {
+      if (varies(at, groups_->codes()[row])) offer(feature_of(at, row), factors_[at].values[row]);
+    }
+    if (!sparse_features_.empty()) {
+      for (SparseRows::InnerIterator entry(sparse_, row); entry; ++entry)
+        offer(sparse_features_[entry.col()], entry.value());
+    }
+    for (Index j = 0; with_dense && j < length(dense_features_); ++j)
+      offer(dense_features_[j], (*dense_)(row, j));
+  }
+  /// A group's row of U, in increasing order.
+  const SparseVector& read_means(Index group, SparseSum& sum, bool with_dense = true) const;
+  /// Appends a row of A, with the features numbered from `first`. It holds U from then on.
+  void append_row(Index row, Index first, SparseVector& entries) const;
+
+ private:
+  struct Factor {
+    Codes codes;
+    RowScale values;
+    ShortIndices features;     ///< for no level, and then for each level
+    std::vector<bool> varies;  ///< for each group
+    bool has_slope = false;
+  };
+
+  void find_varying_groups();
+  /// Calls work(lanes, vectors, stretches, part) in parallel, for a few vectors and a part of the
+  /// stretches. `lanes` has the number of vectors as its type.
+  template <class Work>
+  void for_each_task(Index vectors, Range stretches, Index parts, const Work& work) const;
+  Index part_count(Index vectors, Index row_count) const;
+
+  std::shared_ptr<const GroupTerm> groups_;
+  std::vector<Factor> factors_;
+  SparseRows sparse_;
+  ShortIndices sparse_features_;
+  std::shared_ptr<const Matrix> dense_;
+  ShortIndices dense_features_;
+  ShortIndices columns_;
+  Array scales_;
+  Lazy<SparseLines> means_;  // U
+};
+
+}  // namespace lotest::detail

@@ -39,6 +39,13 @@ auto run_clustered(const Regression& fitted, const Options& options, const Work&
   });
 }
 
+/// The model's own findings do not cover the heavy rows that a method's fit drops beyond them.
+std::optional<Remark> further_heavy_rows(const Regression& fitted, const Regression& used) {
+  const detail::PrunedRows& pruned = used.sample().pruned;
+  if (pruned.merely_heavy == fitted.sample().pruned.merely_heavy) return {};
+  return pruned.heavy_warning();
+}
+
 Model fit_data(const Data& data, const Hypothesis* expected, const Options& options) {
   detail::check_view("y", data.y.data, data.y.size, 1);
   return ModelAccess::fit(ModelAccess::copy({data, data.y.size}, data.y, options), data.y, options,
@@ -67,11 +74,8 @@ FTestResult ModelAccess::ftest(const Model& model, const Hypothesis& hypothesis,
                                const Options& options, const Executor& executor, Route forced) {
   return run_with(options, [&] {
     const Regression& fitted = model.fitted_->without_leverage_one();
-    FTestResult result = uses_flips(options)
-                             ? sign_flip_test(fitted, hypothesis, options, executor, forced)
-                             : leave_out_test(fitted, hypothesis, options, executor);
-    for (const Remark& found : fitted.design().findings().warnings) warn(result, found);
-    return result;
+    return uses_flips(options) ? sign_flip_test(fitted, hypothesis, options, executor, forced)
+                               : leave_out_test(fitted, hypothesis, options, executor);
   });
 }
 
@@ -148,8 +152,12 @@ std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
   }
   detail::refuse_clusters(options, "this kind of Wald test");
   std::vector<WaldResult> results = run_with(options, [&] {
-    return detail::wald_tests(detail::fit_for_wald(*fitted_, hypothesis, kinds), hypothesis, kinds,
-                              options);
+    const Regression& used = detail::fit_for_wald(*fitted_, hypothesis, kinds);
+    std::vector<WaldResult> found = detail::wald_tests(used, hypothesis, kinds, options);
+    if (const auto heavy = further_heavy_rows(*fitted_, used)) {
+      for (WaldResult& result : found) detail::warn(result, *heavy);
+    }
+    return found;
   });
   if (was_given_clusters_) {
     for (WaldResult& result : results)
@@ -170,6 +178,8 @@ Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind
   if (kind != Covariance::leave_out) return run_clustered(*fitted_, options, estimate);
   detail::refuse_clusters(options, "the leave-out covariance");
   Contrasts found = run_with(options, [&] { return estimate(fitted_->with_leverages()); });
+  if (const auto heavy = further_heavy_rows(*fitted_, fitted_->with_leverages()))
+    found.notes.push_back(heavy->text + ".");
   if (was_given_clusters_) found.notes.emplace_back(kClustersNotKept);
   return found;
 }
@@ -178,6 +188,8 @@ Decomposition Model::decompose(const Components& components, const Options& opti
   Decomposition result = run_with(options, [&] {
     return detail::decompose(fitted_->without_leverage_one(), components, options);
   });
+  if (const auto heavy = further_heavy_rows(*fitted_, fitted_->without_leverage_one()))
+    detail::warn(result, *heavy);
   const bool would_use_clusters =
       components.factors.size() == 1 && components.leave_out != LeaveOut::row;
   if (was_given_clusters_ && would_use_clusters && !detail::has_clusters(options))

@@ -92,6 +92,22 @@ void a_smaller_model() {
                                     [&] { lotest::ftest(smaller, Hypothesis::model(larger)); });
 }
 
+void rows_of_leverage_one() {
+  const Panel panel;
+  lotest::Data data = panel.absorbed();
+  lotest::Options options;
+  options.drop = lotest::Drop::singletons;
+  std::vector<double> first(Panel::kRows);
+  first[5] = 1;
+  data.X = MatrixView::column_major(first.data(), Panel::kRows, 1);
+  const lotest::Model event(data, options);
+  check::that(lotest::Model(data).dropped_rows() == std::vector<Index>{5}, "by default it goes");
+  check::that(event.dropped_rows().empty() && event.coefficients()[0] != 0, "on request it stays");
+  const Hypothesis firms = Hypothesis::equal(data.factor_columns(1));
+  check::that(event.ftest(firms).dropped_rows == std::vector<Index>{5}, "but not in the test");
+  check_same(event.ftest(firms), lotest::ftest(data, firms));
+}
+
 void one_way_layout() {
   const Panel panel;
   lotest::Data data(panel.sample.y, {});
@@ -285,6 +301,7 @@ int main() {
       {{"absorbed factors", absorbed_factors},
        {"coefficients and effects", coefficients_and_effects},
        {"a smaller model", a_smaller_model},
+       {"rows of leverage one", rows_of_leverage_one},
        {"one-way layout", one_way_layout},
        {"sign flips", sign_flips},
        {"sampled variance", sampled_variance},

@@ -133,25 +133,42 @@ Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverse
 void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
                        const Inverses& inverses, Vector& blocks) {
   const BlockLayout& layout = clusters.layout;
-  std::vector<std::pair<Chunk, Index>> units;  // a cluster, and one of its coordinates
+  struct Units {
+    Index cluster;
+    Range coordinates;
+    Index first_lane;
+  };
+  std::vector<std::vector<Units>> batches;  // each fills one bundle
+  Index lane = 0;
   for (const Index g : chosen) {
-    for (Index i = 0; i < layout.coordinates(g).size(); ++i)
-      units.push_back({{{g, g + 1}, layout.coordinates(g)}, i});
-  }
-  parallel_pieces({0, length(units)}, simd::kBundleWidth, [&](Range some) {
-    Matrix sums = Matrix::Zero(simd::kBundleWidth, inverses.null_width);
-    std::vector<Bundle> bundles;
-    for (Index lane = 0; lane < some.size(); ++lane) {
-      const auto& [chunk, i] = units[some.begin + lane];
-      bundles.push_back(chunk.zeros());
-      bundles.back()(lane, i) = 1;
-      clusters.add_null_sums(chunk, bundles.back(), sums);
+    for (Range left = layout.coordinates(g); left.size() > 0;) {
+      if (lane == 0) batches.emplace_back();
+      const Range some = left.piece(0, simd::kBundleWidth - lane);
+      batches.back().push_back({g, some, lane});
+      lane = (lane + some.size()) % simd::kBundleWidth;
+      left.begin = some.end;
     }
+  }
+  parallel_for(length(batches), [&](Index batch) {
+    const auto unit_vectors = [](const Units& own, Range coordinates) {
+      Bundle bundle = Chunk{{}, coordinates}.zeros();
+      bundle
+          .block(own.first_lane, own.coordinates.begin - coordinates.begin, own.coordinates.size(),
+                 own.coordinates.size())
+          .setIdentity();
+      return bundle;
+    };
+    Matrix sums = Matrix::Zero(simd::kBundleWidth, inverses.null_width);
+    for (const Units& own : batches[batch])
+      clusters.add_null_sums({{}, own.coordinates}, unit_vectors(own, own.coordinates), sums);
     const Matrix fit = inverses.null_fit(sums);
-    for (Index lane = 0; lane < some.size(); ++lane) {
-      const auto& [chunk, i] = units[some.begin + lane];
-      clusters.add_images(chunk, fit, -1, bundles[lane]);
-      layout.block(blocks, chunk.clusters.begin).col(i) = bundles[lane].row(lane);
+    for (const Units& own : batches[batch]) {
+      const Range all = layout.coordinates(own.cluster);
+      Bundle images = unit_vectors(own, all);
+      clusters.add_images({{}, all}, fit, -1, images);
+      layout.block(blocks, own.cluster)
+          .middleCols(own.coordinates.begin - all.begin, own.coordinates.size()) =
+          images.middleRows(own.first_lane, own.coordinates.size()).transpose();
     }
   });
   for (const Index g : chosen) symmetrise(layout.block(blocks, g));

@@ -113,7 +113,8 @@ Array Features::null_traces() const {
   Array traces = Array::Zero(clusters_->count());
   for (Index at = 0; at < length(sources_) && inverses_.is_null(inverses_.parts[at]); ++at) {
     if (inverses_.parts[at].features.size() == 0) continue;
-    const Array leverages = sources_[at].term->diagonal();
+    Array leverages = large_array(rows_);
+    sources_[at].term->add_diagonal(1, leverages.setZero());
     const GroupTerm* groups =
         at == 0 && !kept_groups_.empty() ? sources_[0].term->as_groups() : nullptr;
     for (Index row = 0; row < rows_; ++row) {
@@ -199,15 +200,9 @@ void Features::for_each_cluster(
 void Features::for_each_sum(
     const Eigen::Ref<const Vector>& x,
     const std::function<void(Index, Index, const SparseVector&)>& use) const {
-  std::map<const GroupTerm*, Vector> demeaned;
-  std::vector<const double*> values;  // for each source
-  for (const auto [term, groups] : sources_) {
-    if (groups != nullptr && demeaned.count(groups) == 0) {
-      Vector& own = demeaned[groups] = large_vector(rows_);
-      groups->scatter(-groups->gather(x), own = x);
-    }
-    values.push_back(groups == nullptr ? x.data() : demeaned[groups].data());
-  }
+  std::vector<Matrix> means;  // D'x, for each source with nested groups
+  for (const auto [term, groups] : sources_)
+    means.push_back(groups == nullptr ? Matrix() : groups->gather(x));
   const Partition& clusters = *clusters_;
   Stage stage("reading the clusters", real(clusters.count()));
   parallel_for(clusters.run_count(), [&](Index run) {
@@ -220,8 +215,11 @@ void Features::for_each_sum(
         for (Index source = 0; source < length(sources_); ++source) {
           entries.clear();
           append_row(source, row, true, entries);
-          for (const auto& [feature, value] : entries)
-            sum.add(feature, value * values[source][row]);
+          double own = x[row];
+          if (const GroupTerm* groups = sources_[source].nested_groups;
+              groups != nullptr && groups->codes()[row] >= 0)
+            own -= groups->value(row) * means[source](groups->codes()[row]);
+          for (const auto& [feature, value] : entries) sum.add(feature, value * own);
         }
         if (place % 4096 == 0) Run::poll();
       }

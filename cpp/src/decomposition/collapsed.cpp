@@ -53,8 +53,8 @@ Matrix Collapsed::zero_sums() const {
 }
 
 void Collapsed::add_sums(const Stretch& stretch, const Bundle& block, Matrix& sums) const {
-  if (span_.gram() != nullptr) span_.gram()->within().add_sums(stretch.rows, block, sums);
   Run::poll();
+  if (span_.gram() != nullptr) span_.gram()->within().add_sums(stretch.rows, block, sums);
 }
 
 Matrix Collapsed::solve(const Matrix& sums, bool is_rough) const {
@@ -73,12 +73,10 @@ Matrix Collapsed::solve(const Matrix& sums, bool is_rough) const {
 }
 
 void Collapsed::set_firm_part(const Stretch& stretch, const Matrix& effects, Bundle& block) const {
-  if (span_.gram() == nullptr) {
-    block.setZero(simd::kBundleWidth, stretch.rows.size());
-  } else {
-    span_.gram()->within().set_images(stretch.rows, effects, block);
-  }
   Run::poll();
+  block.resize(simd::kBundleWidth, stretch.rows.size());
+  if (span_.gram() == nullptr) return void(block.setZero());
+  span_.gram()->within().set_images(stretch.rows, effects, block);
 }
 
 // X beta = DD'(a - Z psi) + Z psi

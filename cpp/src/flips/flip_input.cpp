@@ -104,18 +104,18 @@ double FlipInput::probe_overlap() const {
 double FlipInput::probe_information_share() const {
   const Index probes = std::clamp<Index>(16'000 / shape.restrictions, 1, 16);
   const Matrix patterns = sign_probes(clusters.count(), probes, seed, ~std::uint64_t{0});
-  Matrix both = sign_probes(clusters.size(), 2 * probes, seed, ~std::uint64_t{1});  // z, and Sz
-  for (Index j = 0; j < probes; ++j) {
-    for (Index row = 0; row < clusters.size(); ++row)
-      both(row, probes + j) = patterns(clusters.part_of(row), j) * both(row, j);
-  }
-  both = nested.tested.times(both, kRough);
-  double squares = 0;
-  for (Index j = 0; j < probes; ++j) {
-    for (Index row = 0; row < clusters.size(); ++row)
-      squares += square(patterns(clusters.part_of(row), j) * both(row, j) - both(row, probes + j));
-  }
-  return squares / real(2 * shape.restrictions * probes);
+  const auto flip = [&](Matrix& columns, double sign) {
+    for (Index j = 0; j < probes; ++j) {
+      for (Index row = 0; row < clusters.size(); ++row)
+        columns(row, j) *= sign * patterns(clusters.part_of(row), j);
+    }
+  };
+  Matrix z = sign_probes(clusters.size(), probes, seed, ~std::uint64_t{1});
+  Matrix gap = nested.tested.times(z, kRough);
+  flip(gap, -1);
+  flip(z, 1);
+  nested.tested.add_times(z, gap, kRough);
+  return gap.squaredNorm() / real(2 * shape.restrictions * probes);
 }
 
 }  // namespace lotest::detail

@@ -20,7 +20,8 @@ FStatistic f_statistic(const TestProblem& test) {
           {regression.outcome_exponent(),
            used.root_weights().sum_of_squares(used.size()) / real(used.size())},
           regression.shape().has_exact_rank && test.nested.has_exact_rank,
-          {}};
+          {},
+          regression.design().findings().warnings};
 }
 
 FTestResult decide(const FStatistic& statistic, const NullDistribution& null, double alpha) {
@@ -67,6 +68,7 @@ FTestResult decide(const FStatistic& statistic, const NullDistribution& null, do
   result.residual_variance = units.restore(statistic.residual_variance, 2);
   result.explained_variance = units.restore((numerator - null.mean()) / real(result.nobs), 2);
   null.annotate(result, units, denominator);
+  for (const Remark& found : statistic.warnings) warn(result, found);
   return result;
 }
 

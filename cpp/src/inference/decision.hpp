@@ -17,6 +17,7 @@ struct FStatistic {
   OutcomeUnits units;
   bool has_exact_ranks = true;
   Plan plan;
+  std::vector<Remark> warnings;  ///< of the fit
 
   double denominator() const { return real(df_num) * residual_variance; }
 };

@@ -49,6 +49,7 @@ std::optional<FTestResult> in_differences(const Regression& regression,
   statistic.nobs = levels.nobs;
   statistic.dropped_rows = levels.dropped_rows;
   statistic.units = levels.units;
+  statistic.warnings = levels.warnings;
   FTestResult result = run_test(*test, std::move(statistic), options, executor);
   result.differenced_pairs = pairs->count();
   return result;

@@ -67,7 +67,10 @@ FTestResult sign_flip_test(const Regression& fitted, const Hypothesis& hypothesi
     statistic = f_statistic(test);
     input.residuals = std::move(test.departure);
     input.residuals += test.regression.residuals();
+    release_free_memory();
     problem = flip_problem(input, options, plan);
+    input.residuals.resize(0);
+    release_free_memory();
     statistic.plan = plan;
     count_effective_clusters(problem, input.clusters, test.regression.sample().rows, options);
     if (needs_partners(problem)) problem.partners = typical_partners(input, problem.tested_traces);

@@ -19,11 +19,10 @@ Indices find_bridges(Index vertex_count, Index edge_count, const Ends& ends) {
   };
   std::vector<Vertex> vertices(vertex_count);
   UnionFind forest(vertex_count);
-  Random random(0, 0);
   for (Index at = 0; at < edge_count; ++at) {
     const auto [a, b] = ends(at);
     const bool closes_cycle = !forest.join(a, b);
-    const std::uint64_t bits = closes_cycle ? random.bits() : 0;
+    const std::uint64_t bits = closes_cycle ? mixed_bits(at) : 0;
     for (const Index end : {a, b}) {
       vertices[end].cycles ^= bits;
       if (closes_cycle) continue;

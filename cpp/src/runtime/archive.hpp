@@ -27,8 +27,8 @@ class Writer {
   void put(Value value) {
     put_all(&value, 1);
   }
-  template <class Value>
-  void put(const std::vector<Value>& values) {
+  template <class Value, class Allocator>
+  void put(const std::vector<Value, Allocator>& values) {
     put(length(values));
     put_all(values.data(), length(values));
   }
@@ -84,8 +84,8 @@ class Reader {
   void get(Value& value) {
     get_all(&value, 1);
   }
-  template <class Value>
-  void get(std::vector<Value>& values) {
+  template <class Value, class Allocator>
+  void get(std::vector<Value, Allocator>& values) {
     const auto count = next<Index>();
     expect<Value>(count);
     values.resize(count);

@@ -108,18 +108,17 @@ Pool& pool() {
   return shared;
 }
 
-void ask_for_huge_pages([[maybe_unused]] double* values, [[maybe_unused]] Index count) {
+}  // namespace
+
+void ask_for_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t bytes) {
 #if defined(__linux__) && defined(MADV_HUGEPAGE)
   constexpr std::uintptr_t kPage = 4096;
-  const std::uintptr_t bytes = count * sizeof(double);
   if (bytes < 1024 * kPage) return;
-  char* start = reinterpret_cast<char*>(values);
+  char* start = static_cast<char*>(memory);
   madvise(start + kPage - reinterpret_cast<std::uintptr_t>(start) % kPage, bytes - 2 * kPage,
           MADV_HUGEPAGE);
 #endif
 }
-
-}  // namespace
 
 void require_memory(double doubles, const std::string& purpose, const std::string& fix) {
   const double bytes = doubles * sizeof(double);
@@ -167,14 +166,20 @@ Matrix large_matrix(Index rows, Index cols) {
     }
   }
   Matrix matrix(rows, cols);
-  ask_for_huge_pages(matrix.data(), matrix.size());
+  ask_for_huge_pages(matrix.data(), matrix.size() * sizeof(double));
   return matrix;
 }
 
 Vector large_vector(Index size) {
   Vector vector(size);
-  ask_for_huge_pages(vector.data(), size);
+  ask_for_huge_pages(vector.data(), size * sizeof(double));
   return vector;
+}
+
+Array large_array(Index size) {
+  Array array(size);
+  ask_for_huge_pages(array.data(), size * sizeof(double));
+  return array;
 }
 
 Matrix large_zeros(Index rows, Index cols) {

@@ -16,6 +16,7 @@ void release_free_memory();
 Matrix large_matrix(Index rows, Index cols);
 
 Vector large_vector(Index size);
+Array large_array(Index size);
 
 /// The same, zeroed by all threads.
 Matrix large_zeros(Index rows, Index cols);

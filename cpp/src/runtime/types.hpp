@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <memory>
 #include <numeric>
 #include <vector>
 
@@ -20,8 +21,33 @@ using ConstMatrixRef = Eigen::Ref<const Matrix>;
 using Sparse = Eigen::SparseMatrix<double, Eigen::ColMajor, std::int32_t>;
 using SparseRows = Eigen::SparseMatrix<double, Eigen::RowMajor, std::int32_t>;
 using Indices = std::vector<Index>;
+
+/// Where the memory is large and the system has them. Touching small pages for the first time costs
+/// more than a pass over them.
+void ask_for_huge_pages(void* memory, std::size_t bytes);
+
+template <class Value>
+struct HugePageAllocator {
+  using value_type = Value;
+
+  HugePageAllocator() = default;
+  template <class Other>
+  HugePageAllocator(const HugePageAllocator<Other>& /*other*/) {}
+
+  Value* allocate(std::size_t count) {
+    Value* values = std::allocator<Value>().allocate(count);
+    ask_for_huge_pages(values, count * sizeof(Value));
+    return values;
+  }
+  void deallocate(Value* values, std::size_t count) {
+    std::allocator<Value>().deallocate(values, count);
+  }
+  bool operator==(const HugePageAllocator& /*other*/) const { return true; }
+  bool operator!=(const HugePageAllocator& /*other*/) const { return false; }
+};
+
 /// For lists as long as the data, in half the memory.
-using ShortIndices = std::vector<std::int32_t>;
+using ShortIndices = std::vector<std::int32_t, HugePageAllocator<std::int32_t>>;
 
 template <class Container>
 Index length(const Container& container) {

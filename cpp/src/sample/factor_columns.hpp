@@ -17,6 +17,7 @@ struct FactorColumns {
                 const Array& level_scales, RowScale row_values, bool is_slope);
 
   Index levels() const { return length(columns); }
+  bool spans_constant() const { return covers_all_rows && !has_slope; }
   /// The rows of each level.
   ShortIndices sizes() const;
   /// Each level's sum of squared values.

@@ -58,9 +58,16 @@ void Pruning::drop_bridges(const Input::Factor& first, const Input::Factor& seco
       [&](Index row) { return is_kept_[row] != 0 ? first.codes[row] : -1; },
       [&](Index row) { return second.codes[row]; });
   ShortIndices rows;
+  rows.reserve(input_.rows);
+  const auto repeats = [&](Index row, Index back) {
+    const Index other = length(rows) < back ? -1 : rows[length(rows) - back];
+    return other >= 0 && first.codes[other] == first.codes[row] &&
+           second.codes[other] == second.codes[row];
+  };
   for (Index row = 0; row < input_.rows; ++row) {
-    if (is_kept_[row] != 0 && (first.codes[row] < 0 || moves[first.codes[row]]))
-      rows.push_back(shortened(row));
+    if (is_kept_[row] == 0 || (first.codes[row] >= 0 && !moves[first.codes[row]])) continue;
+    // Two rows of a match are a cycle already.
+    if (!repeats(row, 1) || !repeats(row, 2)) rows.push_back(shortened(row));
   }
   const Index reference = first.levels + second.levels;
   const auto ends = [&](Index at) {

@@ -18,9 +18,8 @@ double normalise_column(Eigen::Ref<Vector> values, Index column) {
 }  // namespace
 
 bool Regressors::has_whole_factor() const {
-  return std::any_of(factors.begin(), factors.end(), [](const FactorColumns& own) {
-    return own.covers_all_rows && !own.has_slope;
-  });
+  return std::any_of(factors.begin(), factors.end(),
+                     [](const FactorColumns& own) { return own.spans_constant(); });
 }
 
 void Regressors::add_times(const ConstMatrixRef& coefficients, double scale, MatrixRef out) const {

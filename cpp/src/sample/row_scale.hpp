@@ -18,6 +18,8 @@ class RowScale {
   }
 
   bool is_one() const { return data_ == nullptr; }
+  /// Null if all are one.
+  const double* data() const { return data_; }
   double operator[](Index row) const { return is_one() ? 1 : data_[row]; }
   Vector as_vector(Index rows) const { return is_one() ? Vector::Ones(rows) : *values_; }
   double sum_of_squares(Index rows) const { return is_one() ? real(rows) : values_->squaredNorm(); }

@@ -20,6 +20,14 @@ void refuse_exact_fit(Index rows) {
          " rows exactly; use fewer regressors or coarser fixed effects");
 }
 
+Remark PrunedRows::heavy_warning() const {
+  return warning(WarningCause::data, merely_heavy, " row(s), such as ", named::row(heavy_row),
+                 ", are dropped because an extreme weight or regressor puts their leverage within "
+                 "1e-8 of one, "
+                 "so the result is not that of least squares on all rows; check those rows. With "
+                 "drop=\"singletons\" the estimates keep them, though tests cannot");
+}
+
 Sample::Sample(Input&& input, Drop drop) : given_rows(input.rows) {
   Run::fit_to(given_rows);
   input.check();

@@ -14,6 +14,8 @@ struct PrunedRows {
   Index singletons = 0;  ///< these come first
   /// Those whose leverage is only close to one, and one of them by its position among the caller's.
   Index merely_heavy = 0, heavy_row = 0;
+
+  Remark heavy_warning() const;
 };
 
 /// The core's one copy of the data, but for the outcome: the rows in use and their regressors.

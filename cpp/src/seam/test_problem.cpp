@@ -26,7 +26,9 @@ TestProblem::TestProblem(const Regression& fitted, const Hypothesis& hypothesis,
                          const Options& options)
     : regression(fitted),
       nested(nest(fitted.design(), hypothesis, options)),
-      departure(fitted.departure(nested)) {}
+      departure(fitted.departure(nested)) {
+  nested.null_products = nullptr;  // which holds a basis as long as the coefficients
+}
 
 Shape TestProblem::shape() const {
   Shape shape;

@@ -124,6 +124,50 @@ struct GraphKernels {
   void (*descend)(const Descent&);
 };
 
+/// The columns Z of a regression: factors as codes, other sparse entries, and dense columns. Each
+/// entry belongs to a feature, which is a column of the tables that the kernels read and write.
+struct CodedColumns {
+  struct Factor {
+    const std::int32_t* codes;     ///< for each row
+    const std::int32_t* features;  ///< for each code, from -1 on
+    const double* values;          ///< for each row; null for ones
+    Index levels;
+  };
+  Index rows;
+  const Factor* factors;
+  Index factor_count;
+  const Index* sparse_starts;  ///< of each row's entries; null if there are none
+  const std::int32_t *sparse_rows, *sparse_features;
+  const double* sparse_values;
+  const double* dense;
+  const std::int32_t* dense_features;
+  Index dense_count;
+};
+
+/// Consecutive rows that hold all the rows of some consecutive groups. A row's entry of D is its
+/// value, or one if those are null, times its group's scale.
+struct GroupedRows {
+  Index begin, end, first_group, group_count;
+  const std::int32_t* codes;
+  const double *values, *scales;
+};
+
+/// Passes over some rows, for `width` vectors. A block has their entries for a row side by side.
+struct PassKernels {
+  Index width;
+  /// block = Z table
+  void (*set_images)(const CodedColumns&, Index begin, Index end, const double* table,
+                     double* block);
+  /// table += Z' block
+  void (*add_sums)(const CodedColumns&, Index begin, Index end, const double* block, double* table);
+  /// block = kept * block + projected * D D' block. `means` has room for one more than the groups.
+  void (*project)(const GroupedRows&, double kept, double projected, double* block, double* means);
+  /// Between a block and `count` columns of a matrix. Spare lanes repeat the last column.
+  void (*read_columns)(const double* columns, Index stride, Index count, Index rows, double* block);
+  void (*add_to_columns)(const double* block, Index rows, Index count, Index stride,
+                         double* columns);
+};
+
 constexpr Index kTileRowsI = 96;  // the most that TripleTile::i may hold
 constexpr Index kTileRowsJ = 48;  // the most that TripleTile::j may hold
 constexpr Index kWorkspaceSize = Index{256} * (192 + 1024);
@@ -150,6 +194,8 @@ struct Kernels {
   void (*add_weighted_lines)(const Lines&, const double* in, double* bundle);
   const GraphKernels* wide;    ///< of kBundleWidth
   const GraphKernels* narrow;  ///< for a few vectors
+  /// The narrowest that hold this many vectors, which are at most kBundleWidth.
+  const PassKernels& (*passes)(Index vectors);
 };
 
 }  // namespace lotest::simd

@@ -1,20 +1,31 @@
 #include "simd/lanes.hpp"
 
 namespace lotest::simd::LOTEST_LEVEL {
+namespace {
+
+// By name, since several kernels have the same type.
+constexpr Kernels all_kernels() {
+  Kernels table{};
+  table.product = product;
+  table.thin_product = thin_product;
+  table.symmetric_step = symmetric_step;
+  table.triple_tile = triple_tile;
+  table.pair_sums = pair_sums;
+  table.triple_sums = triple_sums;
+  table.add_signed_lines = add_signed_lines;
+  table.set_signed_sums = set_signed_sums;
+  table.add_signed_table = add_signed_table;
+  table.add_line_images = add_line_images;
+  table.add_weighted_lines = add_weighted_lines;
+  table.wide = &kWideGraphKernels;
+  table.narrow = &kNarrowGraphKernels;
+  table.passes = pass_kernels;
+  return table;
+}
+
+}  // namespace
 
 extern const Kernels kKernels;
-const Kernels kKernels = {product,
-                          thin_product,
-                          symmetric_step,
-                          triple_tile,
-                          pair_sums,
-                          triple_sums,
-                          add_signed_lines,
-                          set_signed_sums,
-                          add_signed_table,
-                          add_line_images,
-                          add_weighted_lines,
-                          &kWideGraphKernels,
-                          &kNarrowGraphKernels};
+const Kernels kKernels = all_kernels();
 
 }  // namespace lotest::simd::LOTEST_LEVEL

@@ -10,16 +10,14 @@ BasisTerm::BasisTerm(std::shared_ptr<const Matrix> matrix, Range columns)
 BasisTerm::BasisTerm(Matrix basis)
     : matrix_(std::make_shared<const Matrix>(std::move(basis))), columns_{0, matrix_->cols()} {}
 
-Array BasisTerm::diagonal() const {
+void BasisTerm::add_diagonal(double scale, Array& out) const {
   const ConstMatrixRef q = basis();
-  Array diagonal = Array::Zero(q.rows());
   parallel_pieces({0, q.rows()}, 1024, [&](Range rows) {
     for (Index j = 0; j < q.cols(); ++j) {
-      diagonal.segment(rows.begin, rows.size()) +=
-          q.col(j).segment(rows.begin, rows.size()).array().square();
+      out.segment(rows.begin, rows.size()) +=
+          scale * q.col(j).segment(rows.begin, rows.size()).array().square();
     }
   });
-  return diagonal;
 }
 
 std::shared_ptr<const BasisTerm> BasisTerm::part(Range some) const {

@@ -103,13 +103,7 @@ void Design::check_rank_under_weights() const {
 
 RankFindings Design::findings() const {
   RankFindings found = span_->findings();
-  if (const PrunedRows& pruned = sample_->pruned; pruned.merely_heavy > 0) {
-    found.warnings.push_back(warning(
-        WarningCause::data, pruned.merely_heavy, " row(s), such as ", named::row(pruned.heavy_row),
-        ", are dropped because an extreme weight or regressor puts their leverage within 1e-8 of ",
-        "one, so the estimates are not those of least squares on all rows; check those rows, or ",
-        "keep them in the estimates with drop=\"singletons\""));
-  }
+  if (sample_->pruned.merely_heavy > 0) found.warnings.push_back(sample_->pruned.heavy_warning());
   return found;
 }
 

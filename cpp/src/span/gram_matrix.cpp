@@ -3,14 +3,14 @@
 #include "linalg/compensated_sum.hpp"
 #include "linalg/product.hpp"
 #include "linalg/sparse.hpp"
+#include "runtime/memory.hpp"
 
 namespace lotest::detail {
 namespace {
 
 void read_row(const Within& within, Index row, bool with_dense, SparseVector& entries) {
   entries.clear();
-  within.for_each_entry(
-      row, [&](Index feature, double value) { entries.emplace_back(feature, value); }, with_dense);
+  within.append_given_row(row, 0, with_dense, entries);
 }
 
 /// Z and U on the first features, for as long as a product needs them by column too.
@@ -126,7 +126,8 @@ Sparse gram_between_factors(const Within& within, const Indices& levels) {
 Array row_forms(const Within& within, const SelectedEntries& matrix, Array* with_means) {
   const GroupTerm& groups = within.groups();
   const Partition& members = groups.members();
-  Array forms = Array::Zero(within.rows());
+  Array forms = large_array(within.rows());
+  forms.setZero();
   if (with_means != nullptr) *with_means = forms;
   parallel_for(members.run_count(), [&](Index run) {
     SparseSum sum(within.width());

@@ -14,13 +14,10 @@ namespace lotest::detail {
 GramTerm::GramTerm(Within within, const Layout& layout,
                    std::shared_ptr<const LaplacianSolver>& graph)
     : within_(std::move(within)) {
-  if (layout.graph_factors == 0) require_direct_room(width());
-  const Matrix dense_rows = within_.normalise_dense();
-  if (!accepts(Array::Ones(dense_rows.rows()))) return;
   if (layout.graph_factors == 0) {
-    invert_directly(dense_rows);
+    invert_directly();
   } else {
-    invert_on_graph(layout, dense_rows, graph);
+    invert_on_graph(layout, graph);
   }
 }
 
@@ -41,7 +38,10 @@ bool GramTerm::accepts(const Array& inflations) {
   return borders_controls(inflations.size(), inflation_, shortest_part_);
 }
 
-void GramTerm::invert_directly(const Matrix& dense_rows) {
+void GramTerm::invert_directly() {
+  require_direct_room(width());
+  const Matrix dense_rows = within_.normalise_dense();
+  if (!accepts(Array::Ones(dense_rows.rows()))) return;
   Matrix gram = lower_gram(within_, dense_rows);
   Pivots pivots = invert_cholesky_factor(gram, kZeroPivot, width());
   const ShortIndices place = positions_of(pivots.order, width());
@@ -58,7 +58,7 @@ void GramTerm::invert_directly(const Matrix& dense_rows) {
   within_.keep(pivots.order);
 }
 
-void GramTerm::invert_on_graph(const Layout& layout, const Matrix& dense_rows,
+void GramTerm::invert_on_graph(const Layout& layout,
                                std::shared_ptr<const LaplacianSolver>& graph) {
   Indices levels;
   for (Index at = 0; at < layout.graph_factors; ++at) levels.push_back(layout.others[at].count());
@@ -70,14 +70,16 @@ void GramTerm::invert_on_graph(const Layout& layout, const Matrix& dense_rows,
   Matrix border;
   parallel_for(2, [&](Index task) {
     if (task == 0 && graph == nullptr) graph = graph_solver(within_, levels);
-    if (task == 1) border = last_gram_rows(within_, first, dense_rows);
+    if (task == 1) border = last_gram_rows(within_, first, within_.normalise_dense());
   });
   release_free_memory();  // of the graph's many small lists
+  const Index dense = length(within_.dense_features());
+  if (!accepts(Array::Ones(dense))) return;
   const Index rank =
       length(levels) > 1 ? layout.graph_rank : graph->rank() - (graph->size() - first);
-  const auto inverse = std::make_shared<GraphInverse>(graph, rank, within_.scales().head(first),
-                                                      border, dense_rows.rows());
-  if (accepts(inverse->inflations(dense_rows.rows()))) inverse_ = inverse;
+  const auto inverse =
+      std::make_shared<GraphInverse>(graph, rank, within_.scales().head(first), border, dense);
+  if (accepts(inverse->inflations(dense))) inverse_ = inverse;
 }
 
 Index GramTerm::confirmed_rank(const Matrix& inverse_factor, const Pivots& pivots) const {
@@ -104,7 +106,9 @@ Index GramTerm::confirmed_rank(const Matrix& inverse_factor, const Pivots& pivot
   return rank;
 }
 
-Array GramTerm::diagonal() const { return row_forms(within_, inverse_->entries()); }
+void GramTerm::add_diagonal(double scale, Array& out) const {
+  out += scale * row_forms(within_, inverse_->entries());
+}
 
 double GramTerm::entry(Index i, Index j) const {
   thread_local SparseVector left, right, image;  // a call is too short to allocate them

@@ -29,14 +29,13 @@ class GramTerm final : public Term {
     within_.append_row(i, first, entries);
   }
   void append_given_row(Index i, Index first, SparseVector& entries) const override {
-    within_.for_each_entry(
-        i, [&](Index feature, double value) { entries.emplace_back(first + feature, value); });
+    within_.append_given_row(i, first, true, entries);
   }
   Matrix gather(const ConstMatrixRef& block) const override { return within_.gather(block); }
   void scatter(const Matrix& coefficients, MatrixRef out) const override {
     within_.scatter(coefficients, {0, within_.rows()}, out);
   }
-  Array diagonal() const override;
+  void add_diagonal(double scale, Array& out) const override;
   double entry(Index i, Index j) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
   Index min_strip() const override {
@@ -44,9 +43,8 @@ class GramTerm final : public Term {
   }
 
  private:
-  void invert_directly(const Matrix& dense_rows);
-  void invert_on_graph(const Layout& layout, const Matrix& dense_rows,
-                       std::shared_ptr<const LaplacianSolver>& graph);
+  void invert_directly();
+  void invert_on_graph(const Layout& layout, std::shared_ptr<const LaplacianSolver>& graph);
   /// Records the dense features' entries on the diagonal of the inverse, and asks the plan.
   bool accepts(const Array& inflations);
   Index confirmed_rank(const Matrix& inverse_factor, const Pivots& pivots) const;

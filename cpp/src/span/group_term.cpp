@@ -1,6 +1,7 @@
 #include "span/group_term.hpp"
 
 #include "runtime/memory.hpp"
+#include "simd/dispatch.hpp"
 
 namespace lotest::detail {
 
@@ -76,6 +77,16 @@ Sparse GroupTerm::columns() const {
   return matrix;
 }
 
+void GroupTerm::project(const Stretch& stretch, double kept, double projected,
+                        MatrixRef block) const {
+  Matrix means(block.rows(), stretch.groups.size() + 1);
+  simd::kernels()
+      .passes(block.rows())
+      .project({stretch.rows.begin, stretch.rows.end, stretch.groups.begin, stretch.groups.size(),
+                codes().data(), values_.data(), scales_.data() + 1},
+               kept, projected, block.data(), means.data());
+}
+
 // A task takes whole stretches, so no two add to one group.
 Matrix GroupTerm::gather(const ConstMatrixRef& block) const {
   Matrix sums = large_zeros(width(), block.cols());
@@ -106,8 +117,10 @@ void GroupTerm::scatter(const Matrix& coefficients, MatrixRef out) const {
   });
 }
 
-Array GroupTerm::diagonal() const {
-  return Array::NullaryExpr(length(codes()), [&](Index row) { return square(value(row)); });
+void GroupTerm::add_diagonal(double scale, Array& out) const {
+  parallel_pieces({0, out.size()}, kRowsInTask, [&](Range rows) {
+    for (Index row = rows.begin; row < rows.end; ++row) out[row] += scale * square(value(row));
+  });
 }
 
 void GroupTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {

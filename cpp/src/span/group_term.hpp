@@ -6,10 +6,6 @@
 
 namespace lotest::detail {
 
-/// Some vectors side by side, with a column for each row of the sample, or for each feature.
-template <int kCount>
-using Lanes = Eigen::Matrix<double, kCount, Eigen::Dynamic>;
-
 /// Consecutive rows that hold all the rows of some consecutive groups. In data that is sorted by
 /// group a stretch fits in the cache. Other data is a single stretch.
 struct Stretch {
@@ -38,24 +34,9 @@ class GroupTerm final : public Term {
 
   const std::vector<Stretch>& stretches() const { return stretches_; }
   Index longest_stretch() const { return longest_stretch_; }
-  /// block = kept * block + projected * D D' block, on the rows of a stretch.
-  template <int kCount>
-  void project(const Stretch& stretch, double kept, double projected, Lanes<kCount>& block) const {
-    Lanes<kCount> means = Lanes<kCount>::Zero(kCount, stretch.groups.size() + 1);
-    const std::int32_t* groups = codes().data() + stretch.rows.begin;
-    // Rows in no group add to a first column, whose scale is zero.
-    const auto place = [&](Index at) {
-      return std::max<Index>(groups[at] + 1 - stretch.groups.begin, 0);
-    };
-    for (Index at = 0; at < block.cols(); ++at)
-      means.col(place(at)) += values_[stretch.rows.begin + at] * block.col(at);
-    means.col(0).setZero();
-    for (Index at = 1; at < means.cols(); ++at)
-      means.col(at) *= projected * square(scales_[stretch.groups.begin + at]);
-    for (Index at = 0; at < block.cols(); ++at)
-      block.col(at) =
-          kept * block.col(at) + values_[stretch.rows.begin + at] * means.col(place(at));
-  }
+  /// block = kept * block + projected * D D' block. The block has a column for each row of the
+  /// stretch, and as many vectors as a kernel takes.
+  void project(const Stretch& stretch, double kept, double projected, MatrixRef block) const;
 
   Index width() const override { return scales_.size() - 1; }
   const GroupTerm* as_groups() const override { return this; }
@@ -64,7 +45,7 @@ class GroupTerm final : public Term {
   }
   Matrix gather(const ConstMatrixRef& block) const override;
   void scatter(const Matrix& coefficients, MatrixRef out) const override;
-  Array diagonal() const override;
+  void add_diagonal(double scale, Array& out) const override;
   double entry(Index i, Index j) const override {
     return codes()[i] == codes()[j] ? value(i) * value(j) : 0;
   }

@@ -29,6 +29,19 @@ void drop_sums_of(const FactorColumns& fine, Layout::Factor& coarse) {
   coarse.is_needed = std::move(stays);
 }
 
+/// Where the dummies add up to the constant, and the groups span that, one of them adds nothing.
+/// Without the heaviest the others are best conditioned.
+void drop_reference_level(Layout::Factor& factor) {
+  if (!factor.columns->spans_constant() || factor.count() < 2) return;
+  const Array scales = factor.columns->scales.abs();
+  Index heaviest = -1;
+  for (Index level = 0; level < scales.size(); ++level) {
+    if (factor.is_needed[level] && (heaviest < 0 || scales[level] < scales[heaviest]))
+      heaviest = level;
+  }
+  factor.is_needed[heaviest] = false;
+}
+
 /// Eliminating a level joins all its rows in pairs.
 double pair_count(const FactorColumns& factor) {
   double count = 0;
@@ -91,12 +104,14 @@ Layout lay_out(const Regressors& regressors, Solver solver) {
   for (Index j = 0; j < regressors.cols(); ++j)
     layout.width += regressors.sparse.col(j).nonZeros() > 0 ? 1 : 0;
   layout.graph_factors = graph_factor_count(regressors.rows(), layout.width, dummies, solver);
-  if (layout.graph_factors == 0) return layout;
-
-  if (Layout::Factor& second = layout.others.front();
-      pair_count(*second.columns) < pair_count(*layout.groups)) {
+  if (layout.graph_factors > 0 &&
+      pair_count(*layout.others.front().columns) < pair_count(*layout.groups)) {
+    Layout::Factor& second = layout.others.front();
     layout.width += layout.groups->levels() - second.count();
     second = Layout::Factor(*std::exchange(layout.groups, second.columns));
+  }
+  for (Index k = layout.graph_factors; k < length(layout.others); ++k) {
+    if (layout.groups->spans_constant()) drop_reference_level(layout.others[k]);
   }
   if (layout.graph_factors > 1) layout.graph_rank = rank_bound(layout);
   return layout;

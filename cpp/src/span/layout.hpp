@@ -20,7 +20,7 @@ struct Layout {
   std::vector<Factor> others;             ///< those on the graph come first
   Index graph_factors = 0;                ///< none for the direct solver
   Index graph_rank = 0;    ///< for several of them, an upper bound on the rank that they add
-  Index width = 0;         ///< the needed levels of the others, and the sparse columns in no factor
+  Index width = 0;         ///< the sparse columns beside the groups, with any reference levels
   bool is_forced = false;  ///< a test named the solver
 };
 

@@ -16,7 +16,8 @@ Array probe_diagonal(const Projection& residual_maker, Index probes) {
               static_cast<double>(static_cast<std::int64_t>(mixed_bits(at)));
   });
   residual_maker.apply(z);
-  Array diagonal = z.col(0).array().square() / real(probes);
+  Array diagonal = large_array(n);
+  diagonal = z.col(0).array().square() / real(probes);
   for (Index j = 1; j < probes; ++j) diagonal += z.col(j).array().square() / real(probes);
   return diagonal;
 }
@@ -24,7 +25,8 @@ Array probe_diagonal(const Projection& residual_maker, Index probes) {
 }  // namespace
 
 // Three probes tell nearly every row's side beyond doubt, and the few that they leave open are
-// computed. Many stay open only under extreme weights, where the threshold is arbitrary.
+// computed. Under extreme weights there are many. None of them has a leverage of exactly one, so
+// then they all stay.
 Array residual_diagonal(const Projection& residual_maker, Solver solver) {
   if (solver == Solver::kDirect) return residual_maker.diagonal();
   constexpr Index kProbes = 3;
@@ -35,7 +37,10 @@ Array residual_diagonal(const Projection& residual_maker, Solver solver) {
     if (diagonal[row] > 1e-6 * kLeverageOne && diagonal[row] < 10 * kLeverageOne)
       open.push_back(row);
   }
-  if (length(open) > kMaxOpen) return diagonal;
+  if (length(open) > kMaxOpen) {
+    diagonal(open) = kLeverageOne;
+    return diagonal;
+  }
   const Range all{0, length(open)};
   for (Index piece = 0; piece < all.piece_count(kProbes); ++piece) {
     const Range some = all.piece(piece, kProbes);

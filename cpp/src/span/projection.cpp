@@ -76,9 +76,11 @@ Index Projection::rank() const {
 }
 
 Array Projection::diagonal() const {
-  Array sum = Array::Constant(size_, identity_);
-  for (const Part& part : parts_) sum += part.sign * part.term->diagonal();
-  return sum.max(0.0);
+  Array sum = large_array(size_);
+  sum.setConstant(identity_);
+  for (const Part& part : parts_) part.term->add_diagonal(part.sign, sum);
+  sum = sum.max(0.0);
+  return sum;
 }
 
 double Projection::entry(Index i, Index j) const {
@@ -90,7 +92,8 @@ double Projection::entry(Index i, Index j) const {
 Projection::Blocks Projection::subtracted_blocks() const {
   for (const Part& part : parts_) {
     const GroupTerm* groups = part.term->as_groups();
-    if (groups != nullptr && part.sign < 0) return {groups->columns(), groups->diagonal()};
+    if (groups != nullptr && part.sign < 0)
+      return {groups->columns(), onto(size_, part.term).diagonal()};
   }
   return {Sparse(size_, 0), Array::Zero(size_)};
 }

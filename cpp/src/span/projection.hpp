@@ -62,7 +62,8 @@ class Term {
   Matrix fit(const ConstMatrixRef& block, double tolerance = 0) const;
 
   // Entries of the projection, which take the direct solver.
-  virtual Array diagonal() const = 0;
+  /// out += scale * the diagonal
+  virtual void add_diagonal(double scale, Array& out) const = 0;
   virtual double entry(Index i, Index j) const = 0;
   /// out += scale * P[rows, columns]
   virtual void add_entries(Range rows, const Indices& columns, double scale,

@@ -189,24 +189,27 @@ Vector Regression::offset(const Nested& nested) const {
   return times_power_of_two(nested.offset, -exponent_);
 }
 
+// B y = M0 P y. Its rounding error outside the tested space enters F only by its square.
 Vector Regression::departure(const Nested& nested) const {
   const Index n = centred_.size();
+  const auto project = [&](Vector& values) {
+    for (int pass = 0; pass < 2; ++pass) nested.null_maker.apply(values);
+  };
   const Vector shift = nested.offset.size() == 0 ? Vector() : offset(nested);
-  Matrix block = large_matrix(n, nested.null_has_constant ? 1 : 2);
-  block.col(0) = centred_;
-  if (shift.size() > 0) block.col(0) -= shift;
-  if (block.cols() == 2) block.col(1) = design_->constant().as_vector(n);
-  block = nested.tested_part(std::move(block));
-  Vector departure = large_vector(n);
-  departure = block.col(0);
-  if (block.cols() == 2 &&
-      block.col(1).norm() > kRankTolerance * std::sqrt(design_->constant().sum_of_squares(n)))
-    departure += mean_ * block.col(1);
+  Vector departure = outcome(design_->spans_constant());
+  if (shift.size() > 0) departure -= shift;
+  project(departure -= residuals_);
+  if (design_->spans_constant() && !nested.null_has_constant) {
+    Vector constant = design_->constant().as_vector(n);
+    const double whole = constant.norm();
+    project(constant);
+    if (constant.norm() > kRankTolerance * whole) departure += mean_ * constant;
+  }
   if (!(departure.norm() < 1e60)) {  // y is near one, and the variance has fourth powers
     refuse("q is too far from the scale of ", named::outcome(),
            " for the statistic to be computed; check its units");
   }
-  auto null_residuals = block.col(0);
+  Vector null_residuals = large_vector(n);
   null_residuals = residuals_ + departure;
   Orthogonality("the null model", null_residuals.norm(), outcome_length() + shift.norm(),
                 design_->span().tolerance())

@@ -1,30 +1,22 @@
 #include "span/within.hpp"
 
-#include "linalg/sparse.hpp"
 #include "runtime/memory.hpp"
 #include "sample/connected_sets.hpp"
+#include "simd/dispatch.hpp"
 
 namespace lotest::detail {
-namespace {
-
-/// A table's columns lie far apart, so a bundle asks for one some rows before it needs it.
-template <int kCount>
-void prefetch(const Matrix& table, const ShortIndices& features, const ShortIndices& codes,
-              Index row) {
-  if constexpr (kCount == simd::kBundleWidth) {
-    const double* column = &table(0, features[codes[std::min(row + 8, length(codes) - 1)] + 1]);
-    __builtin_prefetch(column);
-    __builtin_prefetch(column + kCount - 1);
-  }
-}
-
-}  // namespace
 
 Within::Within(std::shared_ptr<const GroupTerm> groups, const Regressors& regressors,
                const Layout& layout, bool with_dense)
     : groups_(std::move(groups)),
-      dense_(with_dense ? regressors.dense : std::make_shared<const Matrix>()),
-      scales_(Array::Ones(layout.width + dense_->cols())) {
+      dense_(with_dense ? regressors.dense : std::make_shared<const Matrix>()) {
+  Indices sparse_columns;
+  for (Index j = 0; j < regressors.cols(); ++j) {
+    if (regressors.sparse.col(j).nonZeros() > 0) sparse_columns.push_back(j);
+  }
+  Index count = length(sparse_columns) + dense_->cols();
+  for (const Layout::Factor& chosen : layout.others) count += chosen.count();
+  scales_.setOnes(count);
   const auto add_feature = [&](Index column) {
     columns_.push_back(shortened(column));
     return shortened(length(columns_) - 1);
@@ -39,16 +31,17 @@ Within::Within(std::shared_ptr<const GroupTerm> groups, const Regressors& regres
     }
     factors_.push_back({given.codes, given.values, std::move(features), {}, given.has_slope});
   }
-  Indices sparse_columns;
-  for (Index j = 0; j < regressors.cols(); ++j) {
-    if (regressors.sparse.col(j).nonZeros() == 0) continue;
-    sparse_columns.push_back(j);
-    sparse_features_.push_back(add_feature(j));
+  SparseLines by_feature{Indices(columns_.size() + 1), {}, {}};
+  for (const Index j : sparse_columns) {
+    add_feature(j);
+    for (Sparse::InnerIterator entry(regressors.sparse, j); entry; ++entry)
+      by_feature.add(entry.row(), entry.value());
+    by_feature.end_line();
   }
-  if (!sparse_columns.empty()) sparse_ = select_columns(regressors.sparse, sparse_columns);
+  if (!sparse_columns.empty()) sparse_ = by_feature.transposed(rows());
   for (Index j = 0; j < dense_->cols(); ++j)
     dense_features_.push_back(add_feature(regressors.dense_columns[j]));
-  find_varying_groups();
+  prepare();
 }
 
 Within::Within(std::shared_ptr<const GroupTerm> groups, Reader& in) : groups_(std::move(groups)) {
@@ -59,8 +52,9 @@ Within::Within(std::shared_ptr<const GroupTerm> groups, Reader& in) : groups_(st
     in.read(factor.features, factor.has_slope);
   }
   dense_ = std::make_shared<const Matrix>(in.next<Matrix>());
-  in.read(sparse_, sparse_features_, dense_features_, columns_, scales_);
-  find_varying_groups();
+  sparse_.load(in);
+  in.read(dense_features_, columns_, scales_);
+  prepare();
 }
 
 void Within::save(Writer& out) const {
@@ -70,10 +64,17 @@ void Within::save(Writer& out) const {
     factor.values.save(out);
     out.write(factor.features, factor.has_slope);
   }
-  out.write(*dense_, sparse_, sparse_features_, dense_features_, columns_, scales_);
+  out.write(*dense_);
+  sparse_.save(out);
+  out.write(dense_features_, columns_, scales_);
 }
 
-void Within::find_varying_groups() {
+void Within::prepare() {
+  for (const Factor& own : factors_)
+    factor_views_.push_back(
+        {own.codes->data(), own.features.data() + 1, own.values.data(), length(own.features)});
+  for (Index row = 0; row < sparse_.count(); ++row)
+    sparse_rows_.resize(sparse_.starts[row + 1], shortened(row));
   parallel_for(length(factors_), [&](Index at) {
     Factor& factor = factors_[at];
     factor.varies = factor.has_slope || groups_->has_slope()
@@ -106,7 +107,7 @@ void Within::keep(const Indices& features) {
     for (std::int32_t& feature : list) feature = number[feature];
   };
   for (Factor& factor : factors_) renumber(factor.features);
-  renumber(sparse_features_);
+  renumber(sparse_.indices);
   renumber(dense_features_);
   ShortIndices columns;
   for (const Index feature : features) columns.push_back(columns_[feature]);
@@ -115,49 +116,30 @@ void Within::keep(const Indices& features) {
   means_ = {};
 }
 
-template <int kCount>
-void Within::add_sums(Range rows, const Lanes<kCount>& block, Matrix& table) const {
-  Eigen::Map<Lanes<kCount>> sums(table.data(), kCount, table.cols());
-  for (const Factor& factor : factors_) {
-    for (Index row = rows.begin; row < rows.end; ++row) {
-      prefetch<kCount>(table, factor.features, *factor.codes, row);
-      sums.col(factor.features[(*factor.codes)[row] + 1]) +=
-          factor.values[row] * block.col(row - rows.begin);
-    }
-  }
-  for (Index row = rows.begin; !sparse_features_.empty() && row < rows.end; ++row) {
-    for (SparseRows::InnerIterator entry(sparse_, row); entry; ++entry)
-      sums.col(sparse_features_[entry.col()]) += entry.value() * block.col(row - rows.begin);
-  }
-  for (Index j = 0; j < length(dense_features_); ++j)
-    sums.col(dense_features_[j]).noalias() +=
-        block * dense_->col(j).segment(rows.begin, rows.size());
+simd::CodedColumns Within::view() const {
+  return {rows(),
+          factor_views_.data(),
+          length(factor_views_),
+          sparse_rows_.empty() ? nullptr : sparse_.starts.data(),
+          sparse_rows_.data(),
+          sparse_.indices.data(),
+          sparse_.values.data(),
+          dense_->data(),
+          dense_features_.data(),
+          length(dense_features_)};
 }
 
-template <int kCount>
-void Within::set_images(Range rows, const Matrix& table, Lanes<kCount>& block) const {
-  const Eigen::Map<const Lanes<kCount>> effects(table.data(), kCount, table.cols());
-  block.setZero(kCount, rows.size());
-  for (const Factor& factor : factors_) {
-    for (Index row = rows.begin; row < rows.end; ++row) {
-      prefetch<kCount>(table, factor.features, *factor.codes, row);
-      block.col(row - rows.begin) +=
-          factor.values[row] * effects.col(factor.features[(*factor.codes)[row] + 1]);
-    }
-  }
-  for (Index row = rows.begin; !sparse_features_.empty() && row < rows.end; ++row) {
-    for (SparseRows::InnerIterator entry(sparse_, row); entry; ++entry)
-      block.col(row - rows.begin) += entry.value() * effects.col(sparse_features_[entry.col()]);
-  }
-  for (Index j = 0; j < length(dense_features_); ++j) {
-    const Eigen::Matrix<double, kCount, 1> slopes = effects.col(dense_features_[j]);
-    const double* values = &(*dense_)(rows.begin, j);
-    for (Index at = 0; at < rows.size(); ++at) block.col(at) += values[at] * slopes;
-  }
+void Within::add_sums(Range rows, const ConstMatrixRef& block, Matrix& table) const {
+  simd::kernels()
+      .passes(block.rows())
+      .add_sums(view(), rows.begin, rows.end, block.data(), table.data());
 }
 
-template void Within::add_sums(Range, const Lanes<simd::kBundleWidth>&, Matrix&) const;
-template void Within::set_images(Range, const Matrix&, Lanes<simd::kBundleWidth>&) const;
+void Within::set_images(Range rows, const Matrix& table, MatrixRef block) const {
+  simd::kernels()
+      .passes(block.rows())
+      .set_images(view(), rows.begin, rows.end, table.data(), block.data());
+}
 
 // Each part has a table of its own, so their number depends on sizes alone, and not on threads.
 Index Within::part_count(Index vectors, Index row_count) const {
@@ -165,20 +147,17 @@ Index Within::part_count(Index vectors, Index row_count) const {
   return std::clamp<Index>(wanted / 2 * 2, 1, 8);
 }
 
-template <class Work>
-void Within::for_each_task(Index vectors, Range stretches, Index parts, const Work& work) const {
-  // A stretch is held whole for each vector, so a very long one takes them singly.
+void Within::for_each_task(
+    Index vectors, Range stretches, Index parts,
+    const std::function<void(const simd::PassKernels&, Range, Range, Index)>& work) const {
+  // A pass holds a whole stretch for each vector, so a very long one takes them singly.
   const Index lanes = groups_->longest_stretch() > (Index{1} << 21) ? 1 : 4;
   const Range all{0, vectors};
   parallel_for(all.piece_count(lanes) * parts, [&](Index task) {
     const Range some = all.piece(task / parts, lanes);
     const Index part = task % parts;
     const Range own = stretches.piece(part, stretches.piece_count(parts));
-    if (own.size() <= 0) return;
-    if (some.size() == 1) work(std::integral_constant<int, 1>(), some, own, part);
-    if (some.size() == 2) work(std::integral_constant<int, 2>(), some, own, part);
-    if (some.size() == 3) work(std::integral_constant<int, 3>(), some, own, part);
-    if (some.size() == 4) work(std::integral_constant<int, 4>(), some, own, part);
+    if (own.size() > 0) work(simd::kernels().passes(some.size()), some, own, part);
   });
 }
 
@@ -188,17 +167,19 @@ Matrix Within::gather(const ConstMatrixRef& block) const {
   const std::vector<Stretch>& stretches = groups_->stretches();
   std::vector<Matrix> parts(std::min(part_count(block.cols(), rows()), length(stretches)));
   for (Matrix& part : parts) part = large_zeros(width(), block.cols());
-  const auto work = [&](auto lanes, Range vectors, Range some, Index part) {
-    Matrix table = large_zeros(lanes, width() + 1);
-    Lanes<lanes> own;
+  const auto work = [&](const simd::PassKernels& kernels, Range vectors, Range some, Index part) {
+    Matrix table = large_zeros(kernels.width, width() + 1);
+    Matrix room = large_matrix(kernels.width, groups_->longest_stretch());
     for (Index at = some.begin; at < some.end; ++at) {
       const Range rows = stretches[at].rows;
-      own = block.block(rows.begin, vectors.begin, rows.size(), lanes).transpose();
+      auto own = room.leftCols(rows.size());
+      kernels.read_columns(block.col(vectors.begin).data() + rows.begin, block.outerStride(),
+                           vectors.size(), rows.size(), own.data());
       groups_->project(stretches[at], 1, -1, own);
       add_sums(rows, own, table);
     }
-    parts[part].middleCols(vectors.begin, lanes) =
-        scales_.matrix().asDiagonal() * table.leftCols(width()).transpose();
+    parts[part].middleCols(vectors.begin, vectors.size()) =
+        scales_.matrix().asDiagonal() * table.topLeftCorner(vectors.size(), width()).transpose();
   };
   for_each_task(block.cols(), {0, length(stretches)}, length(parts), work);
   for (Index part = 1; part < length(parts); ++part) parts[0] += parts[part];
@@ -213,25 +194,53 @@ void Within::scatter(const Matrix& coefficients, Range rows, MatrixRef out) cons
                                 [&](const Stretch& own) { return own.rows.end <= row; }) -
            stretches.begin();
   };
-  const auto work = [&](auto lanes, Range vectors, Range some, Index /*part*/) {
-    Matrix table = large_matrix(lanes, width() + 1);
-    table.leftCols(width()) =
-        coefficients.middleCols(vectors.begin, lanes).transpose() * scales_.matrix().asDiagonal();
+  const auto work = [&](const simd::PassKernels& kernels, Range vectors, Range some,
+                        Index /*part*/) {
+    Matrix table = large_matrix(kernels.width, width() + 1);
+    kernels.read_columns(coefficients.col(vectors.begin).data(), width(), vectors.size(), width(),
+                         table.data());
+    table.leftCols(width()).array().rowwise() *= scales_.transpose();
     table.col(width()).setZero();
-    Lanes<lanes> own;
+    Matrix room = large_matrix(kernels.width, groups_->longest_stretch());
     for (Index at = some.begin; at < some.end; ++at) {
       const Range whole = stretches[at].rows;
+      auto own = room.leftCols(whole.size());
       set_images(whole, table, own);
       groups_->project(stretches[at], 1, -1, own);
-      for (Index row = std::max(whole.begin, rows.begin); row < std::min(whole.end, rows.end);
-           ++row) {
-        for (Index j = 0; j < lanes; ++j)
-          out(row - rows.begin, vectors.begin + j) += own(j, row - whole.begin);
-      }
+      const Range wanted{std::max(whole.begin, rows.begin), std::min(whole.end, rows.end)};
+      kernels.add_to_columns(&own(0, wanted.begin - whole.begin), wanted.size(), vectors.size(),
+                             out.outerStride(), &out(wanted.begin - rows.begin, vectors.begin));
     }
   };
   for_each_task(out.cols(), {stretch_of(rows.begin), stretch_of(rows.end - 1) + 1},
                 part_count(out.cols(), rows.size()), work);
+}
+
+template <class Visit>
+void Within::for_each_entry(Index row, const Visit& visit, bool with_dense) const {
+  const Index count = width();
+  const double* scales = scales_.data();
+  const Index group = groups_->codes()[row];
+  const auto offer = [&](Index feature, double value) {
+    if (feature < count) visit(feature, value * scales[feature]);
+  };
+  for (const Factor& factor : factors_) {
+    if (group < 0 || factor.varies[group])
+      offer(factor.features[(*factor.codes)[row] + 1], factor.values[row]);
+  }
+  if (!sparse_rows_.empty()) {
+    for (Index at = sparse_.starts[row]; at < sparse_.starts[row + 1]; ++at)
+      offer(sparse_.indices[at], sparse_.values[at]);
+  }
+  const Index dense = with_dense ? length(dense_features_) : 0;
+  for (Index j = 0; j < dense; ++j) offer(dense_features_[j], (*dense_)(row, j));
+}
+
+void Within::append_given_row(Index row, Index first, bool with_dense,
+                              SparseVector& entries) const {
+  for_each_entry(
+      row, [&](Index feature, double value) { entries.emplace_back(first + feature, value); },
+      with_dense);
 }
 
 const SparseVector& Within::read_means(Index group, SparseSum& sum, bool with_dense) const {
@@ -259,11 +268,7 @@ void Within::append_row(Index row, Index first, SparseVector& entries) const {
     return SparseLines::joined(runs);
   });
   const Index group = groups_->codes()[row];
-  if (group < 0) {
-    for_each_entry(
-        row, [&](Index feature, double value) { entries.emplace_back(first + feature, value); });
-    return;
-  }
+  if (group < 0) return append_given_row(row, first, true, entries);
   const Index start = length(entries);
   const Range line = means.line(group);
   const double weight = groups_->value(row);

@@ -41,12 +41,11 @@ class Within {
   Matrix gather(const ConstMatrixRef& block) const;
   /// out += A[rows] * coefficients
   void scatter(const Matrix& coefficients, Range rows, MatrixRef out) const;
-  /// table += Z' block, on the rows of a stretch
-  template <int kCount>
-  void add_sums(Range rows, const Lanes<kCount>& block, Matrix& table) const;
+  /// table += Z' block. The block has a column for each of the rows, and as many vectors as a
+  /// kernel takes.
+  void add_sums(Range rows, const ConstMatrixRef& block, Matrix& table) const;
   /// block = Z table, likewise
-  template <int kCount>
-  void set_images(Range rows, const Matrix& table, Lanes<kCount>& block) const;
+  void set_images(Range rows, const Matrix& table, MatrixRef block) const;
 
   // Single rows. A factor that is constant in a group, as a stayer's firm is, adds nothing to A
   // there. Its entries are left out of both Z and U, so that they cancel exactly.
@@ -57,22 +56,8 @@ class Within {
   bool varies(Index factor, Index group) const {
     return group < 0 || factors_[factor].varies[group];
   }
-  /// Calls visit(feature, value) on a row of Z.
-  template <class Visit>
-  void for_each_entry(Index row, const Visit& visit, bool with_dense = true) const {
-    const auto offer = [&](Index feature, double value) {
-      if (feature < width()) visit(feature, value * scales_[feature]);
-    };
-    for (Index at = 0; at < length(factors_); ++at) {
-      if (varies(at, groups_->codes()[row])) offer(feature_of(at, row), factors_[at].values[row]);
-    }
-    if (!sparse_features_.empty()) {
-      for (SparseRows::InnerIterator entry(sparse_, row); entry; ++entry)
-        offer(sparse_features_[entry.col()], entry.value());
-    }
-    for (Index j = 0; with_dense && j < length(dense_features_); ++j)
-      offer(dense_features_[j], (*dense_)(row, j));
-  }
+  /// Appends a row of Z, with the features numbered from `first`.
+  void append_given_row(Index row, Index first, bool with_dense, SparseVector& entries) const;
   /// A group's row of U, in increasing order.
   const SparseVector& read_means(Index group, SparseSum& sum, bool with_dense = true) const;
   /// Appends a row of A, with the features numbered from `first`. It holds U from then on.
@@ -87,17 +72,24 @@ class Within {
     bool has_slope = false;
   };
 
-  void find_varying_groups();
-  /// Calls work(lanes, vectors, stretches, part) in parallel, for a few vectors and a part of the
-  /// stretches. `lanes` has the number of vectors as its type.
-  template <class Work>
-  void for_each_task(Index vectors, Range stretches, Index parts, const Work& work) const;
+  /// Sets what follows from the columns.
+  void prepare();
+  simd::CodedColumns view() const;
+  /// Calls visit(feature, value) on a row of Z.
+  template <class Visit>
+  void for_each_entry(Index row, const Visit& visit, bool with_dense = true) const;
+  /// Calls work(kernels, vectors, stretches, part) in parallel, for a few of the vectors and a part
+  /// of the stretches.
+  void for_each_task(
+      Index vectors, Range stretches, Index parts,
+      const std::function<void(const simd::PassKernels&, Range, Range, Index)>& work) const;
   Index part_count(Index vectors, Index row_count) const;
 
   std::shared_ptr<const GroupTerm> groups_;
   std::vector<Factor> factors_;
-  SparseRows sparse_;
-  ShortIndices sparse_features_;
+  std::vector<simd::CodedColumns::Factor> factor_views_;
+  SparseLines sparse_;        // the features in no factor: a line for each row, if there are any
+  ShortIndices sparse_rows_;  // of those entries
   std::shared_ptr<const Matrix> dense_;
   ShortIndices dense_features_;
   ShortIndices columns_;

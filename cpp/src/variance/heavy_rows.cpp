@@ -13,15 +13,33 @@ constexpr double kMaxPredictedSize = 0.064;  // at the 5% level; the true size i
 constexpr double kFewNoisyRows = 10;
 constexpr double kMaxKurtosis = 16;  // normal errors of one variance have 3
 
-}  // namespace
+/// How evenly the rows share the test. The paper assumes that none dominates: the estimated mean
+/// and variance are otherwise as noisy as a few residuals, and the test rejects too often.
+class RowShares {
+ public:
+  /// Adds a row with its B_ii, its M_ii, and the square of u_i, its residual in the null model.
+  void add(double tested, double maker, double squared_residual);
 
-void RowShares::add(double count, double tested, double maker, double squares, double fourths) {
-  leverage_ += count * tested;
-  leverage_squares_ += count * square(tested);
-  kept_squares_ += count * square(tested) * maker;
-  const double weight = tested / (tested + maker);
-  load_ += weight * squares;
-  load_squares_ += square(weight) * fourths;
+  /// How many equally heavy rows would have the leverages B_ii.
+  double effective_by_design() const { return square(leverage_) / leverage_squares_; }
+  /// The same for B_ii u_i^2 / (B_ii + M_ii), the rows' parts in the numerator's null mean.
+  double effective_by_noise() const { return square(load_) / load_squares_; }
+
+  bool are_few_by_design(Index restrictions, Index df) const;
+  bool are_few_by_noise() const;
+
+ private:
+  double leverage_ = 0, leverage_squares_ = 0, kept_squares_ = 0;
+  double load_ = 0, load_squares_ = 0;
+};
+
+void RowShares::add(double tested, double maker, double squared_residual) {
+  leverage_ += tested;
+  leverage_squares_ += square(tested);
+  kept_squares_ += square(tested) * maker;
+  const double load = tested / (tested + maker) * squared_residual;
+  load_ += load;
+  load_squares_ += square(load);
 }
 
 // Under normal errors of one variance, the estimated mean has about `own` degrees of freedom, and
@@ -40,14 +58,15 @@ bool RowShares::are_few_by_noise() const {
   return effective_by_noise() < std::min(kFewNoisyRows, effective_by_design() / kMaxKurtosis);
 }
 
+}  // namespace
+
 Remark heavy_rows_warning(const TestProblem& test) {
   const Array tested = test.nested.tested.diagonal();
   const Array maker = test.nested.residual_maker.diagonal();
   // The model's own residuals are small where noisy rows happen to agree, which is when it rejects.
-  const Array squares = test.null_residuals().array().square();
+  const auto squares = (test.regression.residuals() + test.departure).array().square();
   RowShares shares;
-  for (Index i = 0; i < tested.size(); ++i)
-    shares.add(1, tested[i], maker[i], squares[i], square(squares[i]));
+  for (Index i = 0; i < tested.size(); ++i) shares.add(tested[i], maker[i], squares[i]);
   const bool by_design = shares.are_few_by_design(test.nested.tested.rank(), test.regression.df());
   if (!by_design && !shares.are_few_by_noise()) return {};
 

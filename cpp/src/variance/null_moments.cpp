@@ -35,7 +35,8 @@ NullMoments by_groups(const TestProblem& test, const OneWayLayout& layout, const
   const Vector outcome = regression.outcome(demeaned);
   std::vector<GroupSums> sums(layout.size.size());
   for (Index i = 0; i < outcome.size(); ++i) {
-    sums[layout.group_of[i]].add(outcome[i], regression.residuals()[i]);
+    __builtin_prefetch(&sums[layout.group_of(std::min(i + 16, outcome.size() - 1))]);
+    sums[layout.group_of(i)].add(outcome[i], regression.residuals()[i]);
   }
   return one_way_moments(layout, sums, test.nested.tested.rank(), options, plan);
 }

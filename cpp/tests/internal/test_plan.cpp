@@ -86,6 +86,24 @@ void centrings() {
               "few clusters keep their exact test");
 }
 
+void large_clusters() {
+  Shape shape = panel(200'000, 80'000, 40'000);
+  shape.clusters.back() = {480, 900, 450};
+  const Plan plan = make_plan(shape, flipping());
+  check::that(plan.tested_probes == 32 && plan.max_probed_size == 16, "one is treated apart");
+  const auto covariance = plan_covariance(shape);
+  check::that(covariance && covariance->null_probes == 64, "for CR2 too");
+  std::fill_n(shape.clusters.begin(), 5000, ClusterShape{40, 80, 40});
+  check::that(make_plan(shape, flipping()).max_probed_size == 40, "many take more probes");
+}
+
+void borders() {
+  check::that(borders_controls(64) && !borders_controls(65), "a few controls join the border");
+  check::that(!borders_controls(3, 1e6, 1e-3), "unless they are nearly collinear");
+  check::that(!borders_controls(3, 1, 1e-5), "or nearly constant within the groups");
+  check::that(!borders_controls(3, 1, 1e-4, 1e-4), "or stored too coarsely to tell");
+}
+
 void flips() {
   const auto route = [](const Shape& shape) { return make_plan(shape, flipping()).route; };
   Shape shape = panel(40, 10, 0);
@@ -104,6 +122,8 @@ void flips() {
 const Suite kSuite("plan", {{"solvers", solvers},
                             {"variances", variances},
                             {"centrings", centrings},
+                            {"large clusters", large_clusters},
+                            {"borders", borders},
                             {"flips", flips}});
 
 }  // namespace lotest::detail::test_plan

@@ -11,6 +11,7 @@ from .._runtime.errors import DataWarning, InputError, warn
 from .core import Regression
 from .dropped import dropped_rows
 from .leverage import effects_warnings
+from .naming import Names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +35,7 @@ def effects_table(regression: Regression, model: Specification, name: str) -> "p
                 "terms that do not vary apart from it"
             )
         )
+    warn(*Names(model).warnings(regression.rank.warnings))
     warn(*effects_warnings(regression, model, term.name, position))
     index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
     columns = {"effect": found.values, "nobs": found.nobs, "component": found.components}

@@ -37,10 +37,10 @@ class Names:
         named._reason = reason
         return named
 
-    def collinear_notes(self, rank: RankFindings) -> tuple[str, ...]:
-        if not (columns := rank.collinear):
+    def collinear_notes(self, rank: RankFindings, but: Sequence[str] = ()) -> tuple[str, ...]:
+        if not (columns := [own for own in map(self._column, rank.collinear) if own not in but]):
             return ()
-        listed = ", ".join(map(self._column, columns[:_MAX_LISTED]))
+        listed = ", ".join(columns[:_MAX_LISTED])
         more = f", and {len(columns) - _MAX_LISTED:,} more" if columns[_MAX_LISTED:] else ""
         return (f"Collinear with the other columns, on the rows in use: {listed}{more}.",)
 

@@ -49,7 +49,8 @@ def summary_text(
         *([("Not shown", ", ".join(hidden))] if hidden else []),
     ]
     names = Names(model)
-    notes = (*found.remarks, *names.collinear_notes(regression.rank), *model.notes)
+    lost = [found.labels[at] for at, is_lost in found.lost_to_leverage.items() if is_lost]
+    notes = (*found.remarks, *names.collinear_notes(regression.rank, but=lost), *model.notes)
     warnings = (*names.warnings(regression.rank.warnings), *found.warnings(), *unused)
     warn(*unused)
     remarks = [

@@ -14,22 +14,24 @@ std::optional<OneWayLayout> find_one_way_layout(const Nested& nested) {
   if (n - nested.residual_maker.rank() != count) return {};
   if (n - nested.null_maker.rank() > 1 && nested.null_groups == nullptr) return {};
 
-  OneWayLayout layout{groups->codes(), Indices(count), Array::Zero(count), Array::Zero(count)};
-  std::replace(layout.group_of.begin(), layout.group_of.end(), -1, shortened(count - 1));
-  const Array null_residual = nested.null_maker.diagonal();
-  Array value(count);
+  OneWayLayout layout{groups, Indices(count), Array::Zero(count), Array::Zero(count)};
+  struct Group {
+    std::int32_t size = 0, first_row = 0;
+  };
+  std::vector<Group> found(count);
   for (Index i = 0; i < n; ++i) {
-    const Index group = layout.group_of[i];
-    if (layout.size[group]++ > 0) {
-      if (groups->value(i) != value[group]) return {};  // weights that vary within a group
-      continue;
-    }
-    value[group] = groups->value(i);
-    layout.null_leverage[group] = 1 - null_residual[i];
-    if (nested.null_groups != nullptr) {
-      const Index own = nested.null_groups->codes()[i];
-      layout.class_of[group] = own < 0 ? nested.null_groups->width() : own;
-    }
+    Group& group = found[layout.group_of(i)];
+    if (group.size++ == 0) group.first_row = shortened(i);
+    // Weights may not vary within a group.
+    if (!groups->values().is_one() && groups->value(i) != groups->value(group.first_row)) return {};
+  }
+  for (Index group = 0; group < count; ++group) {
+    const Index i = found[group].first_row;
+    layout.size[group] = found[group].size;
+    layout.null_leverage[group] = 1 - std::max(nested.null_maker.entry(i, i), 0.0);
+    if (nested.null_groups == nullptr) continue;
+    const Index own = nested.null_groups->codes()[i];
+    layout.class_of[group] = own < 0 ? nested.null_groups->width() : own;
   }
   if (has_reference) {
     const Vector reference =

@@ -42,6 +42,9 @@ def matrix_of(model):
     if (own := model.data.sparse) is not None:
         shape = own.rows, len(own.starts) - 1
         blocks.append(sparse.csc_array((own.values, own.row_indices, own.starts), shape).toarray())
+    for own in model.data.slopes:
+        is_level = own.groups.codes[:, None] == np.arange(own.groups.levels)
+        blocks.append(is_level * own.variable[:, None])
     blocks += [each.codes[:, None] == np.arange(each.levels) for each in model.data.factors]
     return np.hstack(blocks)[:, model.columns]
 

@@ -80,8 +80,14 @@ void bind_inputs(py::module_& module) {
           [](Data& data, const Integers& codes, Index levels, bool is_absorbed) {
             data.factors.emplace_back(codes.data(), codes.size(), levels).is_absorbed = is_absorbed;
           },
-          py::kw_only(), "codes"_a.noconvert(), "levels"_a, "is_absorbed"_a,
-          py::keep_alive<1, 2>());
+          py::kw_only(), "codes"_a.noconvert(), "levels"_a, "is_absorbed"_a, py::keep_alive<1, 2>())
+      .def(
+          "add_slopes",
+          [](Data& data, const Integers& codes, Index levels, const Floats& variable) {
+            data.slopes.push_back({{codes.data(), codes.size(), levels}, to_vector(variable)});
+          },
+          py::kw_only(), "codes"_a.noconvert(), "levels"_a, "variable"_a.noconvert(),
+          py::keep_alive<1, 2>(), py::keep_alive<1, 4>());
 
   py::class_<detail::Sample, std::shared_ptr<detail::Sample>>(module, "Sample")
       .def(py::init(&copy_sample), "data"_a, "columns"_a, "factors"_a, "options"_a);

@@ -108,6 +108,24 @@ void rows_of_leverage_one() {
   check_same(event.ftest(firms), lotest::ftest(data, firms));
 }
 
+void slopes_by_level() {
+  const Panel panel;
+  const lotest::VectorView x(&panel.sample.regressors[2], Panel::kRows, 3);
+  std::vector<double> columns(Panel::kRows * Panel::kFirms);
+  for (Index i = 0; i < Panel::kRows; ++i) columns[panel.firm[i] * Panel::kRows + i] = x[i];
+  lotest::Data dense(panel.sample.y,
+                     MatrixView::column_major(columns.data(), Panel::kRows, Panel::kFirms));
+  lotest::Data coded(panel.sample.y, {});
+  coded.slopes = {{{panel.firm, Panel::kFirms}, x}};
+  dense.factors = coded.factors = {{panel.worker, Panel::kWorkers}};
+  check::that(coded.first_column(0) == Panel::kFirms, "slopes come before the factors");
+  const Hypothesis same = Hypothesis::equal({0, 1, 2, 3, 4, 5, 6});
+  check_same(lotest::ftest(coded, same), lotest::ftest(dense, same));
+  coded.slopes[0].variable.size = 5;
+  check::throws<lotest::InputError>("slopes[0].variable has 5 rows",
+                                    [&] { lotest::ftest(coded, same); });
+}
+
 void one_way_layout() {
   const Panel panel;
   lotest::Data data(panel.sample.y, {});
@@ -302,6 +320,7 @@ int main() {
        {"coefficients and effects", coefficients_and_effects},
        {"a smaller model", a_smaller_model},
        {"rows of leverage one", rows_of_leverage_one},
+       {"slopes by level", slopes_by_level},
        {"one-way layout", one_way_layout},
        {"sign flips", sign_flips},
        {"sampled variance", sampled_variance},

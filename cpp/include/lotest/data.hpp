@@ -42,14 +42,22 @@ struct Factor {
   std::shared_ptr<const std::vector<Index>> kept_;
 };
 
-/// A regression of y on the columns of X, then those of `sparse`, then each factor's levels.
-/// Coefficients are numbered in that order. No intercept is added.
+/// A slope on one variable for each level of a factor, as in unit trends. A row with the code -1
+/// has none. The levels' own intercepts are a separate Factor.
+struct Slopes {
+  Factor groups;
+  VectorView variable;
+};
+
+/// A regression of y on the columns of X, then those of `sparse`, then each set of slopes, then
+/// each factor's levels. Coefficients are numbered in that order. No intercept is added.
 struct Data {
   VectorView y;
   MatrixView X;
   VectorView weights;  ///< analytic weights, whose scale does not matter; empty: none
   SparseView sparse;
   std::vector<Factor> factors;
+  std::vector<Slopes> slopes;
 
   Data(VectorView outcome, MatrixView regressors, VectorView analytic_weights = {})
       : y(outcome), X(regressors), weights(analytic_weights) {}
@@ -65,6 +73,7 @@ struct Data {
   /// The number of a factor's first coefficient. With factors.size(), the count of them all.
   Index first_column(std::size_t factor) const {
     Index column = X.cols + sparse.cols;
+    for (const Slopes& own : slopes) column += own.groups.levels;
     for (std::size_t before = 0; before < factor; ++before) column += factors.at(before).levels;
     return column;
   }

@@ -7,21 +7,74 @@
 namespace lotest::detail {
 namespace {
 
-/// The caller's dense columns, and those sparse ones that the plan makes dense.
-Indices choose_dense(const Input& input, Index rows) {
-  const SparseView& sparse = input.sparse;
-  Indices varying;
-  for (Index j = 0; j < sparse.cols; ++j) {
-    const double* end = sparse.values + sparse.starts[j + 1];
-    if (std::adjacent_find(sparse.values + sparse.starts[j], end, std::not_equal_to()) != end)
-      varying.push_back(j);
+/// The entries of a sparse column, or of one level's slope.
+struct Entries {
+  Index count = 0;
+  double largest = 0;  ///< in magnitude, with its sign
+  bool varies = false;
+
+  void add(double value) {
+    varies = varies || (count > 0 && value != largest);
+    ++count;
+    if (std::abs(value) > std::abs(largest)) largest = value;
   }
-  Indices dense = index_range(0, length(input.columns));
-  for (const Index j : varying) {
-    if (makes_dense(rows, length(varying), sparse.starts[j + 1] - sparse.starts[j]))
-      dense.push_back(length(input.columns) + j);
+};
+
+/// For the columns between the dense ones and the factors.
+std::vector<Entries> survey(const Input& input) {
+  const Index first = length(input.columns);
+  std::vector<Entries> columns(input.first_column(0) - first);
+  const SparseView& sparse = input.sparse;
+  for (Index j = 0; j < sparse.cols; ++j) {
+    for (Index at = sparse.starts[j]; at < sparse.starts[j + 1]; ++at)
+      columns[j].add(sparse.values[at]);
+  }
+  for (Index set = 0; set < length(input.slopes); ++set) {
+    const Input::Factor& own = input.slopes[set];
+    const Index start = input.first_slope(set) - first;
+    for (Index row = 0; row < input.rows; ++row) {
+      if (own.codes[row] >= 0) columns[start + own.codes[row]].add(own.slope[row]);
+    }
+  }
+  return columns;
+}
+
+/// The caller's dense columns, and those of the surveyed ones that the plan makes dense.
+Indices choose_dense(Index given, const std::vector<Entries>& others, Index rows) {
+  const Index varying =
+      std::count_if(others.begin(), others.end(), [](const Entries& own) { return own.varies; });
+  Indices dense = index_range(0, given);
+  for (Index j = 0; j < length(others); ++j) {
+    if (others[j].varies && makes_dense(rows, varying, others[j].count)) dense.push_back(given + j);
   }
   return dense;
+}
+
+/// Writes a set's levels into `dense` where they belong there, and returns the rest as codes. Where
+/// the variable is constant in each of those, they are dummies, which can go on a graph.
+FactorColumns gather_slopes(const Input::Factor& given, Index first, const Entries* levels,
+                            const ShortIndices& rows, const Regressors& regressors, Matrix& dense) {
+  const ShortIndices place = positions_of(regressors.dense_columns, regressors.cols());
+  ShortIndices codes(rows.size(), -1);
+  Vector values = Vector::Zero(length(rows));
+  bool has_slope = false;
+  for (Index at = 0; at < length(rows); ++at) {
+    const std::int32_t level = given.codes[rows[at]];
+    if (level < 0) continue;
+    const double value = given.slope[rows[at]];
+    if (place[first + level] >= 0) {
+      dense(at, place[first + level]) = value * regressors.root_weights[at];
+    } else {
+      codes[at] = level;
+      values[at] = value / levels[level].largest * regressors.root_weights[at];
+      has_slope = has_slope || levels[level].varies;
+    }
+  }
+  ShortIndices columns(given.levels);
+  std::iota(columns.begin(), columns.end(), first);
+  return {std::move(codes), columns,
+          Array::NullaryExpr(given.levels, [&](Index level) { return levels[level].largest; }),
+          has_slope ? RowScale(std::move(values)) : regressors.root_weights, has_slope};
 }
 
 /// Writes the caller's sparse columns into `dense` where they belong there, and returns the rest.
@@ -147,7 +200,8 @@ Regressors gather_regressors(Input& input, const ShortIndices& rows, RowScale ro
                              Vector& lengths) {
   const Index n = length(rows);
   Regressors out(n, input.width(), std::move(root_weights));
-  out.dense_columns = choose_dense(input, n);
+  const std::vector<Entries> surveyed = survey(input);
+  out.dense_columns = choose_dense(length(input.columns), surveyed, n);
   const Index width = length(out.dense_columns);
   require_fit_room(n, width, width > kMaxBorderControls ? 5 : 1);
 
@@ -171,6 +225,13 @@ Regressors gather_regressors(Input& input, const ShortIndices& rows, RowScale ro
     out.factors[at] = {std::move(factor.codes), columns, Array::Ones(factor.levels),
                        out.root_weights, false};
   });
+  for (Index set = 0; set < length(input.slopes); ++set) {
+    const Index first = input.first_slope(set);
+    FactorColumns own =
+        gather_slopes(input.slopes[set], first, surveyed.data() + first - length(input.columns),
+                      rows, out, dense);
+    if (own.levels() > 0) out.factors.push_back(std::move(own));
+  }
   lengths = out.normalise(std::move(dense));
   out.find_factors();
   return out;

@@ -57,12 +57,25 @@ Input::Input(const Data& data, Index row_count)
   check_view("X", X.data, X.rows, X.cols);
   for (Index j = 0; j < X.cols; ++j)
     columns.emplace_back(X.data + j * X.col_stride, rows, X.row_stride);
+  for (const Slopes& own : data.slopes) add_slopes(own);
   for (const lotest::Factor& own : data.factors)
     add_factor(own.codes, own.size, own.levels, own.is_absorbed);
 }
 
-void Input::check_factor(const void* codes, Index size, Index levels) const {
-  const std::string name = message("factor ", factors.size());
+void Input::add_slopes(const Slopes& given) {
+  const auto& [groups, variable] = given;
+  const std::string name = message("slopes[", slopes.size(), "]");
+  check_rows((name + ".variable").c_str(), variable.size, rows);
+  check_finite(remark(name, ".variable"), variable);
+  ShortIndices codes = checked_codes(name + ".groups", groups.codes, groups.size, groups.levels);
+  for (Index row = 0; row < rows; ++row) {
+    if (variable[row] == 0) codes[row] = -1;
+  }
+  slopes.push_back({std::move(codes), groups.levels, false, variable});
+}
+
+void Input::check_sizes(const std::string& name, const void* codes, Index size,
+                        Index levels) const {
   check_view(name.c_str(), codes, size, 1);
   check_rows(name.c_str(), size, rows);
   if (levels < 0 || levels > kMaxCount)
@@ -77,8 +90,8 @@ void Input::check() const {
   });
   bad.report(named::regressors(), true);
   check_sparse(sparse, rows);
-  const Index entries =
-      (sparse.cols == 0 ? 0 : sparse.starts[sparse.cols]) + rows * length(factors);
+  const Index entries = (sparse.cols == 0 ? 0 : sparse.starts[sparse.cols]) +
+                        rows * (length(factors) + length(slopes));
   if (std::max({rows, entries, width()}) > kMaxCount) {
     refuse(named::regressors(), " has over two billion rows, columns or sparse entries, which is ",
            "the limit; use a subsample");
@@ -86,8 +99,14 @@ void Input::check() const {
   check_weights(weights, rows);
 }
 
-Index Input::first_column(Index factor) const {
+Index Input::first_slope(Index set) const {
   Index column = length(columns) + sparse.cols;
+  for (Index before = 0; before < set; ++before) column += slopes[before].levels;
+  return column;
+}
+
+Index Input::first_column(Index factor) const {
+  Index column = first_slope(length(slopes));
   for (Index before = 0; before < factor; ++before) column += factors[before].levels;
   return column;
 }

@@ -13,6 +13,7 @@ struct Input {
     ShortIndices codes;
     Index levels = 0;
     bool is_absorbed = true;
+    VectorView slope = {};  ///< the variable, if the levels have slopes in place of intercepts
   };
 
   /// Takes `rows` in place of the outcome's, which it does not read.
@@ -20,19 +21,16 @@ struct Input {
 
   template <class Code>
   void add_factor(const Code* codes, Index size, Index levels, bool is_absorbed) {
-    check_factor(codes, size, levels);
-    const auto is_wrong = [&](Index code) { return code < -1 || code >= levels; };
-    if (const Code* wrong = std::find_if(codes, codes + size, is_wrong); wrong != codes + size) {
-      refuse("factor ", factors.size(), " with ", levels, " levels has code ", Index{*wrong},
-             " in row ", wrong - codes, "; number its levels from 0");
-    }
-    factors.push_back({ShortIndices(codes, codes + size), levels, is_absorbed});
+    factors.push_back({checked_codes(message("factor ", factors.size()), codes, size, levels),
+                       levels, is_absorbed});
   }
 
   /// Refuses parts that are malformed or do not fit together.
   void check() const;
   /// The number of a factor's first coefficient. With the count of factors, that of them all.
   Index first_column(Index factor) const;
+  /// The same for a set of slopes.
+  Index first_slope(Index set) const;
   Index width() const { return first_column(length(factors)); }
 
   /// Calls visit(j, some rows) over the dense columns of a range, in tiles that suit either order
@@ -49,10 +47,23 @@ struct Input {
   VectorView weights;
   std::vector<VectorView> columns;
   SparseView sparse;
+  std::vector<Factor> slopes;  ///< a row in which the variable is zero has the code -1
   std::vector<Factor> factors;
 
  private:
-  void check_factor(const void* codes, Index size, Index levels) const;
+  template <class Code>
+  ShortIndices checked_codes(const std::string& name, const Code* codes, Index size,
+                             Index levels) const {
+    check_sizes(name, codes, size, levels);
+    const auto is_wrong = [&](Index code) { return code < -1 || code >= levels; };
+    if (const Code* wrong = std::find_if(codes, codes + size, is_wrong); wrong != codes + size) {
+      refuse(name, " with ", levels, " levels has code ", Index{*wrong}, " in row ", wrong - codes,
+             "; number its levels from 0");
+    }
+    return ShortIndices(codes, codes + size);
+  }
+  void check_sizes(const std::string& name, const void* codes, Index size, Index levels) const;
+  void add_slopes(const Slopes& given);
 };
 
 }  // namespace lotest::detail

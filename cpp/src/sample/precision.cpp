@@ -60,6 +60,13 @@ Precision::Precision(const Input& input, const Indices& dense_columns)
     const Index j = dense_columns[at];
     if (j < length(input.columns)) {
       rounding_[at] = rounding_of(input.rows, [&](Index i) { return input.columns[j][i]; });
+    } else if (j >= input.first_slope(0)) {
+      Index set = 0;
+      while (j >= input.first_slope(set + 1)) ++set;
+      const VectorView variable = input.slopes[set].slope;
+      rounding_[at] = at > 0 && dense_columns[at - 1] >= input.first_slope(set)
+                          ? rounding_[at - 1]
+                          : rounding_of(input.rows, [&](Index i) { return variable[i]; });
     } else {
       const Index* start = input.sparse.starts + (j - length(input.columns));
       rounding_[at] = rounding_of(start[1] - start[0],

@@ -6,12 +6,12 @@
 namespace lotest::detail {
 
 Pruning::Pruning(const Input& input)
-    : input_(input), is_kept_(input.rows, 1), tallies_(input.factors.size()) {
+    : input_(input), is_kept_(input.rows, 1), tallies_(input.factors.size() + input.slopes.size()) {
   for (Index row = 0; row < input.weights.size; ++row)
     is_kept_[row] = input.weights[row] > 0 ? 1 : 0;
   parallel_for(length(tallies_), [&](Index at) {
-    const ShortIndices& codes = input.factors[at].codes;
-    std::vector<Tally> tallies(input.factors[at].levels);
+    const ShortIndices& codes = coded(at).codes;
+    std::vector<Tally> tallies(coded(at).levels);
     for (Index row = 0; row < input.rows; ++row) {
       if (codes[row] < 0 || is_kept_[row] == 0) continue;
       ++tallies[codes[row]].count;
@@ -25,7 +25,7 @@ void Pruning::drop(Index row) {
   if (std::exchange(is_kept_[row], 0) == 0) return;
   dropped_.push_back(shortened(row));
   for (Index at = 0; at < length(tallies_); ++at) {
-    const Index level = input_.factors[at].codes[row];
+    const Index level = coded(at).codes[row];
     if (level < 0) continue;
     --tallies_[at][level].count;
     tallies_[at][level].rows ^= shortened(row);
@@ -35,8 +35,7 @@ void Pruning::drop(Index row) {
 // A row that goes can leave another alone in one of its levels, so each is followed up.
 void Pruning::drop_lone_rows(bool absorbed_only) {
   const auto drop_if_alone = [&](Index at, Index level) {
-    if (level >= 0 && tallies_[at][level].count == 1 &&
-        (!absorbed_only || input_.factors[at].is_absorbed))
+    if (level >= 0 && tallies_[at][level].count == 1 && (!absorbed_only || coded(at).is_absorbed))
       drop(tallies_[at][level].rows);
   };
   Index next = length(dropped_);
@@ -45,7 +44,7 @@ void Pruning::drop_lone_rows(bool absorbed_only) {
   }
   for (; next < length(dropped_); ++next) {
     for (Index at = 0; at < length(tallies_); ++at)
-      drop_if_alone(at, input_.factors[at].codes[dropped_[next]]);
+      drop_if_alone(at, coded(at).codes[dropped_[next]]);
   }
   Run::poll();
 }

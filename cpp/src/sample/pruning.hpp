@@ -26,6 +26,11 @@ class Pruning {
     std::int32_t count = 0, rows = 0;
   };
 
+  /// The factors, and then the sets of slopes.
+  const Input::Factor& coded(Index at) const {
+    const Index count = length(input_.factors);
+    return at < count ? input_.factors[at] : input_.slopes[at - count];
+  }
   void drop(Index row);
   void drop_lone_rows(bool absorbed_only);
   void drop_bridges(const Input::Factor& first, const Input::Factor& second);
@@ -34,7 +39,7 @@ class Pruning {
   const Input& input_;
   std::vector<char> is_kept_;
   ShortIndices dropped_;
-  std::vector<std::vector<Tally>> tallies_;  // for each factor
+  std::vector<std::vector<Tally>> tallies_;  // for each of those
 };
 
 }  // namespace lotest::detail

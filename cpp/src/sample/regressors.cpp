@@ -7,9 +7,8 @@
 namespace lotest::detail {
 namespace {
 
-double normalise_column(Eigen::Ref<Vector> values, Index column) {
+double normalise_column(Eigen::Ref<Vector> values) {
   const double norm = safe_norm(values);
-  if (!std::isfinite(norm)) refuse(named::column(column), " is too large to square; rescale it");
   if (norm == 0) return 1;
   values /= norm;
   return norm;
@@ -128,18 +127,21 @@ Vector Regressors::normalise(Matrix dense_values) {
   Vector lengths = Vector::Ones(cols());
   parallel_for(length(factors) + dense_values.cols(), [&](Index task) {
     if (const Index at = task - length(factors); at >= 0) {
-      lengths[dense_columns[at]] = normalise_column(dense_values.col(at), dense_columns[at]);
+      lengths[dense_columns[at]] = normalise_column(dense_values.col(at));
       return;
     }
     FactorColumns& factor = factors[task];
     const Array roots = factor.sums_of_squares().sqrt();
     if (!(roots > 1e-153).all())
       refuse("weights: some are too small beside the largest to be squared; drop those rows");
-    lengths(factor.columns) = (factor.scales * roots).matrix();
-    factor.scales = roots.inverse();
+    lengths(factor.columns) = (factor.scales.abs() * roots).matrix();
+    factor.scales = factor.scales.sign() / roots;
   });
   for (Index j = 0; j < cols() && sparse.nonZeros() > 0; ++j) {
-    if (sparse.col(j).nonZeros() > 0) lengths[j] = normalise_column(stored_values(sparse, j), j);
+    if (sparse.col(j).nonZeros() > 0) lengths[j] = normalise_column(stored_values(sparse, j));
+  }
+  for (Index j = 0; j < cols(); ++j) {
+    if (!std::isfinite(lengths[j])) refuse(named::column(j), " is too large to square; rescale it");
   }
   dense = std::make_shared<const Matrix>(std::move(dense_values));
   return lengths;

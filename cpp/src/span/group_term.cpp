@@ -16,7 +16,7 @@ GroupTerm::GroupTerm(const FactorColumns& factor)
       values_(factor.values),
       has_slope_(factor.has_slope),
       scales_(factor.levels() + 1) {
-  scales_ << 0, factor.sums_of_squares().rsqrt();
+  scales_ << 0, factor.scales.sign() * factor.sums_of_squares().rsqrt();
   find_stretches();
 }
 

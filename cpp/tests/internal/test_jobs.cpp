@@ -10,7 +10,7 @@ namespace lotest::detail::test_jobs {
 /// Enough rows for three blocks of tiles, with every kind of term and some groups of three.
 struct TwoWay {
   static constexpr Index kRows = 200;
-  Sample sample{kRows, 3};
+  ::Sample sample{kRows, 3};
   Indices worker, firm;
 
   TwoWay() {

@@ -14,10 +14,9 @@ from .._inputs.arrays import (
     Factor,
     Floats,
     Integers,
-    SparseColumns,
+    Slopes,
     as_floats,
     as_vector,
-    side_by_side,
 )
 from .._inputs.specification import Specification, Term, level_pattern
 from .._runtime.errors import InputError, LotestWarning
@@ -126,7 +125,12 @@ class Recovered:
         X = np.array(as_floats("the fit's regressors", self.X), order="F")
         weights = None if self.weights is None else as_vector("weights", self.weights).copy()
         factors = tuple(Factor(e.codes, len(e.labels)) for e in self.effects if e.slope is None)
-        return Data(y, X if X.shape[1] else None, weights, _slopes(self.effects), factors)
+        slopes = tuple(
+            Slopes(Factor(e.codes, len(e.labels)), as_vector(e.name, e.slope).copy())
+            for e in self.effects
+            if e.slope is not None
+        )
+        return Data(y, X if X.shape[1] else None, weights, None, factors, slopes)
 
     def cautions(self) -> tuple[LotestWarning, ...]:
         if self.dependent_errors is None:
@@ -236,13 +240,3 @@ def _terms(X: Floats, names: Sequence[str], owners: Mapping[str, Parts]) -> list
             Term(name, np.array(columns, np.intp), labels, parts=parts, spans_constant=full)
         )
     return terms
-
-
-def _slopes(effects: Sequence[Effect]) -> SparseColumns | None:
-    blocks = []
-    for effect in effects:
-        if effect.slope is not None:
-            starts = np.append(0, np.cumsum(np.bincount(effect.codes)))
-            rows = np.argsort(effect.codes, kind="stable")
-            blocks.append(SparseColumns(len(rows), starts, rows, effect.slope[rows]))
-    return side_by_side(blocks)

@@ -1,6 +1,7 @@
 """The compiled core, in terms of lotest's own records. Fits and tests reach it only from here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -79,6 +80,9 @@ def _data(data: Data) -> _core.Data:
     view = _core.Data(y=data.y, X=X, weights=data.weights)
     if data.sparse is not None:
         view.set_sparse(**vars(data.sparse))
+    for slopes in data.slopes:
+        codes = np.ascontiguousarray(slopes.groups.codes, np.intp)
+        view.add_slopes(codes=codes, levels=slopes.groups.levels, variable=slopes.variable)
     for factor in data.factors:
         codes = np.ascontiguousarray(factor.codes, np.intp)
         view.add_factor(codes=codes, levels=factor.levels, is_absorbed=factor.is_absorbed)
@@ -98,7 +102,7 @@ class Sample:
         self.y, self.drop = data.y, _core.Drop[drop]
         X, columns = (None, data.X) if isinstance(data.X, tuple) else (data.X, ())
         factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
-        rest = _data(Data(data.y, X, data.weights, data.sparse))
+        rest = _data(replace(data, X=X, factors=()))
         self._sample = _core.Sample(rest, columns, factors, self._options(settings))
 
     def _options(self, settings: Settings) -> _core.Options:

@@ -80,7 +80,7 @@ def ols(
         sample = Sample(model.data, shown, drop)
     # The columns that were read are let go before the fit takes its memory.
     if len(model.rows) >= LARGE_SAMPLE:
-        model = replace(model, data=replace(model.data, X=None, sparse=None))
+        model = replace(model, data=replace(model.data, X=None, sparse=None, slopes=()))
     if model.table is not None:
         model.table.forget()
     return Fit(model, settings, sample)

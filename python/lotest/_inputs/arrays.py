@@ -27,6 +27,14 @@ class Factor:
 
 
 @dataclass(frozen=True)
+class Slopes:
+    """A coefficient on `variable` for each level of `groups`."""
+
+    groups: Factor
+    variable: Floats
+
+
+@dataclass(frozen=True)
 class SparseColumns:
     rows: int
     starts: Integers
@@ -36,7 +44,7 @@ class SparseColumns:
 
 @dataclass(frozen=True)
 class Data:
-    """Coefficients are numbered through X, then `sparse`, then each factor's levels."""
+    """Coefficients are numbered through X, `sparse`, `slopes`, and then each factor's levels."""
 
     y: Floats
     X: Floats | tuple[Floats, ...] | None
@@ -44,6 +52,7 @@ class Data:
     weights: Floats | None = None
     sparse: SparseColumns | None = None
     factors: tuple[Factor, ...] = ()
+    slopes: tuple[Slopes, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from .arrays import (
     Data,
     Factor,
     Floats,
+    Slopes,
     SparseColumns,
     aligned,
     as_sparse,
@@ -29,11 +30,11 @@ from .frames import Table, cross
 from .names import first_line, split_outside_brackets, suggestion
 from .sample import Sample, check_finite
 from .sparse_frame import SparseFrame
-from .specification import Specification, Term, level_pattern
+from .specification import Specification, Term, as_pattern, level_pattern
 from .stata import STATA_CODES
 
-Block = tuple[Term, Floats | SparseColumns]
-"""A term, with its columns numbered from zero, and one dense column or some sparse ones."""
+Block = tuple[Term, Floats | SparseColumns | Slopes]
+"""A term, with its columns numbered from zero, and one dense column or some others."""
 
 
 def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -> Specification:
@@ -52,10 +53,11 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     blocks = _blocks(others, sample, bool(formula.effects), is_one_way)
     has_constant = any(term.spans_constant for term, _ in blocks)
     has_constant |= any(not term.degree for term in others)
-    dense = [(term, own) for term, own in blocks if not isinstance(own, SparseColumns)]
+    dense = [(term, own) for term, own in blocks if isinstance(own, np.ndarray)]
     sparse = [(term, own) for term, own in blocks if isinstance(own, SparseColumns)]
+    slopes = [(term, own) for term, own in blocks if isinstance(own, Slopes)]
     terms, width = [], 0
-    for term, _ in (*dense, *sparse):
+    for term, _ in (*dense, *sparse, *slopes):
         terms.append(replace(term, columns=width + term.columns))
         width += len(term.columns)
 
@@ -93,6 +95,7 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
             kept_weights,
             side_by_side([columns for _, columns in sparse]),
             tuple(factors),
+            tuple(own for _, own in slopes),
         ),
         tuple(terms),
         rows,
@@ -142,19 +145,26 @@ def _is_plain_factor(term: Any, terms: list[Any], sample: Sample) -> bool:
 
 
 def _blocks(parsed: list[Any], sample: Sample, has_effects: bool, is_one_way: bool) -> list[Block]:
-    """The columns of the terms that are not held as codes, in their order."""
+    """The columns of the terms that are no plain factors, in their order."""
     # formulaic would take seconds over millions of rows, and copy them.
     direct = {term: parts for term in parsed if (parts := _numbers_in(term, sample)) is not None}
     # It must still see x to leave a level out of C(a):x, and the intercept for C(a):C(b).
-    margins = {_margin(term, sample) for term in parsed if term not in direct}
-    seen = [term for term in parsed if term not in direct or frozenset(direct[term]) in margins]
+    margins = {
+        _margin(term, sample)
+        for term in parsed
+        if term not in direct and not _is_slopes(term, sample)
+    }
+    seen = [term for term in parsed if _margin(term, sample) in margins]
     encoded = _encode(seen, direct.keys(), sample)
     blocks = []
-    for term in parsed:
+    for at, term in enumerate(parsed):
         if has_effects and not term.degree:  # they absorb the intercept
             continue
-        if term not in direct:
+        if term in encoded:
             blocks.append(encoded[term])
+        elif term not in direct:
+            spanned = (_margin(earlier, sample) for earlier in parsed[:at])
+            blocks.append(_slopes(term, _margin(term, sample) in spanned, sample))
         elif parts := direct[term]:
             column = _stored(_product(str(term), parts, sample), has_effects)
             blocks.append((Term(str(term), np.arange(1), [":".join(parts)], parts=parts), column))
@@ -170,6 +180,32 @@ def _numbers_in(term: Any, sample: Sample) -> tuple[str, ...] | None:
     """The numeric columns that a term multiplies, or None if it holds anything else."""
     parts = () if str(term) == "1" else tuple(factor.expr for factor in term.factors)
     return parts if all(map(sample.is_number, parts)) else None
+
+
+def _is_slopes(term: Any, sample: Sample) -> bool:
+    """Whether a term is one plain factor times one numeric column."""
+    names = sorted((factor.expr for factor in term.factors), key=sample.is_number)
+    if len(names) != 2 or not sample.is_number(names[1]):
+        return False
+    return sample.is_factor(names[0]) and sample.codings[names[0]] is None
+
+
+def _slopes(term: Any, has_reference: bool, sample: Sample) -> Block:
+    """The first level is a reference where earlier terms span the variable, as in formulaic."""
+    parts = tuple(factor.expr for factor in term.factors)
+    groups, variable = sorted(parts, key=sample.is_number)
+    factor, skipped = sample.values[groups].array, int(has_reference)
+    labels = factor.categories[skipped:]
+    pattern = ":".join(
+        level_pattern(part, "T." * skipped) if part == groups else as_pattern(part)
+        for part in parts
+    )
+    return (
+        Term(str(term), np.arange(len(labels)), labels, pattern, parts),
+        Slopes(
+            Factor(factor.codes - skipped, len(labels)), _held(sample.values[variable].to_numpy())
+        ),
+    )
 
 
 def _margin(term: Any, sample: Sample) -> frozenset[str]:

@@ -66,7 +66,7 @@ class Specification:
 
     @cached_property
     def factors(self) -> list[tuple[Term, Factor]]:
-        """The terms that are held as codes."""
+        """The terms that are factors, held as codes."""
         by_column = sorted(self.terms, key=lambda term: term.columns.min(initial=2**62))
         factors = [factor for factor in self.data.factors if factor.levels]
         terms = [term for term in by_column if len(term.columns)][-len(factors) :]
@@ -90,6 +90,10 @@ class Specification:
         return np.concatenate([term.columns for term in self.terms]).astype(np.intp)
 
 
+def as_pattern(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")
+
+
 def level_pattern(name: str, prefix: str = "") -> str:
     """The `pattern` that names coefficients like `name[level]`."""
-    return name.replace("{", "{{").replace("}", "}}") + f"[{prefix}{{}}]"
+    return f"{as_pattern(name)}[{prefix}{{}}]"

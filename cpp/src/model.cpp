@@ -152,7 +152,9 @@ std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
   }
   detail::refuse_clusters(options, "this kind of Wald test");
   std::vector<WaldResult> results = run_with(options, [&] {
-    const Regression& used = detail::fit_for_wald(*fitted_, hypothesis, kinds);
+    const Regression& used = kinds == std::vector{Wald::F}
+                                 ? *fitted_
+                                 : detail::fit_for_wald(*fitted_, hypothesis, kinds);
     std::vector<WaldResult> found = detail::wald_tests(used, hypothesis, kinds, options);
     if (const auto heavy = further_heavy_rows(*fitted_, used)) {
       for (WaldResult& result : found) detail::warn(result, *heavy);

@@ -81,6 +81,17 @@ def test_rows_and_errors_are_pyfixests(data):
     assert fit.coefficients(kind="CR1").stderr["x1"] == pytest.approx(theirs.se()["x1"], rel=1e-8)
 
 
+@pytest.mark.parametrize("kind", ["CR1", "CR2", "CR3"])
+def test_rows_that_missing_clusters_leave_alone_go_too(data, kind):
+    gaps = data.assign(unit=data.worker.where(data.index % 4 > 0))
+    ours, expected = (
+        lotest.ols(FORMULA, rows, cluster="unit", drop="singletons").coefficients(kind=kind)
+        for rows in (gaps, gaps.dropna())
+    )
+    pd.testing.assert_frame_equal(ours, expected, rtol=1e-8)
+    assert ours.attrs["clusters"] == expected.attrs["clusters"]
+
+
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 def test_methods_that_cannot_use_them_drop_them_and_say_so(data, solver):
     plain = lotest.ols(FORMULA, data)

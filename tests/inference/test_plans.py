@@ -131,6 +131,14 @@ def test_so_is_that_of_the_exact_variance():
     assert stages == []
 
 
+def test_the_classical_test_says_when_its_rank_is_a_bound(data):
+    frame = data.head(5000).assign(job=lambda own: own.index // 2 % 300)
+    direct = lotest.ols("wage ~ x1 | worker + firm + job", frame)
+    assert not direct.wald("x1", "F").warnings
+    [warning] = solved_by("iterative", direct).wald("x1", "F").warnings
+    assert "upper bound" in str(warning)
+
+
 def test_wide_weights_keep_the_rows_that_are_merely_heavy(data):
     weights = 10 ** np.random.default_rng(0).uniform(-6, 6, len(data))
     plain, wide = (

@@ -8,12 +8,12 @@ namespace lotest::detail {
 
 /// A batch of vectors, with their entries for one coordinate side by side in a column.
 using Bundle = Eigen::Matrix<double, simd::kBundleWidth, Eigen::Dynamic>;
-using Across = Eigen::Matrix<double, simd::kBundleWidth, 1>;
+using BundleColumn = Eigen::Matrix<double, simd::kBundleWidth, 1>;
 
 /// Minus one for each bit that is set, and one for the others.
-inline Across signs_of(std::uint16_t bits) {
+inline BundleColumn signs_of(std::uint16_t bits) {
   static constexpr double kPairs[4][2] = {{1, 1}, {-1, 1}, {1, -1}, {-1, -1}};
-  Across signs;
+  BundleColumn signs;
   for (Index at = 0; at < simd::kBundleWidth; at += 2)
     signs.segment<2>(at) = Eigen::Vector2d::Map(kPairs[bits >> at & 3]);
   return signs;

@@ -133,12 +133,12 @@ Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverse
 void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
                        const Inverses& inverses, Vector& blocks) {
   const BlockLayout& layout = clusters.layout;
-  struct Units {
+  struct UnitVectors {
     Index cluster;
     Range coordinates;
     Index first_lane;
   };
-  std::vector<std::vector<Units>> batches;  // each fills one bundle
+  std::vector<std::vector<UnitVectors>> batches;  // each fills one bundle
   Index lane = 0;
   for (const Index g : chosen) {
     for (Range left = layout.coordinates(g); left.size() > 0;) {
@@ -150,25 +150,25 @@ void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
     }
   }
   parallel_for(length(batches), [&](Index batch) {
-    const auto unit_vectors = [](const Units& own, Range coordinates) {
+    const auto unit_vectors = [](const UnitVectors& span, Range coordinates) {
       Bundle bundle = Chunk{{}, coordinates}.zeros();
       bundle
-          .block(own.first_lane, own.coordinates.begin - coordinates.begin, own.coordinates.size(),
-                 own.coordinates.size())
+          .block(span.first_lane, span.coordinates.begin - coordinates.begin,
+                 span.coordinates.size(), span.coordinates.size())
           .setIdentity();
       return bundle;
     };
     Matrix sums = Matrix::Zero(simd::kBundleWidth, inverses.null_width);
-    for (const Units& own : batches[batch])
-      clusters.add_null_sums({{}, own.coordinates}, unit_vectors(own, own.coordinates), sums);
+    for (const UnitVectors& span : batches[batch])
+      clusters.add_null_sums({{}, span.coordinates}, unit_vectors(span, span.coordinates), sums);
     const Matrix fit = inverses.null_fit(sums);
-    for (const Units& own : batches[batch]) {
-      const Range all = layout.coordinates(own.cluster);
-      Bundle images = unit_vectors(own, all);
+    for (const UnitVectors& span : batches[batch]) {
+      const Range all = layout.coordinates(span.cluster);
+      Bundle images = unit_vectors(span, all);
       clusters.add_images({{}, all}, fit, -1, images);
-      layout.block(blocks, own.cluster)
-          .middleCols(own.coordinates.begin - all.begin, own.coordinates.size()) =
-          images.middleRows(own.first_lane, own.coordinates.size()).transpose();
+      layout.block(blocks, span.cluster)
+          .middleCols(span.coordinates.begin - all.begin, span.coordinates.size()) =
+          images.middleRows(span.first_lane, span.coordinates.size()).transpose();
     }
   });
   for (const Index g : chosen) symmetrise(layout.block(blocks, g));

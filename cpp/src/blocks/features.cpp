@@ -201,6 +201,7 @@ void Features::for_each_sum(
     const Eigen::Ref<const Vector>& x,
     const std::function<void(Index, Index, const SparseVector&)>& use) const {
   std::vector<Matrix> means;  // D'x, for each source with nested groups
+  means.reserve(sources_.size());
   for (const auto [term, groups] : sources_)
     means.push_back(groups == nullptr ? Matrix() : groups->gather(x));
   const Partition& clusters = *clusters_;

@@ -5,7 +5,7 @@
 namespace lotest::detail {
 namespace {
 
-Regressors regressors_of(const Units& units) {
+Regressors regressors_of(const LeaveOutUnits& units) {
   Regressors out(units.count(), units.workers() + units.firms, RowScale(units.root_weight));
   const auto add_factor = [&](ShortIndices codes, Index first, Index levels) {
     ShortIndices columns(levels);
@@ -34,7 +34,7 @@ Layout layout_of(const Regressors& regressors, Solver solver) {
 
 }  // namespace
 
-Collapsed::Collapsed(const Units& given, Solver solver)
+Collapsed::Collapsed(const LeaveOutUnits& given, Solver solver)
     : units(given),
       class_weights(Array::Zero(units.classes)),
       regressors_(regressors_of(units)),
@@ -89,7 +89,7 @@ void Collapsed::set_fit(const Stretch& stretch, const Matrix& effects, Bundle& a
 
 void Collapsed::add_class_means(const Stretch& stretch, const Bundle& block, Matrix& means) const {
   for (Index i = stretch.rows.begin; i < stretch.rows.end; ++i) {
-    Across::Map(&means(0, class_of(i))) +=
+    BundleColumn::Map(&means(0, class_of(i))) +=
         units.root_weight[i] / class_weights[class_of(i)] * block.col(i - stretch.rows.begin);
   }
 }
@@ -97,7 +97,8 @@ void Collapsed::add_class_means(const Stretch& stretch, const Bundle& block, Mat
 void Collapsed::subtract_class_means(const Stretch& stretch, const Matrix& means,
                                      Bundle& block) const {
   for (Index i = stretch.rows.begin; i < stretch.rows.end; ++i)
-    block.col(i - stretch.rows.begin) -= units.root_weight[i] * Across::Map(&means(0, class_of(i)));
+    block.col(i - stretch.rows.begin) -=
+        units.root_weight[i] * BundleColumn::Map(&means(0, class_of(i)));
 }
 
 }  // namespace lotest::detail

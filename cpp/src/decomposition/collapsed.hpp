@@ -10,10 +10,10 @@ namespace lotest::detail {
 /// centred. Vectors on the units are weighted: an entry is sqrt(w) times an effect or an outcome.
 ///
 /// A bundle of vectors is taken a stretch at a time. Only its firms' effects are held, in a table
-/// of Within. The workers' follow from them, so it takes no memory by the unit.
+/// of WithinTransform. The workers' follow from them, so it takes no memory by the unit.
 class Collapsed {
  public:
-  Collapsed(const Units& given, Solver solver);
+  Collapsed(const LeaveOutUnits& given, Solver solver);
 
   const Regressors& regressors() const { return regressors_; }
   const Span& span() const { return span_; }
@@ -42,7 +42,7 @@ class Collapsed {
   void add_class_means(const Stretch& stretch, const Bundle& block, Matrix& means) const;
   void subtract_class_means(const Stretch& stretch, const Matrix& means, Bundle& block) const;
 
-  const Units& units;
+  const LeaveOutUnits& units;
   Array class_weights;
   double total_weight = 0;
 

@@ -59,11 +59,11 @@ Indices find_cuts(const MoverGraph& graph, Index firms, const std::vector<bool>&
     };
     if (visits[root].order == 0) enter(root);
     while (!path.empty()) {
-      Visit& own = visits[path.back()];
-      if (own.next < graph.starts[path.back() + 1]) {
-        const std::int32_t other = graph.neighbours[own.next++];
+      Visit& visit = visits[path.back()];
+      if (visit.next < graph.starts[path.back() + 1]) {
+        const std::int32_t other = graph.neighbours[visit.next++];
         if (visits[other].order > 0) {
-          own.lowest = std::min(own.lowest, visits[other].order);
+          visit.lowest = std::min(visit.lowest, visits[other].order);
         } else if (other < firms || is_kept[graph.worker_of[other - firms]]) {
           enter(other);
         }
@@ -72,8 +72,8 @@ Indices find_cuts(const MoverGraph& graph, Index firms, const std::vector<bool>&
       path.pop_back();
       if (path.empty()) break;
       Visit& parent = visits[path.back()];
-      parent.lowest = std::min(parent.lowest, own.lowest);
-      if (path.back() >= firms && own.lowest >= parent.order)
+      parent.lowest = std::min(parent.lowest, visit.lowest);
+      if (path.back() >= firms && visit.lowest >= parent.order)
         cuts.push_back(graph.worker_of[path.back() - firms]);
     }
   }

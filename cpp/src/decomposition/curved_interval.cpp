@@ -28,8 +28,8 @@ std::pair<double, double> curved_interval(double eigenvalue, const CurvedEstimat
   const double b_scale = std::sqrt(estimate.b_variance);
   const double t_scale = std::sqrt(estimate.t_variance);
   const double shared = std::clamp(estimate.covariance / b_scale, -0.99 * t_scale, 0.99 * t_scale);
-  const double own = std::sqrt(estimate.t_variance - shared * shared);
-  const double radius = own / (2 * std::abs(eigenvalue) * estimate.b_variance);
+  const double independent = std::sqrt(estimate.t_variance - shared * shared);
+  const double radius = independent / (2 * std::abs(eigenvalue) * estimate.b_variance);
   double below = 0;
   double z = 10;
   for (int halving = 0; halving < 40; ++halving) {
@@ -44,7 +44,7 @@ std::pair<double, double> curved_interval(double eigenvalue, const CurvedEstimat
     const double along = z * std::cos(2 * kHalfTurn * at / kAngles);
     const double across = z * std::sin(2 * kHalfTurn * at / kAngles);
     const double b = estimate.b + b_scale * along;
-    const double value = eigenvalue * b * b + estimate.t + shared * along + own * across;
+    const double value = eigenvalue * b * b + estimate.t + shared * along + independent * across;
     range = {std::min(range.first, value), std::max(range.second, value)};
   }
   return range;

@@ -2,7 +2,7 @@
 
 #include <limits>
 
-#include "decomposition/spread.hpp"
+#include "decomposition/sampling_variance.hpp"
 #include "lotest/fbar.hpp"
 #include "plan/plan.hpp"
 #include "runtime/memory.hpp"
@@ -16,8 +16,9 @@ constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
 
 /// Sets the residuals, and returns the forms of the least-squares effects.
 Eigen::Vector3d fit_outcome(const Collapsed& model, Array& residuals) {
-  const Units& units = model.units;
-  const BatchFit fit(model, [&](Index i) { return Across::Constant(units.outcome[i]); }, false);
+  const LeaveOutUnits& units = model.units;
+  const BatchFit fit(
+      model, [&](Index i) { return BundleColumn::Constant(units.outcome[i]); }, false);
   residuals.resize(units.count());
   Eigen::Vector3d forms = Eigen::Vector3d::Zero();
   BatchFit::Parts parts;
@@ -46,7 +47,7 @@ Eigen::Vector3d correlation_gradient(const Eigen::Vector3d& forms) {
 }
 
 void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposition& result) {
-  const Units& units = sample.units;
+  const LeaveOutUnits& units = sample.units;
   for (Index row = 0, at = 0; row < used.given_rows; ++row) {
     const bool is_fitted = at < used.size() && used.rows[at] == row;
     if (!is_fitted || !sample.is_used[at]) result.dropped_rows.push_back(row);
@@ -54,8 +55,8 @@ void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposi
   }
   result.nobs = used.given_rows - length(result.dropped_rows);
   for (Index worker = 0; worker < units.workers(); ++worker) {
-    const Range own = units.of(worker);
-    result.movers += units.firm[own.begin] != units.firm[own.end - 1] ? 1 : 0;
+    const Range jobs = units.of(worker);
+    result.movers += units.firm[jobs.begin] != units.firm[jobs.end - 1] ? 1 : 0;
   }
   result.leave_out = sample.by_match ? "match" : "row";
   for (const Remark& found : sample.warnings) warn(result, found);
@@ -67,7 +68,7 @@ Decomposition decompose(const Regression& regression, const Components& request,
                         const Options& options) {
   const LeaveOutSample sample = leave_out_sample(regression, request, options.clusters);
   release_free_memory();
-  const Units& units = sample.units;
+  const LeaveOutUnits& units = sample.units;
   const double memory = 16 * real(units.count()) + 300 * real(units.firms);
   require_memory(memory, "the decomposition", "use a subsample");
   const Solver solver = decomposition_solver(units.firms, options);
@@ -82,13 +83,13 @@ Decomposition decompose(const Regression& regression, const Components& request,
   const Leverages leverages = find_leverages(model, residuals, probes, options.seed);
   const Eigen::Vector3d estimates =
       plug_in - leverages.tested.matrix() * leverages.variances.matrix();
-  const Spread spread(model, residuals, leverages, options.seed);
+  const SamplingVariance sampling(model, residuals, leverages, options.seed);
 
   const double z =
       std::sqrt(FBar::snedecor(1, std::numeric_limits<double>::infinity()).isf(options.alpha));
   const auto normal = [&](double biased, double estimate, const Eigen::Vector3d& gradient) {
     const double probing = gradient.dot(leverages.probing * gradient);
-    const double error = std::sqrt(spread.variance(gradient) + probing);
+    const double error = std::sqrt(sampling.variance(gradient) + probing);
     return Component{
         biased, estimate, error, estimate - z * error, estimate + z * error, std::sqrt(probing)};
   };
@@ -96,15 +97,15 @@ Decomposition decompose(const Regression& regression, const Components& request,
   const bool is_two_way = request.factors.size() == 2;
   const int exponent = 2 * regression.outcome_exponent();
   for (int form = 0; form < (is_two_way ? kForms : 1); ++form) {
-    Component own = normal(plug_in[form], estimates[form], Eigen::Vector3d::Unit(form));
-    if (const auto curved = spread.bottleneck_interval(form, own.estimate, options.alpha)) {
-      std::tie(own.conf_low, own.conf_high) = *curved;
-      own.has_bottleneck = true;
+    Component component = normal(plug_in[form], estimates[form], Eigen::Vector3d::Unit(form));
+    if (const auto curved = sampling.bottleneck_interval(form, component.estimate, options.alpha)) {
+      std::tie(component.conf_low, component.conf_high) = *curved;
+      component.has_bottleneck = true;
     }
-    for (double* value : {&own.plug_in, &own.estimate, &own.standard_error, &own.conf_low,
-                          &own.conf_high, &own.probing_error})
+    for (double* value : {&component.plug_in, &component.estimate, &component.standard_error,
+                          &component.conf_low, &component.conf_high, &component.probing_error})
       *value = std::ldexp(*value, exponent);
-    result.components.push_back(own);
+    result.components.push_back(component);
   }
   result.levels = {units.workers()};
   if (is_two_way) {
@@ -121,8 +122,8 @@ Decomposition decompose(const Regression& regression, const Components& request,
   result.outcome_variance = std::ldexp(sample.outcome_variance, exponent);
   result.method = probes == 0 ? "exact" : "sampled";
   result.plan = describe_blocks(model.span().shape(), probes, memory);
-  const auto is_noisy = [](const Component& own) {
-    return 3 * own.probing_error > own.standard_error;
+  const auto is_noisy = [](const Component& component) {
+    return 3 * component.probing_error > component.standard_error;
   };
   if (std::any_of(result.components.begin(), result.components.end(), is_noisy)) {
     warn(result, WarningCause::sampling, "the random probes add an error of over a third of a ",

@@ -73,7 +73,8 @@ void BatchFit::apply(const Diagonals* ratios, bool projects,
     for (Index at = 0; at < stretch.rows.size(); ++at) {
       const Index i = stretch.rows.begin + at;
       const auto fitted = parts.fitted.col(at);
-      const Across both = projects ? Across(fitted) : Across(2 * parts.given.col(at) - fitted);
+      const BundleColumn both =
+          projects ? BundleColumn(fitted) : BundleColumn(2 * parts.given.col(at) - fitted);
       for (int form = 0; form < kForms; ++form)
         images[form] = fits[form].col(at) - half_ratio(form, i) * both;
       visit(i, images);

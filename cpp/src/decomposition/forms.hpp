@@ -11,14 +11,14 @@ namespace lotest::detail {
 
 enum Form : int { kWorkers, kFirms, kCovariance };
 constexpr int kForms = 3;
-using ByForm = std::array<Across, kForms>;
+using ByForm = std::array<BundleColumn, kForms>;
 /// A row for each form, and a column for each unit.
 using Diagonals = Eigen::Array<double, kForms, Eigen::Dynamic>;
 
 /// The least-squares fit of a batch of vectors u on the units.
 class BatchFit {
  public:
-  using Source = std::function<Across(Index unit)>;
+  using Source = std::function<BundleColumn(Index unit)>;
   BatchFit(const Collapsed& model, Source source, bool is_rough = true);
 
   /// On a stretch: u, its fit, and the parts of that which the workers' and the firms' effects

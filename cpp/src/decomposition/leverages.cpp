@@ -10,7 +10,7 @@ namespace {
 
 constexpr Index kStretchesInTask = 64;
 
-void set_variances(const Units& units, const Array& residuals, Leverages& found) {
+void set_variances(const LeaveOutUnits& units, const Array& residuals, Leverages& found) {
   found.variances = units.outcome * residuals * found.inverse_residual;
   for (Index worker = 0; worker < units.workers(); ++worker) {
     if (units.of(worker).size() == 1)
@@ -23,7 +23,7 @@ void set_variances(const Units& units, const Array& residuals, Leverages& found)
 // dummies have unit length, so the firms' sum of squares is a'HHa - W m^2, with W the whole weight.
 // Other workers get minus their means of psi, whose sum of squares is less than that by a'Ha.
 void set_exact(const Collapsed& model, Leverages& found) {
-  const Units& units = model.units;
+  const LeaveOutUnits& units = model.units;
   const Stage stage("leverages", 1);
   Array leverages = Array::Zero(units.count());
   Array of_firms = leverages;
@@ -61,7 +61,7 @@ void set_exact(const Collapsed& model, Leverages& found) {
 /// much in each half of the probes, which removes that. Returns half the difference between the
 /// halves.
 Array probe_residual_diagonal(const Collapsed& model, const Probes& probes, Leverages& found) {
-  const Units& units = model.units;
+  const LeaveOutUnits& units = model.units;
   Eigen::Array4Xd squares = Eigen::Array4Xd::Zero(4, units.count());
   std::vector<std::optional<BatchFit>> fits(kWave);
   Stage stage("leverages", real(probes.batches()));
@@ -75,12 +75,12 @@ Array probe_residual_diagonal(const Collapsed& model, const Probes& probes, Leve
       BatchFit::Parts parts;
       for (Index at = some.begin; at < some.end; ++at) {
         const Stretch& stretch = model.stretches()[at];
-        auto own = squares.middleCols(stretch.rows.begin, stretch.rows.size());
+        auto sums = squares.middleCols(stretch.rows.begin, stretch.rows.size());
         for (Index slot = 0; slot < slots; ++slot) {
           fits[slot]->read(stretch, parts);
           model.project(stretch, 1, -1, parts.firm);
-          own.row(2 * (slot % 2)) += parts.firm.colwise().squaredNorm().array();
-          own.row(2 * (slot % 2) + 1) +=
+          sums.row(2 * (slot % 2)) += parts.firm.colwise().squaredNorm().array();
+          sums.row(2 * (slot % 2) + 1) +=
               (parts.given - parts.fitted).colwise().squaredNorm().array();
         }
       }
@@ -89,10 +89,10 @@ Array probe_residual_diagonal(const Collapsed& model, const Probes& probes, Leve
   Array noise = Array::Zero(units.count());
   for (Index i = 0; i < units.count(); ++i) {
     if (units.of(model.worker_of(i)).size() == 1) continue;
-    const auto own = squares.col(i);
-    const double first = own[0] / own[1];
-    const double second = own[2] / own[3];
-    const double ratio = 2 * (own[0] + own[2]) / (own[1] + own[3]) - (first + second) / 2;
+    const auto sums = squares.col(i);
+    const double first = sums[0] / sums[1];
+    const double second = sums[2] / sums[3];
+    const double ratio = 2 * (sums[0] + sums[2]) / (sums[1] + sums[3]) - (first + second) / 2;
     found.inverse_residual[i] = (1 + std::max(ratio, 0.0)) / (1 - model.share(i));
     noise[i] = (first - second) / 2 / (1 - model.share(i));
   }
@@ -102,7 +102,7 @@ Array probe_residual_diagonal(const Collapsed& model, const Probes& probes, Leve
 /// A is R'R for the variances and sym(R_w' R_f) for the covariance, where R takes effects to their
 /// centred, weighted values in the units. So B_ii is the mean of products of X S^- R'z.
 void probe_tested_diagonals(const Collapsed& model, const Probes& probes, Leverages& found) {
-  const Units& units = model.units;
+  const LeaveOutUnits& units = model.units;
   struct Batch {
     std::vector<std::uint16_t> bits;
     Matrix means, by_workers, by_firms;
@@ -157,7 +157,7 @@ void probe_tested_diagonals(const Collapsed& model, const Probes& probes, Levera
                                 a.col(at).cwiseProduct(f.col(at))};
           for (int form = 0; form < kForms; ++form) {
             found.tested(form, i) += products[form].sum() / (model.total_weight * real(count));
-            Across::Map(&parts[task](slot * simd::kBundleWidth, form)) +=
+            BundleColumn::Map(&parts[task](slot * simd::kBundleWidth, form)) +=
                 found.variances[i] / model.total_weight * products[form];
           }
         }
@@ -174,7 +174,7 @@ void probe_tested_diagonals(const Collapsed& model, const Probes& probes, Levera
 
 Leverages find_leverages(const Collapsed& model, const Array& residuals, Index probes,
                          std::uint64_t seed) {
-  const Units& units = model.units;
+  const LeaveOutUnits& units = model.units;
   Leverages found{Array::Zero(units.count()), Diagonals::Zero(kForms, units.count()), {}};
   if (probes == 0) {
     set_exact(model, found);

@@ -17,9 +17,9 @@ struct Levels {
   Levels() = default;
   Levels(const Sample& used, Index factor)
       : codes(used.codes(factor)), count(used.factors[factor].size() + 1) {
-    for (std::int32_t& code : codes) code = own(code);
+    for (std::int32_t& code : codes) code = level_of(code);
   }
-  std::int32_t own(std::int32_t code) const { return code < 0 ? shortened(count - 1) : code; }
+  std::int32_t level_of(std::int32_t code) const { return code < 0 ? shortened(count - 1) : code; }
 };
 
 /// The set is found as if no row had been pruned, as other programs find it, and then again among
@@ -29,8 +29,8 @@ std::vector<bool> workers_in_set(const Sample& used, const Indices& factors, Lev
   std::vector<bool> is_kept(worker.count, true);
   const PrunedRows& pruned = used.pruned;
   for (Index at = 0; at < length(pruned.rows); ++at) {
-    worker.codes.push_back(worker.own(pruned.codes[factors[0]][at]));
-    firm.codes.push_back(firm.own(pruned.codes[factors[1]][at]));
+    worker.codes.push_back(worker.level_of(pruned.codes[factors[0]][at]));
+    firm.codes.push_back(firm.level_of(pruned.codes[factors[1]][at]));
   }
   keep_leave_out_set(worker.codes, firm.codes, firm.count, is_kept);
   const bool keeps_pruned = std::any_of(worker.codes.begin() + used.size(), worker.codes.end(),
@@ -50,17 +50,17 @@ struct Controls {
 };
 
 /// The connected sets of a lone factor with another, within which its effects are identified.
-Levels sets_with(const Levels& own, const Levels& other, Index position) {
+Levels sets_with(const Levels& lone, const Levels& other, Index position) {
   constexpr Index kLinksNeeded = 20;  // for each of the other's effects to have little noise
-  const ConnectedSets sets = connected_sets(own.codes, own.count, other.codes, other.count);
-  const std::vector<bool> is_mover = find_movers(own.codes, own.count, other.codes);
+  const ConnectedSets sets = connected_sets(lone.codes, lone.count, other.codes, other.count);
+  const std::vector<bool> is_mover = find_movers(lone.codes, lone.count, other.codes);
   Levels classes;
   classes.count = sets.count;
-  for (const Index level : own.codes) classes.codes.push_back(sets.of_first[level]);
+  for (const Index level : lone.codes) classes.codes.push_back(sets.of_first[level]);
   const Index movers = std::count(is_mover.begin(), is_mover.end(), true);
   const Index estimated =
       other.count - std::count(sets.of_second.begin(), sets.of_second.end(), -1) - sets.count;
-  if (2 * movers < own.count && movers < kLinksNeeded * estimated) {
+  if (2 * movers < lone.count && movers < kLinksNeeded * estimated) {
     refuse("only ", movers, " of its levels appear in more than one level of ",
            named::factor(position),
            ", too few to tell their effects apart; cross the two in the model, as in school + ",
@@ -98,11 +98,11 @@ Controls controls_of(const Regression& regression, const Indices& factors,
   for (Index at = 0; at < length(used.factors); ++at) {
     if (std::find(factors.begin(), factors.end(), at) == factors.end()) {
       Levels other(used, at);
-      const auto is_finer = [&](const Levels* own) {
-        return is_nested(own->codes, own->count, other.codes);
+      const auto is_finer = [&](const Levels* named_factor) {
+        return is_nested(named_factor->codes, named_factor->count, other.codes);
       };
-      const auto is_coarser = [&](const Levels* own) {
-        return is_nested(other.codes, other.count, own->codes);
+      const auto is_coarser = [&](const Levels* named_factor) {
+        return is_nested(other.codes, other.count, named_factor->codes);
       };
       const bool stays = std::any_of(decomposed.begin(), decomposed.end(), is_finer);
       if (!stays && std::any_of(decomposed.begin(), decomposed.end(), is_coarser)) {
@@ -197,17 +197,17 @@ double centre_within(const ShortIndices& rows, const Levels& classes, const RowS
 }
 
 /// `rows` are sorted by worker and key. With a key, rows that share it make one unit.
-Units collapse(const ShortIndices& rows, const Levels& worker, const Levels& firm,
-               const Levels& classes, const ShortIndices* key, const RowScale& root_weights,
-               const Vector& outcome) {
-  Units units;
+LeaveOutUnits collapse(const ShortIndices& rows, const Levels& worker, const Levels& firm,
+                       const Levels& classes, const ShortIndices* key, const RowScale& root_weights,
+                       const Vector& outcome) {
+  LeaveOutUnits units;
   std::vector<double> roots, values, variances, degrees;
   Numbering firm_number(firm.count);
   Numbering class_number(classes.count);
   for (Index first = 0, end = 0; first < length(rows); first = end) {
-    const Index own = rows[first];
+    const Index first_row = rows[first];
     const auto has_worker = [&](Index at) {
-      return at < length(rows) && worker.codes[rows[at]] == worker.codes[own];
+      return at < length(rows) && worker.codes[rows[at]] == worker.codes[first_row];
     };
     double weight = 0;
     double sum = 0;
@@ -215,10 +215,10 @@ Units collapse(const ShortIndices& rows, const Levels& worker, const Levels& fir
       weight += square(root_weights[rows[end]]);
       sum += root_weights[rows[end]] * outcome[rows[end]];
       ++end;
-    } while (key != nullptr && has_worker(end) && (*key)[rows[end]] == (*key)[own]);
+    } while (key != nullptr && has_worker(end) && (*key)[rows[end]] == (*key)[first_row]);
     roots.push_back(std::sqrt(weight));
     values.push_back(sum / roots.back());
-    units.firm.push_back(firm_number(firm.codes.empty() ? 0 : firm.codes[own]));
+    units.firm.push_back(firm_number(firm.codes.empty() ? 0 : firm.codes[first_row]));
     if (has_worker(end)) continue;
 
     double within = 0;
@@ -226,7 +226,7 @@ Units collapse(const ShortIndices& rows, const Levels& worker, const Levels& fir
       within += square(outcome[rows[at]] - root_weights[rows[at]] * sum / weight);
     degrees.push_back(real(std::max<Index>(end - first - 1, 1)));
     variances.push_back(within / degrees.back());
-    units.class_of.push_back(class_number(classes.codes.empty() ? 0 : classes.codes[own]));
+    units.class_of.push_back(class_number(classes.codes.empty() ? 0 : classes.codes[first_row]));
     units.starts.push_back(shortened(units.count()));
   }
   const auto array = [](const std::vector<double>& all) {

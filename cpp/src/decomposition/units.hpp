@@ -9,7 +9,7 @@ namespace lotest::detail {
 
 /// What is left out one at a time: rows, or the weighted means of matches. They stand in the order
 /// of their workers. A stayer is a worker with one unit.
-struct Units {
+struct LeaveOutUnits {
   ShortIndices starts{0};  ///< of each worker's units
   ShortIndices firm;
   Array root_weight;
@@ -25,7 +25,7 @@ struct Units {
 };
 
 struct LeaveOutSample {
-  Units units;
+  LeaveOutUnits units;
   bool is_swapped = false;  ///< the caller named the firms first
   bool by_match = false;
   double outcome_variance = 0;

@@ -29,7 +29,7 @@ Concentration probed_concentration(const FactoredForm& form, std::uint64_t seed)
     Eigen::Array2Xd halves(2, count);
     form.for_each_product(bits, [&](Range some, const Bundle& images) {
       for (Index g = some.begin; g < some.end; ++g) {
-        const Across own = images.col(g - some.begin).cwiseProduct(signs_of(bits[g]));
+        const BundleColumn own = images.col(g - some.begin).cwiseProduct(signs_of(bits[g]));
         for (const Index half : {0, 1}) {
           const auto values = own.segment<kHalf>(half * kHalf).array();
           halves(half, g) = (values - values.mean()).square().sum();

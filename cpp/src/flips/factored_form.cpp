@@ -29,7 +29,7 @@ Bundle FactoredForm::residuals(const Chunk& chunk, const Weights& weights_of,
   for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
     const Range own = clusters.layout.coordinates(g);
     if (own.size() == 0) continue;
-    const Across weights = weights_of(g);
+    const BundleColumn weights = weights_of(g);
     for (Index i = own.begin; i < own.end; ++i)
       bundle.col(i - chunk.coordinates.begin) = restored[i] * weights;
   }
@@ -43,7 +43,7 @@ Vector FactoredForm::values(const std::vector<std::uint16_t>& bits,
   const BlockLayout& layout = clusters.layout;
   Matrix sums = loadings.signed_sums(bits);
   const Matrix fit = layout.count() == 0 ? Matrix() : inverses.null_fit(sums);
-  Across values = inverses.tested_forms(sums, fit);
+  BundleColumn values = inverses.tested_forms(sums, fit);
   recycle(sums);
   for (Index index = 0; index < layout.chunk_count(); ++index) {
     const Chunk chunk = layout.chunk(index);

@@ -56,16 +56,16 @@ void StudentizedForm::save(Writer& out) const {
   out.write(rescaled_, spread_);
 }
 
-Across StudentizedForm::spreads(const Bundle& residuals) const {
+BundleColumn StudentizedForm::spreads(const Bundle& residuals) const {
   const BlockLayout& layout = form_->clusters.layout;
-  Across squares = Across::Zero();
+  BundleColumn squares = BundleColumn::Zero();
   for (Index h = 1; h < layout.count(); ++h) {
     const Range right = layout.coordinates(h);
     for (Index g = 0; g < h && right.size() > 0; ++g) {
       const Range left = layout.coordinates(g);
-      Across entry = Across::Zero();
+      BundleColumn entry = BundleColumn::Zero();
       for (Index j = right.begin; j < right.end; ++j) {
-        Across sum = Across::Zero();
+        BundleColumn sum = BundleColumn::Zero();
         for (Index i = left.begin; i < left.end; ++i) sum += rescaled_(i, j) * residuals.col(i);
         entry += sum.cwiseProduct(residuals.col(j));
       }

@@ -19,7 +19,7 @@ class StudentizedForm final : public FlipJob {
 
  private:
   /// The root of sum K_gh^2, for each vector of null residuals.
-  Across spreads(const Bundle& residuals) const;
+  BundleColumn spreads(const Bundle& residuals) const;
 
   std::unique_ptr<const FactoredForm> form_;
   Matrix matrix_;    // K, which workers do not need

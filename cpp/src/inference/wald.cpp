@@ -96,7 +96,6 @@ void set_clustered(const TestProblem& test, Wald kind, const Options& options, W
 
 const Regression& fit_for_wald(const Regression& fitted, const Hypothesis& hypothesis,
                                const std::vector<Wald>& kinds) {
-  if (kinds == std::vector{Wald::F}) return fitted;
   const Regression& pruned = fitted.without_leverage_one();
   if (pruned.shape().solver == Solver::kDirect) return pruned;
   // The direct solver takes long here, so the test's own limits come first.
@@ -132,6 +131,11 @@ std::vector<WaldResult> wald_tests(const Regression& regression, const Hypothesi
     } else if (kind == Wald::F) {
       result.covariance = "positive definite";
       result.statistic = departure.squaredNorm() / real(rank) / regression.residual_variance();
+      if (!nested.has_exact_rank) {
+        warn(result, WarningCause::other,
+             "with three large factors the model's rank is an upper bound, so this F, its degrees "
+             "of freedom and its p-value may be off; the p-value of ftest does not depend on it");
+      }
     } else if (kind != Wald::W1 && kind != Wald::WK && kind != Wald::WL) {
       refuse("kind is not one of the values of lotest::Wald");
     } else {

@@ -10,7 +10,7 @@ inline bool is_clustered(Wald kind) {
   return kind == Wald::CR1 || kind == Wald::CR2 || kind == Wald::CR3;
 }
 
-/// The fit that some kinds for independent rows need.
+/// The fit with leverages, which the robust kinds for independent rows need.
 const Regression& fit_for_wald(const Regression& fitted, const Hypothesis& hypothesis,
                                const std::vector<Wald>& kinds);
 

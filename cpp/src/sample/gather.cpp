@@ -30,10 +30,10 @@ std::vector<Entries> survey(const Input& input) {
       columns[j].add(sparse.values[at]);
   }
   for (Index set = 0; set < length(input.slopes); ++set) {
-    const Input::Factor& own = input.slopes[set];
+    const Input::Factor& slopes = input.slopes[set];
     const Index start = input.first_slope(set) - first;
     for (Index row = 0; row < input.rows; ++row) {
-      if (own.codes[row] >= 0) columns[start + own.codes[row]].add(own.slope[row]);
+      if (slopes.codes[row] >= 0) columns[start + slopes.codes[row]].add(slopes.slope[row]);
     }
   }
   return columns;
@@ -41,8 +41,8 @@ std::vector<Entries> survey(const Input& input) {
 
 /// The caller's dense columns, and those of the surveyed ones that the plan makes dense.
 Indices choose_dense(Index given, const std::vector<Entries>& others, Index rows) {
-  const Index varying =
-      std::count_if(others.begin(), others.end(), [](const Entries& own) { return own.varies; });
+  const Index varying = std::count_if(others.begin(), others.end(),
+                                      [](const Entries& column) { return column.varies; });
   Indices dense = index_range(0, given);
   for (Index j = 0; j < length(others); ++j) {
     if (others[j].varies && makes_dense(rows, varying, others[j].count)) dense.push_back(given + j);
@@ -156,9 +156,9 @@ bool merge_levels(const Sparse& combinations, Index j, const std::vector<Home>& 
     const auto [factor, level] = homes[entry.row()];
     if (factor == Home::kEmpty) continue;
     if (factor < 0 || mergers[factor].new_level[level] >= 0) return false;
-    const double own = entry.value() * mergers[factor].factor->scales[level];
-    if (merger == nullptr) std::tie(merger, scale) = std::pair(&mergers[factor], own);
-    if (merger != &mergers[factor] || !(std::abs(own - scale) < 1e-13 * std::abs(scale)))
+    const double entry_scale = entry.value() * mergers[factor].factor->scales[level];
+    if (merger == nullptr) std::tie(merger, scale) = std::pair(&mergers[factor], entry_scale);
+    if (merger != &mergers[factor] || !(std::abs(entry_scale - scale) < 1e-13 * std::abs(scale)))
       return false;
   }
   if (merger == nullptr) return true;  // no row has it
@@ -227,10 +227,10 @@ Regressors gather_regressors(Input& input, const ShortIndices& rows, RowScale ro
   });
   for (Index set = 0; set < length(input.slopes); ++set) {
     const Index first = input.first_slope(set);
-    FactorColumns own =
+    FactorColumns slopes =
         gather_slopes(input.slopes[set], first, surveyed.data() + first - length(input.columns),
                       rows, out, dense);
-    if (own.levels() > 0) out.factors.push_back(std::move(own));
+    if (slopes.levels() > 0) out.factors.push_back(std::move(slopes));
   }
   lengths = out.normalise(std::move(dense));
   out.find_factors();

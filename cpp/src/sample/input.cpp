@@ -57,9 +57,9 @@ Input::Input(const Data& data, Index row_count)
   check_view("X", X.data, X.rows, X.cols);
   for (Index j = 0; j < X.cols; ++j)
     columns.emplace_back(X.data + j * X.col_stride, rows, X.row_stride);
-  for (const Slopes& own : data.slopes) add_slopes(own);
-  for (const lotest::Factor& own : data.factors)
-    add_factor(own.codes, own.size, own.levels, own.is_absorbed);
+  for (const Slopes& set : data.slopes) add_slopes(set);
+  for (const lotest::Factor& factor : data.factors)
+    add_factor(factor.codes, factor.size, factor.levels, factor.is_absorbed);
 }
 
 void Input::add_slopes(const Slopes& given) {

@@ -18,7 +18,7 @@ double normalise_column(Eigen::Ref<Vector> values) {
 
 bool Regressors::has_whole_factor() const {
   return std::any_of(factors.begin(), factors.end(),
-                     [](const FactorColumns& own) { return own.spans_constant(); });
+                     [](const FactorColumns& factor) { return factor.spans_constant(); });
 }
 
 void Regressors::add_times(const ConstMatrixRef& coefficients, double scale, MatrixRef out) const {

@@ -92,6 +92,14 @@ Sample Sample::on_rows(const ShortIndices& kept, bool are_pruned) const {
   return fewer;
 }
 
+void Sample::drop_singletons() {
+  Input effects(Data({}, {}), size());
+  for (const Index at : absorbed) effects.factors.push_back({codes(at), factors[at].size()});
+  Pruning pruning(effects);
+  pruning.drop_singletons();
+  if (!pruning.dropped().empty()) *this = on_rows(pruning.kept(), true);
+}
+
 Indices Sample::dropped_rows() const {
   Indices dropped;
   for (Index row = 0, at = 0; row < given_rows; ++row) {

@@ -27,6 +27,8 @@ struct Sample {
 
   /// Some of the rows, given by their positions. The others are lost, or count as pruned.
   Sample on_rows(const ShortIndices& kept, bool are_pruned) const;
+  /// Prunes the singletons that the loss of other rows has made.
+  void drop_singletons();
 
   Index size() const { return length(rows); }
   /// sqrt(weights), scaled to be near one, which is what a column of ones becomes.
@@ -34,9 +36,9 @@ struct Sample {
   Indices dropped_rows() const;
   /// A row's level of one of the caller's factors, in the caller's numbers, or -1.
   std::int32_t code(Index factor, Index row) const {
-    const FactorColumns& own = regressors.factors[factor];
-    const Index level = (*own.codes)[row];
-    return level < 0 ? -1 : shortened(own.columns[level] - factors[factor].begin);
+    const FactorColumns& held = regressors.factors[factor];
+    const Index level = (*held.codes)[row];
+    return level < 0 ? -1 : shortened(held.columns[level] - factors[factor].begin);
   }
   ShortIndices codes(Index factor) const;
 

@@ -24,7 +24,8 @@ struct Part<4> {
 template <Index kCount>
 struct Entries {
   using Type = typename Part<kCount>::Type;
-  static constexpr Index kStep = sizeof(Type) / sizeof(double);
+  static constexpr Index kBytes = sizeof(Type);
+  static constexpr Index kStep = kBytes / sizeof(double);
   Type parts[kCount / kStep] = {};
 
   Entries() = default;

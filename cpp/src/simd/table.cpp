@@ -26,6 +26,6 @@ constexpr Kernels all_kernels() {
 }  // namespace
 
 extern const Kernels kKernels;
-const Kernels kKernels = all_kernels();
+constexpr Kernels kKernels = all_kernels();  // so that no code of this level runs at start-up
 
 }  // namespace lotest::simd::LOTEST_LEVEL

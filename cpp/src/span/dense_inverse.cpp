@@ -8,7 +8,7 @@ namespace {
 void symmetric_times(const Matrix& matrix, const SparseVector& x, SparseVector& image) {
   for (auto& [column, value] : image) {
     double sum = 0;
-    for (const auto& [row, own] : x) sum += own * matrix(row, column);
+    for (const auto& [row, entry] : x) sum += entry * matrix(row, column);
     value = sum;
   }
 }

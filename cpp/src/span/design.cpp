@@ -120,8 +120,10 @@ const Design::Shared& Design::without_leverage_one() const {
 }
 
 Design::Shared Design::on_rows(const ShortIndices& kept) const {
-  return std::make_shared<Design>(std::make_shared<Sample>(sample_->on_rows(kept, false)), solver_,
-                                  drop_);
+  auto fewer = std::make_shared<Sample>(sample_->on_rows(kept, false));
+  // Under Drop::leverage the new singletons go with the other rows of leverage one.
+  if (drop_ == Drop::singletons) fewer->drop_singletons();
+  return std::make_shared<Design>(std::move(fewer), solver_, drop_);
 }
 
 }  // namespace lotest::detail

@@ -8,13 +8,13 @@
 namespace lotest::detail {
 namespace {
 
-void read_row(const Within& within, Index row, bool with_dense, SparseVector& entries) {
+void read_row(const WithinTransform& within, Index row, bool with_dense, SparseVector& entries) {
   entries.clear();
   within.append_given_row(row, 0, with_dense, entries);
 }
 
 /// Z and U on the first features, for as long as a product needs them by column too.
-std::pair<SparseRows, SparseRows> explicit_rows(const Within& within, Index width) {
+std::pair<SparseRows, SparseRows> explicit_rows(const WithinTransform& within, Index width) {
   std::pair<SparseRows, SparseRows> both;
   const auto fill = [&](SparseRows& matrix, Index count, const auto& read) {
     matrix.resize(count, width);
@@ -57,7 +57,7 @@ void for_each_ungrouped_row(const GroupTerm& groups, const Visit& visit) {
 }  // namespace
 
 // The entries are long sums of equal terms, which plain addition would round in one direction.
-Matrix last_gram_rows(const Within& within, Index first, const Matrix& dense_rows) {
+Matrix last_gram_rows(const WithinTransform& within, Index first, const Matrix& dense_rows) {
   const Index width = within.width() - dense_rows.rows();
   const Index count = width - first;
   const Partition& members = within.groups().members();
@@ -74,8 +74,8 @@ Matrix last_gram_rows(const Within& within, Index first, const Matrix& dense_row
     };
     SparseVector entries;
     SparseSum means(width);
-    const Range own = runs.piece(task, step);
-    for (Index group = members.run(own.begin).begin, end = members.run(own.end - 1).end;
+    const Range task_runs = runs.piece(task, step);
+    for (Index group = members.run(task_runs.begin).begin, end = members.run(task_runs.end - 1).end;
          group < end; ++group) {
       for (Index place = members.places(group).begin; place < members.places(group).end; ++place) {
         const Index row = members.row_at(place);
@@ -103,7 +103,7 @@ Matrix last_gram_rows(const Within& within, Index first, const Matrix& dense_row
   return rows;
 }
 
-Matrix lower_gram(const Within& within, const Matrix& dense_rows) {
+Matrix lower_gram(const WithinTransform& within, const Matrix& dense_rows) {
   const Index width = within.width() - dense_rows.rows();
   if (width <= 300) return last_gram_rows(within, 0, dense_rows);
   const auto [z, u] = explicit_rows(within, within.width());
@@ -112,7 +112,7 @@ Matrix lower_gram(const Within& within, const Matrix& dense_rows) {
   return gram;
 }
 
-Sparse gram_between_factors(const Within& within, const Indices& levels) {
+Sparse gram_between_factors(const WithinTransform& within, const Indices& levels) {
   const Index count = std::accumulate(levels.begin(), levels.end(), Index{0});
   Sparse upper(count, count);
   if (length(levels) < 2) return upper;
@@ -123,7 +123,7 @@ Sparse gram_between_factors(const Within& within, const Indices& levels) {
 }
 
 // With a = z - d u, the form is z'Sz - 2 d z'Su + d^2 u'Su, and a group's rows share Su.
-Array row_forms(const Within& within, const SelectedEntries& matrix, Array* with_means) {
+Array row_forms(const WithinTransform& within, const SelectedEntries& matrix, Array* with_means) {
   const GroupTerm& groups = within.groups();
   const Partition& members = groups.members();
   Array forms = large_array(within.rows());

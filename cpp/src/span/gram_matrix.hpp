@@ -7,13 +7,14 @@
 namespace lotest::detail {
 
 /// The rows for the sparse features from `first` on, and then `dense_rows`.
-Matrix last_gram_rows(const Within& within, Index first, const Matrix& dense_rows);
+Matrix last_gram_rows(const WithinTransform& within, Index first, const Matrix& dense_rows);
 /// The lower triangle of the whole matrix.
-Matrix lower_gram(const Within& within, const Matrix& dense_rows);
+Matrix lower_gram(const WithinTransform& within, const Matrix& dense_rows);
 /// The entries between different factors, for the first features, which have these counts.
-Sparse gram_between_factors(const Within& within, const Indices& levels);
+Sparse gram_between_factors(const WithinTransform& within, const Indices& levels);
 
 /// a'Sa for each row a of A. On request also (DU)_i S a, for the part that the groups took from it.
-Array row_forms(const Within& within, const SelectedEntries& matrix, Array* with_means = nullptr);
+Array row_forms(const WithinTransform& within, const SelectedEntries& matrix,
+                Array* with_means = nullptr);
 
 }  // namespace lotest::detail

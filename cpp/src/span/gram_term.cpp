@@ -11,7 +11,7 @@
 
 namespace lotest::detail {
 
-GramTerm::GramTerm(Within within, const Layout& layout,
+GramTerm::GramTerm(WithinTransform within, const Layout& layout,
                    std::shared_ptr<const LaplacianSolver>& graph)
     : within_(std::move(within)) {
   if (layout.graph_factors == 0) {

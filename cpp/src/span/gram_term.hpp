@@ -12,11 +12,12 @@ class GramTerm final : public Term {
   /// The direct solver keeps an independent set of the features. The graph's takes `graph` if that
   /// is known already, and sets it otherwise. Where dense features prove too ill-conditioned for
   /// the plan, the term serves only to tell so.
-  GramTerm(Within within, const Layout& layout, std::shared_ptr<const LaplacianSolver>& graph);
+  GramTerm(WithinTransform within, const Layout& layout,
+           std::shared_ptr<const LaplacianSolver>& graph);
   GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in);
   void save(TermWriter& out) const override;
 
-  const Within& within() const { return within_; }
+  const WithinTransform& within() const { return within_; }
   /// Among the dense features: the largest variance inflation factor, and the shortest part of one
   /// that the other columns leave.
   double inflation() const { return inflation_; }
@@ -49,7 +50,7 @@ class GramTerm final : public Term {
   bool accepts(const Array& inflations);
   Index confirmed_rank(const Matrix& inverse_factor, const Pivots& pivots) const;
 
-  Within within_;
+  WithinTransform within_;
   std::shared_ptr<const GramInverse> inverse_;
   double inflation_ = 1, shortest_part_ = 1;
 };

@@ -15,7 +15,7 @@ namespace {
 constexpr double kSolveError = 1e-12;
 
 /// Each row is an edge from its group to its level, with the row's weight.
-void add_edges(const Within& within, Index factor, EliminationGraph& graph) {
+void add_edges(const WithinTransform& within, Index factor, EliminationGraph& graph) {
   const GroupTerm& groups = within.groups();
   const Partition& members = groups.members();
   const auto vertex_of = [&](Index feature) {
@@ -45,7 +45,8 @@ void add_edges(const Within& within, Index factor, EliminationGraph& graph) {
 
 }  // namespace
 
-std::shared_ptr<const LaplacianSolver> graph_solver(const Within& within, const Indices& levels) {
+std::shared_ptr<const LaplacianSolver> graph_solver(const WithinTransform& within,
+                                                    const Indices& levels) {
   Sparse between = gram_between_factors(within, levels);
   const Vector inverse_scales = within.scales().head(between.cols()).inverse();
   between = inverse_scales.asDiagonal() * between * inverse_scales.asDiagonal();
@@ -77,9 +78,9 @@ GraphInverse::GraphInverse(std::shared_ptr<const LaplacianSolver> solver, Index 
 }
 
 Indices GraphInverse::invert_border(const Matrix& schur, const Indices& candidates) {
-  Matrix own = schur(candidates, candidates);
-  const Pivots pivots = invert_cholesky_factor(own, kZeroPivot, own.rows());
-  auto inverse = own.topLeftCorner(pivots.rank, pivots.rank);
+  Matrix cholesky = schur(candidates, candidates);
+  const Pivots pivots = invert_cholesky_factor(cholesky, kZeroPivot, cholesky.rows());
+  auto inverse = cholesky.topLeftCorner(pivots.rank, pivots.rank);
   square_triangle(inverse);
   Indices independent;
   for (Index at = 0; at < pivots.rank; ++at) independent.push_back(candidates[pivots.order[at]]);
@@ -117,13 +118,13 @@ Matrix GraphInverse::placed(const ConstMatrixRef& bundle) const {
 void GraphInverse::solve_levels(const ConstMatrixRef& bundle, const Vector& sizes, double tolerance,
                                 MatrixRef solutions) const {
   parallel_pieces({0, bundle.rows()}, bundle.rows() <= 8 ? 4 : simd::kBundleWidth, [&](Range some) {
-    Matrix own = placed(bundle.middleRows(some.begin, some.size()));
-    Array errors = Array::Zero(own.rows());
+    Matrix on_vertices = placed(bundle.middleRows(some.begin, some.size()));
+    Array errors = Array::Zero(on_vertices.rows());
     errors.head(some.size()) = kSolveError * sizes.segment(some.begin, some.size());
-    solver_->solve(own, errors, tolerance);
+    solver_->solve(on_vertices, errors, tolerance);
     for (Index level = 0; level < levels(); ++level) {
       solutions.col(level).segment(some.begin, some.size()) =
-          inverse_scales_[level] * own.col(solver_->place(level)).head(some.size());
+          inverse_scales_[level] * on_vertices.col(solver_->place(level)).head(some.size());
     }
   });
 }
@@ -145,9 +146,9 @@ Matrix GraphInverse::solve(const ConstMatrixRef& bundle, const Vector& sizes,
 
 Vector GraphInverse::forms(const ConstMatrixRef& bundle, double tolerance) const {
   const Matrix rest = unmet(bundle);
-  Matrix own = placed(bundle);
-  const Array found = solver_->forms(own, tolerance);
-  recycle(own);
+  Matrix on_vertices = placed(bundle);
+  const Array found = solver_->forms(on_vertices, tolerance);
+  recycle(on_vertices);
   return found.head(bundle.rows()).matrix() + row_dots(product(rest, border_inverse_), rest);
 }
 

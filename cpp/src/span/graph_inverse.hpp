@@ -8,7 +8,8 @@ namespace lotest::detail {
 
 /// The graphs of the first factors side by side, with the entries of the Gram matrix between them.
 /// `levels` counts each one's features.
-std::shared_ptr<const LaplacianSolver> graph_solver(const Within& within, const Indices& levels);
+std::shared_ptr<const LaplacianSolver> graph_solver(const WithinTransform& within,
+                                                    const Indices& levels);
 
 /// The inverse for the dummies of some large factors, and after them a border of a few columns.
 ///

@@ -52,8 +52,8 @@ void GroupTerm::find_stretches() {
     ++open.groups.end;
   }
   stretches_.push_back({{open.rows.begin, n}, {open.groups.begin, width()}});
-  for (const Stretch& own : stretches_)
-    longest_stretch_ = std::max(longest_stretch_, own.rows.size());
+  for (const Stretch& stretch : stretches_)
+    longest_stretch_ = std::max(longest_stretch_, stretch.rows.size());
 }
 
 bool GroupTerm::spans(const FactorColumns& factor) const {
@@ -96,12 +96,12 @@ Matrix GroupTerm::gather(const ConstMatrixRef& block) const {
     const Range some = all.piece(task / block.cols(), step);
     const Stretch &first = stretches_[some.begin], &last = stretches_[some.end - 1];
     const auto x = block.col(task % block.cols());
-    auto own = sums.col(task % block.cols());
+    auto totals = sums.col(task % block.cols());
     for (Index row = first.rows.begin; row < last.rows.end; ++row) {
-      if (const Index group = codes()[row]; group >= 0) own[group] += values_[row] * x[row];
+      if (const Index group = codes()[row]; group >= 0) totals[group] += values_[row] * x[row];
     }
     for (Index group = first.groups.begin; group < last.groups.end; ++group)
-      own[group] *= scales_[group + 1];
+      totals[group] *= scales_[group + 1];
   });
   return sums;
 }

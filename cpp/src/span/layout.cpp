@@ -20,10 +20,10 @@ void drop_sums_of(const FactorColumns& fine, Layout::Factor& coarse) {
   ShortIndices home(fine.levels() + 1, kUnseen);
   home[0] = -1;
   for (Index row = 0; row < length(inner) && open > 0; ++row) {
-    std::int32_t& own = home[inner[row] + 1];
-    if (own == kUnseen) own = outer[row];
-    if (own == outer[row]) continue;
-    keep(own);
+    std::int32_t& first_outer = home[inner[row] + 1];
+    if (first_outer == kUnseen) first_outer = outer[row];
+    if (first_outer == outer[row]) continue;
+    keep(first_outer);
     keep(outer[row]);
   }
   coarse.is_needed = std::move(stays);

@@ -79,13 +79,15 @@ std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis
       Sparse(null->basis - basis).coeffs().isZero(0))
     return null;
   std::atomic_store(&last_null_, null = nullptr);
-  const Regressors own = combine_columns(regressors(), basis);
-  const bool has_own_dense = std::all_of(own.dense_columns.begin(), own.dense_columns.end(),
-                                         [&](Index j) { return free_column(basis, j) >= 0; });
+  const Regressors smaller = combine_columns(regressors(), basis);
+  const bool keeps_dense_columns =
+      std::all_of(smaller.dense_columns.begin(), smaller.dense_columns.end(),
+                  [&](Index j) { return free_column(basis, j) >= 0; });
   const bool is_kept = size() <= kMaxRowsToKeep;
   null = std::make_shared<NullSpan>(
-      NullSpan{is_kept ? basis : Sparse(), Span(*span_, own, lay_out(own, solver_), has_own_dense),
-               own.has_whole_factor()});
+      NullSpan{is_kept ? basis : Sparse(),
+               Span(*span_, smaller, lay_out(smaller, solver_), keeps_dense_columns),
+               smaller.has_whole_factor()});
   if (is_kept) std::atomic_store(&last_null_, null);
   return null;
 }
@@ -100,8 +102,8 @@ Regressors Design::regressors_of(const Data& null) const {
 }
 
 Span Design::span_of(const Data& null) const {
-  const Regressors own = regressors_of(null);
-  const std::vector<bool> is_outside = reach_beyond(residual_maker(), own, span_->tolerance());
+  const Regressors smaller = regressors_of(null);
+  const std::vector<bool> is_outside = reach_beyond(residual_maker(), smaller, span_->tolerance());
   if (const auto first = std::find(is_outside.begin(), is_outside.end(), true);
       first != is_outside.end()) {
     refuse("the null model is not nested in the model: its ",
@@ -109,7 +111,7 @@ Span Design::span_of(const Data& null) const {
            " is no combination of the model's; the null must be the smaller model, so swap the "
            "two, or add that to the model");
   }
-  return {*span_, own, lay_out(own, solver_), false};
+  return {*span_, smaller, lay_out(smaller, solver_), false};
 }
 
 void Design::set_null(const Span& null, bool from_null_terms, Nested& nested) const {

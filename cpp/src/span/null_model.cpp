@@ -54,7 +54,8 @@ Sparse tie_columns(const Hypothesis& hypothesis, const Vector& lengths) {
   basis.reserve(zero);
   for (Index j = 0; j < zero; ++j) {
     basis.startVec(j);
-    if (const Index own = vector_of[tied.root(j)]; own >= 0) basis.insertBack(j, own) = lengths[j];
+    if (const Index shared = vector_of[tied.root(j)]; shared >= 0)
+      basis.insertBack(j, shared) = lengths[j];
   }
   basis.finalize();
   return with_unit_columns(basis);

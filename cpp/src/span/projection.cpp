@@ -41,8 +41,8 @@ Projection Projection::combined(const Projection& other, int sign) const {
   Projection sum = *this;
   sum.identity_ += sign * other.identity_;
   for (const Part& part : other.parts_) {
-    const auto opposite = std::find_if(sum.parts_.begin(), sum.parts_.end(), [&](const Part& own) {
-      return own.term == part.term && own.sign == -sign * part.sign;
+    const auto opposite = std::find_if(sum.parts_.begin(), sum.parts_.end(), [&](const Part& held) {
+      return held.term == part.term && held.sign == -sign * part.sign;
     });
     if (opposite == sum.parts_.end()) {
       sum.parts_.push_back({part.term, sign * part.sign});
@@ -55,11 +55,12 @@ Projection Projection::combined(const Projection& other, int sign) const {
 
 Projection Projection::cancelled_by(const Projection& other) const {
   Projection some = zero(size_);
-  std::copy_if(parts_.begin(), parts_.end(), std::back_inserter(some.parts_), [&](const Part& own) {
-    return std::any_of(other.parts_.begin(), other.parts_.end(), [&](const Part& part) {
-      return own.term == part.term && own.sign == -part.sign;
-    });
-  });
+  std::copy_if(
+      parts_.begin(), parts_.end(), std::back_inserter(some.parts_), [&](const Part& held) {
+        return std::any_of(other.parts_.begin(), other.parts_.end(), [&](const Part& part) {
+          return held.term == part.term && held.sign == -part.sign;
+        });
+      });
   return some;
 }
 

@@ -111,12 +111,12 @@ double Regression::outcome_length() const {
 }
 
 std::vector<double> Regression::unweighted(const Vector& values) const {
-  std::vector<double> own(values.size());
+  std::vector<double> in_units(values.size());
   const double first = std::ldexp(1.0, exponent_ / 2);  // in two steps, neither of which overflows
   const double second = std::ldexp(1.0, exponent_ - exponent_ / 2);
   for (Index row = 0; row < values.size(); ++row)
-    own[row] = values[row] / sample().root_weights()[row] * first * second;
-  return own;
+    in_units[row] = values[row] / sample().root_weights()[row] * first * second;
+  return in_units;
 }
 
 Matrix Regression::coefficients_and_freedom() const {

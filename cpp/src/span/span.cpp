@@ -37,10 +37,10 @@ Span::Span(const Regressors& regressors, const Layout& layout, const std::vector
 }
 
 Span::Span(const Span& wider, const Regressors& regressors, const Layout& layout,
-           bool has_own_dense)
+           bool keeps_dense_columns)
     : tolerance_(wider.tolerance_), residual_maker_(Projection::identity(regressors.rows())) {
   auto dense =
-      absorb(regressors, layout, &wider, has_own_dense && wider.shape_.has_dense_border, 0);
+      absorb(regressors, layout, &wider, keeps_dense_columns && wider.shape_.has_dense_border, 0);
   RankRevealingQr qr = factor_columns(*dense, index_range(0, dense->cols()), tolerance_);
   dense.reset();
   set_basis(std::move(qr));
@@ -66,8 +66,8 @@ std::shared_ptr<const Matrix> Span::absorb(const Regressors& regressors, const L
     graph_levels_.emplace_back(layout.others[at].columns->codes, layout.others[at].is_needed);
   if (shares_groups && graph_levels_ == wider->graph_levels_) graph_ = wider->graph_;
   const auto make_gram = [&] {
-    gram_ =
-        std::make_shared<GramTerm>(Within(groups_, regressors, layout, borders), layout, graph_);
+    gram_ = std::make_shared<GramTerm>(WithinTransform(groups_, regressors, layout, borders),
+                                       layout, graph_);
   };
   if (borders) {
     make_gram();

@@ -18,9 +18,10 @@ class Span {
   Span(const Regressors& regressors, const Layout& layout, const std::vector<bool>& last,
        const Precision& precision);
   /// The span of some columns that lie within a `wider` one. It shares the groups where they are
-  /// the same, which then cancel in a difference, and likewise the graph. `has_own_dense` says that
-  /// each dense column is one of the wider span's, so that they are no worse conditioned.
-  Span(const Span& wider, const Regressors& regressors, const Layout& layout, bool has_own_dense);
+  /// the same, which then cancel in a difference, and likewise the graph. `keeps_dense_columns`
+  /// says that each dense column is one of the wider span's, so that they are no worse conditioned.
+  Span(const Span& wider, const Regressors& regressors, const Layout& layout,
+       bool keeps_dense_columns);
 
   /// A direction shorter than this counts for nothing, here and in every span within this one.
   double tolerance() const { return tolerance_; }

@@ -6,8 +6,9 @@
 
 namespace lotest::detail {
 
-Within::Within(std::shared_ptr<const GroupTerm> groups, const Regressors& regressors,
-               const Layout& layout, bool with_dense)
+WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups,
+                                 const Regressors& regressors, const Layout& layout,
+                                 bool with_dense)
     : groups_(std::move(groups)),
       dense_(with_dense ? regressors.dense : std::make_shared<const Matrix>()) {
   Indices sparse_columns;
@@ -44,7 +45,8 @@ Within::Within(std::shared_ptr<const GroupTerm> groups, const Regressors& regres
   prepare();
 }
 
-Within::Within(std::shared_ptr<const GroupTerm> groups, Reader& in) : groups_(std::move(groups)) {
+WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups, Reader& in)
+    : groups_(std::move(groups)) {
   factors_.resize(in.next<Index>());
   for (Factor& factor : factors_) {
     factor.codes = std::make_shared<const ShortIndices>(in.next<ShortIndices>());
@@ -57,7 +59,7 @@ Within::Within(std::shared_ptr<const GroupTerm> groups, Reader& in) : groups_(st
   prepare();
 }
 
-void Within::save(Writer& out) const {
+void WithinTransform::save(Writer& out) const {
   out.write(length(factors_));
   for (const Factor& factor : factors_) {
     out.write(*factor.codes);
@@ -69,10 +71,10 @@ void Within::save(Writer& out) const {
   out.write(dense_features_, columns_, scales_);
 }
 
-void Within::prepare() {
-  for (const Factor& own : factors_)
-    factor_views_.push_back(
-        {own.codes->data(), own.features.data() + 1, own.values.data(), length(own.features)});
+void WithinTransform::prepare() {
+  for (const Factor& factor : factors_)
+    factor_views_.push_back({factor.codes->data(), factor.features.data() + 1, factor.values.data(),
+                             length(factor.features)});
   for (Index row = 0; row < sparse_.count(); ++row)
     sparse_rows_.resize(sparse_.starts[row + 1], shortened(row));
   parallel_for(length(factors_), [&](Index at) {
@@ -83,13 +85,13 @@ void Within::prepare() {
   });
 }
 
-Array Within::gains() const {
+Array WithinTransform::gains() const {
   Array gains = Array::Ones(width());
   gains(dense_features_) = scales_(dense_features_);
   return gains;
 }
 
-Matrix Within::normalise_dense() {
+Matrix WithinTransform::normalise_dense() {
   Matrix rows = gather(*dense_).transpose();
   for (Index j = 0; j < rows.rows(); ++j) {
     const Index feature = dense_features_[j];
@@ -100,7 +102,7 @@ Matrix Within::normalise_dense() {
   return rows;
 }
 
-void Within::keep(const Indices& features) {
+void WithinTransform::keep(const Indices& features) {
   ShortIndices number = positions_of(features, width() + 1);
   std::replace(number.begin(), number.end(), -1, shortened(length(features)));
   const auto renumber = [&](ShortIndices& list) {
@@ -116,7 +118,7 @@ void Within::keep(const Indices& features) {
   means_ = {};
 }
 
-simd::CodedColumns Within::view() const {
+simd::CodedColumns WithinTransform::view() const {
   return {rows(),
           factor_views_.data(),
           length(factor_views_),
@@ -129,25 +131,25 @@ simd::CodedColumns Within::view() const {
           length(dense_features_)};
 }
 
-void Within::add_sums(Range rows, const ConstMatrixRef& block, Matrix& table) const {
+void WithinTransform::add_sums(Range rows, const ConstMatrixRef& block, Matrix& table) const {
   simd::kernels()
       .passes(block.rows())
       .add_sums(view(), rows.begin, rows.end, block.data(), table.data());
 }
 
-void Within::set_images(Range rows, const Matrix& table, MatrixRef block) const {
+void WithinTransform::set_images(Range rows, const Matrix& table, MatrixRef block) const {
   simd::kernels()
       .passes(block.rows())
       .set_images(view(), rows.begin, rows.end, table.data(), block.data());
 }
 
 // Each part has a table of its own, so their number depends on sizes alone, and not on threads.
-Index Within::part_count(Index vectors, Index row_count) const {
+Index WithinTransform::part_count(Index vectors, Index row_count) const {
   const Index wanted = row_count / std::max<Index>(4 * width(), 32'768) / ((vectors + 3) / 4);
   return std::clamp<Index>(wanted / 2 * 2, 1, 8);
 }
 
-void Within::for_each_task(
+void WithinTransform::for_each_task(
     Index vectors, Range stretches, Index parts,
     const std::function<void(const simd::PassKernels&, Range, Range, Index)>& work) const {
   // A pass holds a whole stretch for each vector, so a very long one takes them singly.
@@ -156,13 +158,13 @@ void Within::for_each_task(
   parallel_for(all.piece_count(lanes) * parts, [&](Index task) {
     const Range some = all.piece(task / parts, lanes);
     const Index part = task % parts;
-    const Range own = stretches.piece(part, stretches.piece_count(parts));
-    if (own.size() > 0) work(simd::kernels().passes(some.size()), some, own, part);
+    const Range share = stretches.piece(part, stretches.piece_count(parts));
+    if (share.size() > 0) work(simd::kernels().passes(some.size()), some, share, part);
   });
 }
 
 // Z'x - U'D'x would cancel, so x loses its group means first.
-Matrix Within::gather(const ConstMatrixRef& block) const {
+Matrix WithinTransform::gather(const ConstMatrixRef& block) const {
   if (block.cols() == 0) return Matrix(width(), 0);
   const std::vector<Stretch>& stretches = groups_->stretches();
   std::vector<Matrix> parts(std::min(part_count(block.cols(), rows()), length(stretches)));
@@ -172,11 +174,11 @@ Matrix Within::gather(const ConstMatrixRef& block) const {
     Matrix room = large_matrix(kernels.width, groups_->longest_stretch());
     for (Index at = some.begin; at < some.end; ++at) {
       const Range rows = stretches[at].rows;
-      auto own = room.leftCols(rows.size());
+      auto demeaned = room.leftCols(rows.size());
       kernels.read_columns(block.col(vectors.begin).data() + rows.begin, block.outerStride(),
-                           vectors.size(), rows.size(), own.data());
-      groups_->project(stretches[at], 1, -1, own);
-      add_sums(rows, own, table);
+                           vectors.size(), rows.size(), demeaned.data());
+      groups_->project(stretches[at], 1, -1, demeaned);
+      add_sums(rows, demeaned, table);
     }
     parts[part].middleCols(vectors.begin, vectors.size()) =
         scales_.matrix().asDiagonal() * table.topLeftCorner(vectors.size(), width()).transpose();
@@ -186,12 +188,12 @@ Matrix Within::gather(const ConstMatrixRef& block) const {
   return std::move(parts[0]);
 }
 
-void Within::scatter(const Matrix& coefficients, Range rows, MatrixRef out) const {
+void WithinTransform::scatter(const Matrix& coefficients, Range rows, MatrixRef out) const {
   if (out.size() == 0) return;
   const std::vector<Stretch>& stretches = groups_->stretches();
   const auto stretch_of = [&](Index row) {
     return std::partition_point(stretches.begin(), stretches.end(),
-                                [&](const Stretch& own) { return own.rows.end <= row; }) -
+                                [&](const Stretch& stretch) { return stretch.rows.end <= row; }) -
            stretches.begin();
   };
   const auto work = [&](const simd::PassKernels& kernels, Range vectors, Range some,
@@ -204,11 +206,11 @@ void Within::scatter(const Matrix& coefficients, Range rows, MatrixRef out) cons
     Matrix room = large_matrix(kernels.width, groups_->longest_stretch());
     for (Index at = some.begin; at < some.end; ++at) {
       const Range whole = stretches[at].rows;
-      auto own = room.leftCols(whole.size());
-      set_images(whole, table, own);
-      groups_->project(stretches[at], 1, -1, own);
+      auto images = room.leftCols(whole.size());
+      set_images(whole, table, images);
+      groups_->project(stretches[at], 1, -1, images);
       const Range wanted{std::max(whole.begin, rows.begin), std::min(whole.end, rows.end)};
-      kernels.add_to_columns(&own(0, wanted.begin - whole.begin), wanted.size(), vectors.size(),
+      kernels.add_to_columns(&images(0, wanted.begin - whole.begin), wanted.size(), vectors.size(),
                              out.outerStride(), &out(wanted.begin - rows.begin, vectors.begin));
     }
   };
@@ -217,7 +219,7 @@ void Within::scatter(const Matrix& coefficients, Range rows, MatrixRef out) cons
 }
 
 template <class Visit>
-void Within::for_each_entry(Index row, const Visit& visit, bool with_dense) const {
+void WithinTransform::for_each_entry(Index row, const Visit& visit, bool with_dense) const {
   const Index count = width();
   const double* scales = scales_.data();
   const Index group = groups_->codes()[row];
@@ -236,14 +238,15 @@ void Within::for_each_entry(Index row, const Visit& visit, bool with_dense) cons
   for (Index j = 0; j < dense; ++j) offer(dense_features_[j], (*dense_)(row, j));
 }
 
-void Within::append_given_row(Index row, Index first, bool with_dense,
-                              SparseVector& entries) const {
+void WithinTransform::append_given_row(Index row, Index first, bool with_dense,
+                                       SparseVector& entries) const {
   for_each_entry(
       row, [&](Index feature, double value) { entries.emplace_back(first + feature, value); },
       with_dense);
 }
 
-const SparseVector& Within::read_means(Index group, SparseSum& sum, bool with_dense) const {
+const SparseVector& WithinTransform::read_means(Index group, SparseSum& sum,
+                                                bool with_dense) const {
   const Partition& members = groups_->members();
   for (Index place = members.places(group).begin; place < members.places(group).end; ++place) {
     const Index row = members.row_at(place);
@@ -254,7 +257,7 @@ const SparseVector& Within::read_means(Index group, SparseSum& sum, bool with_de
   return sum.take();
 }
 
-void Within::append_row(Index row, Index first, SparseVector& entries) const {
+void WithinTransform::append_row(Index row, Index first, SparseVector& entries) const {
   const SparseLines& means = means_.get([&] {
     const Partition& members = groups_->members();
     std::vector<SparseLines> runs(members.run_count());
@@ -276,10 +279,10 @@ void Within::append_row(Index row, Index first, SparseVector& entries) const {
     entries.emplace_back(first + means.indices[at], -weight * means.values[at]);
   const auto features = means.indices.begin() + line.begin;
   for_each_entry(row, [&](Index feature, double value) {
-    double& own =
+    double& demeaned =
         entries[start + (std::lower_bound(features, features + line.size(), feature) - features)]
             .second;
-    own = std::abs(own + value) > 1e-15 * std::abs(value) ? own + value : 0;
+    demeaned = std::abs(demeaned + value) > 1e-15 * std::abs(value) ? demeaned + value : 0;
   });
   entries.erase(std::remove_if(entries.begin() + start, entries.end(),
                                [](const auto& entry) { return entry.second == 0; }),

@@ -12,12 +12,12 @@ namespace lotest::detail {
 ///
 /// A *table* has a column for each feature before its scaling, and a last one for the levels that
 /// are no features. Its rows are the vectors of a pass.
-class Within {
+class WithinTransform {
  public:
   /// The layout's other factors, then the sparse columns, and on request the dense ones.
-  Within(std::shared_ptr<const GroupTerm> groups, const Regressors& regressors,
-         const Layout& layout, bool with_dense);
-  Within(std::shared_ptr<const GroupTerm> groups, Reader& in);
+  WithinTransform(std::shared_ptr<const GroupTerm> groups, const Regressors& regressors,
+                  const Layout& layout, bool with_dense);
+  WithinTransform(std::shared_ptr<const GroupTerm> groups, Reader& in);
   void save(Writer& out) const;
 
   const GroupTerm& groups() const { return *groups_; }

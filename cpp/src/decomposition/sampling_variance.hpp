@@ -7,10 +7,10 @@
 namespace lotest::detail {
 
 /// How the leave-out estimates vary, from sign flips of the rescaled residuals.
-class Spread {
+class SamplingVariance {
  public:
-  Spread(const Collapsed& model, const Array& residuals, const Leverages& leverages,
-         std::uint64_t seed);
+  SamplingVariance(const Collapsed& model, const Array& residuals, const Leverages& leverages,
+                   std::uint64_t seed);
 
   /// Of a combination of the forms.
   double variance(const Eigen::Vector3d& weights) const { return variance(moments_, weights); }

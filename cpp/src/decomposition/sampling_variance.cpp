@@ -1,4 +1,4 @@
-#include "decomposition/spread.hpp"
+#include "decomposition/sampling_variance.hpp"
 
 #include "blocks/diagonal_blocks.hpp"
 #include "decomposition/curved_interval.hpp"
@@ -6,13 +6,13 @@
 
 namespace lotest::detail {
 
-Spread::Spread(const Collapsed& model, const Array& residuals, const Leverages& leverages,
-               std::uint64_t seed)
+SamplingVariance::SamplingVariance(const Collapsed& model, const Array& residuals,
+                                   const Leverages& leverages, std::uint64_t seed)
     : model_(model),
       leverages_(leverages),
       seed_(seed),
       scaled_(residuals * leverages.inverse_residual.sqrt()) {
-  const Units& units = model.units;
+  const LeaveOutUnits& units = model.units;
   for (Index worker = 0; worker < units.workers(); ++worker) {
     if (units.of(worker).size() > 1) continue;
     const Index i = units.of(worker).begin;
@@ -25,8 +25,8 @@ Spread::Spread(const Collapsed& model, const Array& residuals, const Leverages& 
   find_directions();
 }
 
-Spread::Moments Spread::flip(const Direction* left_out) const {
-  const Units& units = model_.units;
+SamplingVariance::Moments SamplingVariance::flip(const Direction* left_out) const {
+  const LeaveOutUnits& units = model_.units;
   Diagonals ratios = leverages_.tested;
   if (left_out != nullptr)
     ratios.row(left_out->form) -= left_out->value * left_out->vector.array().square().transpose();
@@ -41,17 +41,17 @@ Spread::Moments Spread::flip(const Direction* left_out) const {
   parallel_for(probes.batches(), [&](Index batch) {
     const auto bits = probes.batch(batch, units.count());
     const auto source = [&](Index i) {
-      Across u = scaled_[i] * signs_of(bits[i]);
+      BundleColumn u = scaled_[i] * signs_of(bits[i]);
       if (batch == 0) u[0] = units.outcome[i];
       return u;
     };
-    Across along = Across::Zero();
+    BundleColumn along = BundleColumn::Zero();
     for (Index i = 0; left_out != nullptr && i < units.count(); ++i)
       along += left_out->value * left_out->vector[i] * source(i);
     const BatchFit fit(model_, source);
     for (const bool projects : {true, false}) {
-      Eigen::Matrix<double, simd::kBundleWidth, kForms * kForms> own;
-      own.setZero();
+      Eigen::Matrix<double, simd::kBundleWidth, kForms * kForms> products;
+      products.setZero();
       fit.apply(&ratios, projects, [&](Index i, ByForm images) {
         if (left_out != nullptr) {
           images[left_out->form] -= left_out->vector[i] * along;
@@ -60,12 +60,12 @@ Spread::Moments Spread::flip(const Direction* left_out) const {
                 square(scaled_[i]) * left_out->vector[i] * images[left_out->form][0];
         }
         for (int b = 0; b < kForms; ++b) {
-          const Across weighted = square(scaled_[i]) * images[b];
+          const BundleColumn weighted = square(scaled_[i]) * images[b];
           for (int a = b; a < kForms; ++a)
-            own.col(b * kForms + a) += weighted.cwiseProduct(images[a]);
+            products.col(b * kForms + a) += weighted.cwiseProduct(images[a]);
         }
       });
-      sums[projects ? 0 : 1].middleRows(batch * simd::kBundleWidth, simd::kBundleWidth) = own;
+      sums[projects ? 0 : 1].middleRows(batch * simd::kBundleWidth, simd::kBundleWidth) = products;
       stage.advance(1);
     }
   });
@@ -85,14 +85,14 @@ Spread::Moments Spread::flip(const Direction* left_out) const {
 }
 
 // The variance is 4 sum (C mu)_i^2 s_i + 2 sum C_ij^2 s_i s_j. Py stands in for mu, less its noise.
-double Spread::variance(const Moments& moments, const Eigen::Vector3d& weights) const {
+double SamplingVariance::variance(const Moments& moments, const Eigen::Vector3d& weights) const {
   return std::max(4 * weights.dot((moments.of_fit - moments.of_fitted) * weights), 0.0) +
          2 * weights.dot(moments.of_flips * weights) + square(weights[kWorkers]) * stayer_noise_;
 }
 
 /// By Lanczos's method, with a lane of the batch for each form. The other lanes hold fresh random
 /// signs, whose images tell the sum of the squared eigenvalues.
-void Spread::find_directions() {
+void SamplingVariance::find_directions() {
   // An eigenvalue with that share makes a flip's sum of squares vary by 0.14 or more.
   constexpr double kBottleneck = 0.1;
   constexpr Index kSteps = 8;
@@ -115,9 +115,9 @@ void Spread::find_directions() {
     }
     const auto bits = sign_bits(n, seed_, 5 + step);
     const BatchFit fit(model_, [&](Index i) {
-      Across own = signs_of(bits[i]);
-      for (int form = 0; form < kForms; ++form) own[form] = bases[form](i, step);
-      return own;
+      BundleColumn entries = signs_of(bits[i]);
+      for (int form = 0; form < kForms; ++form) entries[form] = bases[form](i, step);
+      return entries;
     });
     fit.apply(nullptr, true, [&](Index i, const ByForm& images) {
       for (int form = 0; form < kForms; ++form) {
@@ -145,12 +145,14 @@ void Spread::find_directions() {
   }
 }
 
-std::optional<std::pair<double, double>> Spread::bottleneck_interval(int form, double estimate,
-                                                                     double alpha) const {
-  const auto found = std::find_if(directions_.begin(), directions_.end(),
-                                  [&](const Direction& own) { return own.form == form; });
+std::optional<std::pair<double, double>> SamplingVariance::bottleneck_interval(int form,
+                                                                               double estimate,
+                                                                               double alpha) const {
+  const auto found =
+      std::find_if(directions_.begin(), directions_.end(),
+                   [&](const Direction& direction) { return direction.form == form; });
   if (found == directions_.end()) return {};
-  const Units& units = model_.units;
+  const LeaveOutUnits& units = model_.units;
   const Direction& leading = *found;
   const Vector& q = leading.vector;
   const Moments rest = flip(&leading);

@@ -127,17 +127,18 @@ Array Features::null_traces() const {
 
 double Features::null_form(const Eigen::Ref<const Vector>& x) const {
   Array forms = Array::Zero(clusters_->count());
-  std::vector<std::pair<SparseVector, SparseVector>> scratch(clusters_->run_count());
+  std::vector<SparseVector> scratch(clusters_->run_count());
   for_each_sum(x, [&](Index run, Index g, const SparseVector& sums) {
-    auto& [own, image] = scratch[run];
+    SparseVector& in_part = scratch[run];
     for (const Inverses::Part& part : inverses_.parts) {
       if (!inverses_.is_null(part)) break;
-      own.clear();
+      in_part.clear();
       for (const auto& [feature, value] : sums) {
-        if (part.features.contains(feature)) own.emplace_back(feature - part.features.begin, value);
+        if (part.features.contains(feature))
+          in_part.emplace_back(feature - part.features.begin, value);
       }
-      forms[g] += part.inverse == nullptr ? dot_on_same_indices(own, own)
-                                          : part.inverse->entries().form(own, image);
+      forms[g] += part.inverse == nullptr ? dot_on_same_indices(in_part, in_part)
+                                          : part.inverse->entries().form(in_part);
     }
   });
   return forms.sum();
@@ -216,11 +217,11 @@ void Features::for_each_sum(
         for (Index source = 0; source < length(sources_); ++source) {
           entries.clear();
           append_row(source, row, true, entries);
-          double own = x[row];
+          double demeaned = x[row];
           if (const GroupTerm* groups = sources_[source].nested_groups;
               groups != nullptr && groups->codes()[row] >= 0)
-            own -= groups->value(row) * means[source](groups->codes()[row]);
-          for (const auto& [feature, value] : entries) sum.add(feature, value * own);
+            demeaned -= groups->value(row) * means[source](groups->codes()[row]);
+          for (const auto& [feature, value] : entries) sum.add(feature, value * demeaned);
         }
         if (place % 4096 == 0) Run::poll();
       }

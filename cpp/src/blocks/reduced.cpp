@@ -99,7 +99,7 @@ ReducedClusters::ReducedClusters(const Features& features, const ConstMatrixRef&
     vectors.bottomRows(vectors.rows() - first).topRows(layout.dimension() - first) =
         Eigen::Map<const Rows>(run.vectors.data(), layout.dimension() - first, given.cols());
   }
-  release_free_memory();
+  release_free_memory(features.clusters().size());
 }
 
 ReducedClusters::Local ReducedClusters::local(const SparseLines& rows, Index cluster) const {

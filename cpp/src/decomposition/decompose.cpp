@@ -67,7 +67,7 @@ void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposi
 Decomposition decompose(const Regression& regression, const Components& request,
                         const Options& options) {
   const LeaveOutSample sample = leave_out_sample(regression, request, options.clusters);
-  release_free_memory();
+  release_free_memory(regression.sample().size());
   const LeaveOutUnits& units = sample.units;
   const double memory = 16 * real(units.count()) + 300 * real(units.firms);
   require_memory(memory, "the decomposition", "use a subsample");

@@ -47,8 +47,8 @@ FlipProblem flip_problem(FlipInput& input, const Options& options, Plan& plan) {
 
 FTestResult sign_flip_test(const Regression& fitted, const Hypothesis& hypothesis,
                            const Options& options, const Executor& executor, Route forced) {
-  require_memory(4 * real(std::min<Index>(options.flips,
-                                          Index{1} << std::min<Index>(fitted.sample().size(), 62))),
+  const Index rows = fitted.sample().size();
+  require_memory(4 * real(std::min<Index>(options.flips, Index{1} << std::min<Index>(rows, 62))),
                  message("keeping ", options.flips, " flips"), "ask for fewer flips");
   if (options.second_clusters.size != 0) {
     throw NotFlippable(
@@ -67,17 +67,17 @@ FTestResult sign_flip_test(const Regression& fitted, const Hypothesis& hypothesi
     statistic = f_statistic(test);
     input.residuals = std::move(test.departure);
     input.residuals += test.regression.residuals();
-    release_free_memory();
+    release_free_memory(rows);
     problem = flip_problem(input, options, plan);
     input.residuals.resize(0);
-    release_free_memory();
+    release_free_memory(rows);
     statistic.plan = plan;
     count_effective_clusters(problem, input.clusters, test.regression.sample().rows, options);
     if (needs_partners(problem)) problem.partners = typical_partners(input, problem.tested_traces);
     return true;
   };
   if (!prepare(fitted)) prepare(fitted.with_leverages());
-  release_free_memory();
+  release_free_memory(rows);
   return decide(statistic, FlipNull(problem, statistic.numerator, executor ? executor : run_here),
                 options.alpha);
 }

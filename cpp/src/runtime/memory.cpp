@@ -129,9 +129,9 @@ void require_memory(double doubles, const std::string& purpose, const std::strin
          " GB of memory, and this process has ", available / 1e9, " GB left; ", fix);
 }
 
-void release_free_memory() {
+void release_free_memory([[maybe_unused]] Index rows) {
 #if defined(__GLIBC__)
-  malloc_trim(0);
+  if (rows >= 10'000) malloc_trim(0);
 #endif
 }
 

@@ -9,8 +9,9 @@ namespace lotest::detail {
 /// Refuses, naming the purpose and the fix, unless the process can take that many more doubles.
 void require_memory(double doubles, const std::string& purpose, const std::string& fix);
 
-/// Hands freed memory back to the system, where the allocator would keep it.
-void release_free_memory();
+/// Hands freed memory back to the system, where the allocator would keep it. It does nothing
+/// in work on so few rows that taking the pages again would cost more than they are worth.
+void release_free_memory(Index rows);
 
 /// An unset matrix, on huge pages where it is large and the system has them.
 Matrix large_matrix(Index rows, Index cols);

@@ -23,6 +23,9 @@ struct Range {
   }
 };
 
+/// For a loop that does little with each row. Their doubles fill one huge page.
+constexpr Index kRowsInPiece = Index{1} << 18;
+
 /// Holds the thread count and the progress hook for one public call on this thread.
 class Run {
  public:

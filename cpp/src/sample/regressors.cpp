@@ -29,7 +29,7 @@ void Regressors::add_times(const ConstMatrixRef& coefficients, double scale, Mat
       Array effects(factor.levels() + 1);  // the first is that of no level
       effects << 0, scale * factor.scales * coefficients.col(j)(factor.columns).array();
       if (effects.isZero(0)) continue;
-      parallel_pieces({0, rows()}, Index{1} << 18, [&](Range some) {
+      parallel_pieces({0, rows()}, kRowsInPiece, [&](Range some) {
         for (Index row = some.begin; row < some.end; ++row)
           out(row, j) += factor.values[row] * effects[(*factor.codes)[row] + 1];
       });

@@ -54,7 +54,7 @@ Sample::Sample(Input&& input, Drop drop) : given_rows(input.rows) {
   for (Index at = 0; at < roots.size(); ++at) roots[at] = std::sqrt(input.weights[rows[at]]);
   regressors = gather_regressors(input, rows, near_one(std::move(roots)), lengths);
   precision = Precision(input, regressors.dense_columns);
-  release_free_memory();
+  release_free_memory(given_rows);
 }
 
 Sample::Sample(ShortIndices own_rows, Regressors own_regressors, const Sample& like)

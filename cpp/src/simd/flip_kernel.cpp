@@ -17,28 +17,6 @@ struct SignTable {
 
 constexpr SignTable kSignTable;
 
-/// Several rows at once, so that their sums do not wait for each other.
-template <Index kRows>
-void add_signed_rows(const double* table, Index stride, Index count, const Lanes* signs,
-                     double* bundle) {
-  constexpr Index kVectors = kBundleWidth / kLanes;
-  Lanes sums[kRows][kVectors] = {};
-  for (Index j = 0; j < count; ++j) {
-#pragma GCC unroll 4
-    for (Index row = 0; row < kRows; ++row) {
-      const Lanes value = broadcast(table[j * stride + row]);
-#pragma GCC unroll 8
-      for (Index v = 0; v < kVectors; ++v) sums[row][v] += value * signs[j * kVectors + v];
-    }
-  }
-  for (Index row = 0; row < kRows; ++row) {
-    for (Index v = 0; v < kVectors; ++v) {
-      double* target = bundle + row * kBundleWidth + v * kLanes;
-      store(target, load(target) + sums[row][v]);
-    }
-  }
-}
-
 }  // namespace
 
 void add_signed_lines(const Lines& lines, const std::uint16_t* signs, double* bundle) {
@@ -86,25 +64,38 @@ void set_signed_sums(const Lines& lines, const std::uint16_t* signs, double* bun
   }
 }
 
+// Four vectors have 16 patterns of signs. So each column is added to one pattern's sum for each
+// four vectors, and the signs are applied to those sums: a quarter of the arithmetic.
 void add_signed_table(const double* table, Index rows, Index cols, const std::uint16_t* signs,
                       double* bundle) {
-  constexpr Index kVectors = kBundleWidth / kLanes;
-  constexpr Index kAtOnce = 64;  // columns, whose sums stay in registers
-  Lanes sign[kAtOnce * kVectors];
-  for (Index first = 0; first < cols; first += kAtOnce) {
-    const Index count = smaller(kAtOnce, cols - first);
-    for (Index j = 0; j < count; ++j) {
-      for (Index v = 0; v < kVectors; ++v)
-        sign[j * kVectors + v] =
-            load(kSignTable.signs[signs[first + j] >> (v * kLanes) & ((1 << kLanes) - 1)]);
+  constexpr Index kQuarters = kBundleWidth / 4;
+  constexpr Index kStrip = 32;  // rows, whose sums stay in the cache
+  for (Index first = 0; first < rows; first += kStrip) {
+    const Index height = smaller(kStrip, rows - first);
+    const Index vectors = (height + kLanes - 1) / kLanes;
+    Lanes sums[kStrip / kLanes][kQuarters][16];
+    __builtin_memset(sums, 0, vectors * sizeof sums[0]);
+    for (Index j = 0; j < cols; ++j) {
+      const Index bits = signs[j];
+      __builtin_prefetch(table + smaller(j + 32, cols - 1) * rows + first);
+      for (Index v = 0, at = j * rows + first; v < vectors; ++v, at += kLanes) {
+        // Lanes past the strip take the entries that follow, and are not used.
+        const Lanes values = load_at_most(table + at, rows * cols - at);
+#pragma GCC unroll 4
+        for (Index quarter = 0; quarter < kQuarters; ++quarter)
+          sums[v][quarter][bits >> (4 * quarter) & 15] += values;
+      }
     }
-    const double* some = table + first * rows;
-    for (Index at = 0; at < kAtOnce * rows && first + 3 * kAtOnce <= cols; at += 8)
-      __builtin_prefetch(some + 2 * kAtOnce * rows + at);
-    Index row = 0;
-    for (; row + 2 <= rows; row += 2)
-      add_signed_rows<2>(some + row, rows, count, sign, bundle + row * kBundleWidth);
-    if (row < rows) add_signed_rows<1>(some + row, rows, count, sign, bundle + row * kBundleWidth);
+    for (Index v = 0; v < vectors; ++v) {
+      for (Index vector = 0; vector < kBundleWidth; ++vector) {
+        Lanes sum{};
+#pragma GCC unroll 16
+        for (Index pattern = 0; pattern < 16; ++pattern)
+          sum += kSignTable.signs[pattern >> vector % 4 & 1][0] * sums[v][vector / 4][pattern];
+        for (Index row = v * kLanes; row < smaller(height, (v + 1) * kLanes); ++row)
+          bundle[(first + row) * kBundleWidth + vector] += sum[row - v * kLanes];
+      }
+    }
   }
 }
 

@@ -25,6 +25,7 @@ class DenseInverse final : public GramInverse, private InverseEntries {
  private:
   ConstMatrixRef matrix() const { return storage_.topLeftCorner(rank_, rank_); }
   void times(const SparseVector& x, SparseVector& image) const override;
+  double form(const SparseVector& x) const override;
   void add_solution(const SparseVector& x, double scale, Eigen::Ref<Vector> out) const override;
   std::unique_ptr<const SelectedEntries> sandwich(const Sparse& lower) const override;
 

@@ -20,12 +20,8 @@ class SelectedEntries {
 
   /// Sets the values of `image` to those of S x, on the features that it lists.
   virtual void times(const SparseVector& x, SparseVector& image) const = 0;
-
   /// x'Sx
-  double form(const SparseVector& x, SparseVector& scratch) const {
-    times(x, scratch = x);
-    return dot_on_same_indices(x, scratch);
-  }
+  virtual double form(const SparseVector& x) const = 0;
 };
 
 /// What a direct solver can tell of H beyond its products. A sparse factor can answer each request.

@@ -132,27 +132,28 @@ Array row_forms(const WithinTransform& within, const SelectedEntries& matrix, Ar
   parallel_for(members.run_count(), [&](Index run) {
     SparseSum sum(within.width());
     SparseVector entries, image;
-    Vector spread(within.width());
+    Vector solved_means(within.width());
     for (Index group = members.run(run).begin, end = members.run(run).end; group < end; ++group) {
       const SparseVector& means = within.read_means(group, sum);
       if (means.empty()) continue;
-      const double shared = matrix.form(means, image);
-      for (const auto& [feature, value] : image) spread[feature] = value;
+      matrix.times(means, image = means);
+      const double shared = dot_on_same_indices(means, image);
+      for (const auto& [feature, value] : image) solved_means[feature] = value;
       for (Index place = members.places(group).begin; place < members.places(group).end; ++place) {
         const Index row = members.row_at(place);
         const double d = groups.value(row);
         read_row(within, row, true, entries);
         double cross = 0;
-        for (const auto& [feature, value] : entries) cross += value * spread[feature];
-        forms[row] = matrix.form(entries, image) + d * (d * shared - 2 * cross);
+        for (const auto& [feature, value] : entries) cross += value * solved_means[feature];
+        forms[row] = matrix.form(entries) + d * (d * shared - 2 * cross);
         if (with_means != nullptr) (*with_means)[row] = d * (cross - d * shared);
       }
     }
   });
-  SparseVector entries, image;
+  SparseVector entries;
   for_each_ungrouped_row(groups, [&](Index row) {
     read_row(within, row, true, entries);
-    forms[row] = matrix.form(entries, image);
+    forms[row] = matrix.form(entries);
   });
   return forms;
 }

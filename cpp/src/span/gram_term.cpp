@@ -72,7 +72,7 @@ void GramTerm::invert_on_graph(const Layout& layout,
     if (task == 0 && graph == nullptr) graph = graph_solver(within_, levels);
     if (task == 1) border = last_gram_rows(within_, first, within_.normalise_dense());
   });
-  release_free_memory();  // of the graph's many small lists
+  release_free_memory(within_.rows());  // of the graph's many small lists
   const Index dense = length(within_.dense_features());
   if (!accepts(Array::Ones(dense))) return;
   const Index rank =

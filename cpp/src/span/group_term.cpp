@@ -5,12 +5,6 @@
 
 namespace lotest::detail {
 
-namespace {
-
-constexpr Index kRowsInTask = Index{1} << 17;
-
-}  // namespace
-
 GroupTerm::GroupTerm(const FactorColumns& factor)
     : codes_(factor.codes),
       values_(factor.values),
@@ -91,7 +85,7 @@ void GroupTerm::project(const Stretch& stretch, double kept, double projected,
 Matrix GroupTerm::gather(const ConstMatrixRef& block) const {
   Matrix sums = large_zeros(width(), block.cols());
   const Range all{0, length(stretches_)};
-  const Index step = std::max<Index>(kRowsInTask * all.size() / block.rows(), 1);
+  const Index step = std::max<Index>(kRowsInPiece * all.size() / block.rows(), 1);
   parallel_for(all.piece_count(step) * block.cols(), [&](Index task) {
     const Range some = all.piece(task / block.cols(), step);
     const Stretch &first = stretches_[some.begin], &last = stretches_[some.end - 1];
@@ -110,7 +104,7 @@ void GroupTerm::scatter(const Matrix& coefficients, MatrixRef out) const {
   parallel_for(out.cols(), [&](Index j) {
     Vector effects = large_vector(width() + 1);
     effects << 0, scales_.tail(width()).matrix().cwiseProduct(coefficients.col(j));
-    parallel_pieces({0, out.rows()}, kRowsInTask, [&](Range rows) {
+    parallel_pieces({0, out.rows()}, kRowsInPiece, [&](Range rows) {
       for (Index row = rows.begin; row < rows.end; ++row)
         out(row, j) += values_[row] * effects[codes()[row] + 1];
     });
@@ -118,7 +112,7 @@ void GroupTerm::scatter(const Matrix& coefficients, MatrixRef out) const {
 }
 
 void GroupTerm::add_diagonal(double scale, Array& out) const {
-  parallel_pieces({0, out.size()}, kRowsInTask, [&](Range rows) {
+  parallel_pieces({0, out.size()}, kRowsInPiece, [&](Range rows) {
     for (Index row = rows.begin; row < rows.end; ++row) out[row] += scale * square(value(row));
   });
 }

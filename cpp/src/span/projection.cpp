@@ -78,7 +78,8 @@ Index Projection::rank() const {
 
 Array Projection::diagonal() const {
   Array sum = large_array(size_);
-  sum.setConstant(identity_);
+  parallel_pieces({0, size_}, kRowsInPiece,
+                  [&](Range rows) { sum.segment(rows.begin, rows.size()).setConstant(identity_); });
   for (const Part& part : parts_) part.term->add_diagonal(part.sign, sum);
   sum = sum.max(0.0);
   return sum;

@@ -18,7 +18,9 @@ Regression::Regression(Design::Shared design, VectorView y) : design_(std::move(
            sample().given_rows, "; they must agree");
   }
   centred_ = large_vector(sample().size());
-  for (Index at = 0; at < centred_.size(); ++at) centred_[at] = y[sample().rows[at]];
+  parallel_pieces({0, centred_.size()}, kRowsInPiece, [&](Range some) {
+    for (Index at = some.begin; at < some.end; ++at) centred_[at] = y[sample().rows[at]];
+  });
   exponent_ = scale_by_power_of_two(centred_);
   fit();
 }
@@ -97,10 +99,9 @@ void Regression::set_residuals() {
 
 Vector Regression::outcome(bool demeaned) const {
   Vector values = large_vector(centred_.size());
-  const double mean = demeaned ? 0 : mean_;
-  const RowScale& constant = design_->constant();
-  for (Index row = 0; row < values.size(); ++row)
-    values[row] = centred_[row] + mean * constant[row];
+  parallel_pieces({0, values.size()}, kRowsInPiece, [&](Range rows) {
+    for (Index row = rows.begin; row < rows.end; ++row) values[row] = outcome(demeaned, row);
+  });
   return values;
 }
 
@@ -209,11 +210,10 @@ Vector Regression::departure(const Nested& nested) const {
     refuse("q is too far from the scale of ", named::outcome(),
            " for the statistic to be computed; check its units");
   }
-  Vector null_residuals = large_vector(n);
-  null_residuals = residuals_ + departure;
-  Orthogonality("the null model", null_residuals.norm(), outcome_length() + shift.norm(),
-                design_->span().tolerance())
-      .require(nested.null_products(null_residuals));
+  // The null residuals are the departure and the model's own, which were checked already.
+  Orthogonality("the null model", std::hypot(residuals_.norm(), departure.norm()),
+                outcome_length() + shift.norm(), design_->span().tolerance())
+      .require(nested.null_products(departure));
   return departure;
 }
 

@@ -36,6 +36,9 @@ class Regression {
 
   int outcome_exponent() const { return exponent_; }
   Vector outcome(bool demeaned) const;
+  double outcome(bool demeaned, Index row) const {
+    return centred_[row] + (demeaned ? 0 : mean_ * design_->constant()[row]);
+  }
   const Vector& residuals() const { return residuals_; }
   double residual_variance() const { return residuals_.squaredNorm() / real(df()); }
   /// In the caller's units.

@@ -32,11 +32,13 @@ VarianceProblem variance_problem(const TestProblem& test, const Options& options
 NullMoments by_groups(const TestProblem& test, const OneWayLayout& layout, const Options& options,
                       const Plan& plan, bool demeaned) {
   const Regression& regression = test.regression;
-  const Vector outcome = regression.outcome(demeaned);
+  const Index n = regression.sample().size();
   std::vector<GroupSums> sums(layout.size.size());
-  for (Index i = 0; i < outcome.size(); ++i) {
-    __builtin_prefetch(&sums[layout.group_of(std::min(i + 16, outcome.size() - 1))]);
-    sums[layout.group_of(i)].add(outcome[i], regression.residuals()[i]);
+  for (Index i = 0; i < n; ++i) {
+    const GroupSums& coming = sums[layout.group_of(std::min(i + 32, n - 1))];
+    __builtin_prefetch(&coming.z);
+    __builtin_prefetch(&coming.z3e);  // which may lie on the next cache line
+    sums[layout.group_of(i)].add(regression.outcome(demeaned, i), regression.residuals()[i]);
   }
   return one_way_moments(layout, sums, test.nested.tested.rank(), options, plan);
 }

@@ -55,7 +55,8 @@ constexpr double kRough = 1e-4;  // the tolerance of solves that only measure
 
 FlipInput::FlipInput(const TestProblem& test, const Options& options, Route forced)
     : nested(test.nested),
-      clusters(test.regression.sample().rows, options.clusters),
+      clusters(test.regression.sample().rows, options.clusters,
+               test.regression.sample().regressors.factors),
       features(nested.null_maker, nested.tested, &clusters),
       signs(clusters.count(), options.flips, options.seed),
       seed(options.seed),

@@ -304,7 +304,7 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
 CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
                                         Covariance kind, bool is_joint, const Options& options) {
   const Sample& used = regression.sample();
-  const Partition clusters(used.rows, options.clusters);
+  const Partition clusters(used.rows, options.clusters, used.regressors.factors);
   if (clusters.count() < 2) {
     refuse("all rows in use lie in one cluster, so there is no clustered covariance; cluster by a ",
            "unit of which there are many");

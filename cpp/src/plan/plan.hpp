@@ -9,8 +9,11 @@
 #include "lotest/options.hpp"
 #include "plan/solver.hpp"
 
-// Every choice between routes, made from counts alone. docs/architecture.md has the table.
+// The choices between routes, made from counts and a few measures. docs/architecture.md has the
+// table.
 namespace lotest::detail {
+
+constexpr Index kMaxDenseRows = 12'000;  // an n x n array takes a gigabyte
 
 /// A valid hypothesis that the sign-flip test cannot serve with these clusters.
 struct NotFlippable : InputError {
@@ -89,6 +92,8 @@ struct Plan {
 
 /// Refuses a design on which every route would take too long.
 Plan make_plan(const Shape& shape, const Options& options);
+/// Its part for the sign-flip test.
+Plan plan_flips(const Shape& shape, const Options& options);
 
 /// Whether the plan could depend on these parts of the shape, which take time to find.
 bool may_skip_centring(const Shape& shape, const Options& options);

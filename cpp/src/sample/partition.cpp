@@ -22,7 +22,8 @@ Index number_clusters(const ShortIndices& rows, Clusters clusters, Numbers&& num
 
 Partition::Partition(Codes codes, Index parts) : codes_(std::move(codes)) { sort_rows(parts); }
 
-Partition::Partition(const ShortIndices& rows, Clusters clusters) {
+Partition::Partition(const ShortIndices& rows, Clusters clusters,
+                     const std::vector<FactorColumns>& factors) {
   ShortIndices codes(rows.size());
   Index parts = length(rows);
   if (clusters.size == 0) {
@@ -35,6 +36,9 @@ Partition::Partition(const ShortIndices& rows, Clusters clusters) {
     parts = number_clusters(rows, clusters, std::unordered_map<Index, std::int32_t>(), codes);
   }
   codes_ = std::make_shared<const ShortIndices>(std::move(codes));
+  for (const FactorColumns& factor : factors) {
+    if (*factor.codes == *codes_) codes_ = factor.codes;
+  }
   sort_rows(parts);
 }
 

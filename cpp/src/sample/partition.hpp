@@ -13,7 +13,9 @@ class Partition {
   Partition(Codes codes, Index parts);
   /// Clusters, numbered as they first appear, so that the flips do not depend on their labels.
   /// Without labels, each row is a cluster. None of the caller's `rows` may lack its label.
-  Partition(const ShortIndices& rows, Clusters clusters);
+  /// Clusters that are one of the `factors` share its codes, which saves their memory.
+  Partition(const ShortIndices& rows, Clusters clusters,
+            const std::vector<FactorColumns>& factors = {});
 
   Index count() const { return length(starts_) - 1; }
   Index size() const { return starts_.back(); }

@@ -128,11 +128,12 @@ def from_labels(labels: Any, size: int) -> Clusters:
     return Clusters(codes, name if isinstance(name, str) else "", labels=(series.array,))
 
 
-def _codes(series: pd.Series) -> Integers:
-    """Ids that can serve as codes are not hashed."""
+def _codes_and_labels(series: pd.Series) -> tuple[Integers, Any]:
+    """Ids that can serve as codes are not hashed, and are held once."""
     if series.dtype in (np.intp, np.int32) and series.min() >= 0:
-        return np.ascontiguousarray(series, np.intp)
-    return codes_by_appearance(series)
+        ids = np.ascontiguousarray(series, np.intp)
+        return ids, ids
+    return codes_by_appearance(series), series.array
 
 
 def _on_model_rows(values: Any, model: Specification) -> Any:
@@ -152,6 +153,8 @@ def _named(name: str, model: Specification) -> tuple[Integers, Any]:
     series = model.table.column(name, "labels")
     try:
         warn(*map(DataWarning, doubts_about(name, series)))
-        return _on_model_rows(_codes(series), model), _on_model_rows(series.array, model)
+        codes, labels = _codes_and_labels(series)
+        model.table.forget()
+        return _on_model_rows(codes, model), _on_model_rows(labels, model)
     except TypeError as error:
         raise InputError(f"cluster: column {name!r} cannot serve as labels: {error}") from None

@@ -37,6 +37,18 @@ def test_four_treated_rows(seed):
     assert named(result) == set("0123")
 
 
+@pytest.mark.parametrize("formula", ["y ~ 1 | g", "y ~ g"])
+def test_heavy_rows_far_apart_in_a_long_sample(formula):
+    n, treated = 30_000, [5, 9_000, 20_000, 29_999]
+    data = groups([n])
+    data.loc[treated, "g"] = 1
+    result = lotest.ols(formula, data).ftest("g")
+    leverages = (data["g"] - 4 / n) ** 2
+    effective = leverages.sum() ** 2 / (leverages @ leverages)
+    assert f"effectively {round(effective, 1):g} of {n}" in heavy(result)
+    assert named(result) == set(map(str, treated))
+
+
 @pytest.mark.parametrize("formula", ["y ~ 1 | g", "y ~ g", "y ~ x + C(g)"])
 def test_rows_are_named_by_the_callers_labels(formula):
     data = groups([196, 4]).assign(x=np.arange(200) % 7).rename(index=lambda at: f"r{at}")

@@ -114,7 +114,7 @@ Array Features::null_traces() const {
   for (Index at = 0; at < length(sources_) && inverses_.is_null(inverses_.parts[at]); ++at) {
     if (inverses_.parts[at].features.size() == 0) continue;
     Array leverages = large_array(rows_);
-    sources_[at].term->add_diagonal(1, leverages.setZero());
+    sources_[at].term->diagonal_adder()({0, rows_}, 1, leverages.setZero());
     const GroupTerm* groups =
         at == 0 && !kept_groups_.empty() ? sources_[0].term->as_groups() : nullptr;
     for (Index row = 0; row < rows_; ++row) {

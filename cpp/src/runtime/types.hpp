@@ -46,8 +46,11 @@ struct HugePageAllocator {
   bool operator!=(const HugePageAllocator& /*other*/) const { return false; }
 };
 
+template <class Value>
+using LargeList = std::vector<Value, HugePageAllocator<Value>>;
+
 /// For lists as long as the data, in half the memory.
-using ShortIndices = std::vector<std::int32_t, HugePageAllocator<std::int32_t>>;
+using ShortIndices = LargeList<std::int32_t>;
 
 template <class Container>
 Index length(const Container& container) {

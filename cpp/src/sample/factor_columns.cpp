@@ -141,6 +141,8 @@ ShortIndices FactorColumns::sizes() const {
 }
 
 Array FactorColumns::sums_of_squares() const {
+  if (values.is_one())
+    return Eigen::Map<const Eigen::ArrayXi>(sizes().data(), levels()).cast<double>();
   Array sums = Array::Zero(levels());
   for (Index row = 0; row < length(*codes); ++row) {
     if (const Index level = (*codes)[row]; level >= 0) sums[level] += square(values[row]);

@@ -10,14 +10,12 @@ BasisTerm::BasisTerm(std::shared_ptr<const Matrix> matrix, Range columns)
 BasisTerm::BasisTerm(Matrix basis)
     : matrix_(std::make_shared<const Matrix>(std::move(basis))), columns_{0, matrix_->cols()} {}
 
-void BasisTerm::add_diagonal(double scale, Array& out) const {
-  const ConstMatrixRef q = basis();
-  parallel_pieces({0, q.rows()}, 1024, [&](Range rows) {
-    for (Index j = 0; j < q.cols(); ++j) {
-      out.segment(rows.begin, rows.size()) +=
-          scale * q.col(j).segment(rows.begin, rows.size()).array().square();
-    }
-  });
+Term::DiagonalAdder BasisTerm::diagonal_adder() const {
+  return [this](Range rows, double scale, Eigen::Ref<Array> out) {
+    const ConstMatrixRef q = basis();
+    for (Index j = 0; j < q.cols(); ++j)
+      out += scale * q.col(j).segment(rows.begin, rows.size()).array().square();
+  };
 }
 
 std::shared_ptr<const BasisTerm> BasisTerm::part(Range some) const {

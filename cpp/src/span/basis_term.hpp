@@ -21,7 +21,7 @@ class BasisTerm final : public Term {
   }
   void save(TermWriter& out) const override { out.bytes.write(int{kBasis}, basis()); }
   bool is_dense() const override { return true; }
-  void add_diagonal(double scale, Array& out) const override;
+  DiagonalAdder diagonal_adder() const override;
   double entry(Index i, Index j) const override { return basis().row(i).dot(basis().row(j)); }
   Matrix gather(const ConstMatrixRef& block) const override;
   void scatter(const Matrix& coefficients, MatrixRef out) const override;

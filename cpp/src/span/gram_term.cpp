@@ -106,8 +106,12 @@ Index GramTerm::confirmed_rank(const Matrix& inverse_factor, const Pivots& pivot
   return rank;
 }
 
-void GramTerm::add_diagonal(double scale, Array& out) const {
-  out += scale * row_forms(within_, inverse_->entries());
+// A group's rows share most of the work, so all rows are computed at once.
+Term::DiagonalAdder GramTerm::diagonal_adder() const {
+  return [forms = row_forms(within_, inverse_->entries())](Range rows, double scale,
+                                                           Eigen::Ref<Array> out) {
+    out += scale * forms.segment(rows.begin, rows.size());
+  };
 }
 
 double GramTerm::entry(Index i, Index j) const {

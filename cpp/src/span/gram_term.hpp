@@ -36,7 +36,7 @@ class GramTerm final : public Term {
   void scatter(const Matrix& coefficients, MatrixRef out) const override {
     within_.scatter(coefficients, {0, within_.rows()}, out);
   }
-  void add_diagonal(double scale, Array& out) const override;
+  DiagonalAdder diagonal_adder() const override;
   double entry(Index i, Index j) const override;
   void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
   Index min_strip() const override {

@@ -111,10 +111,10 @@ void GroupTerm::scatter(const Matrix& coefficients, MatrixRef out) const {
   });
 }
 
-void GroupTerm::add_diagonal(double scale, Array& out) const {
-  parallel_pieces({0, out.size()}, kRowsInPiece, [&](Range rows) {
-    for (Index row = rows.begin; row < rows.end; ++row) out[row] += scale * square(value(row));
-  });
+Term::DiagonalAdder GroupTerm::diagonal_adder() const {
+  return [this](Range rows, double scale, Eigen::Ref<Array> out) {
+    for (Index at = 0; at < rows.size(); ++at) out[at] += scale * square(value(rows.begin + at));
+  };
 }
 
 void GroupTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {

@@ -45,7 +45,7 @@ class GroupTerm final : public Term {
   }
   Matrix gather(const ConstMatrixRef& block) const override;
   void scatter(const Matrix& coefficients, MatrixRef out) const override;
-  void add_diagonal(double scale, Array& out) const override;
+  DiagonalAdder diagonal_adder() const override;
   double entry(Index i, Index j) const override {
     return codes()[i] == codes()[j] ? value(i) * value(j) : 0;
   }

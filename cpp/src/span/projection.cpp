@@ -76,13 +76,24 @@ Index Projection::rank() const {
   return sum;
 }
 
+std::function<Array(Range)> Projection::diagonal_reader() const {
+  std::vector<Term::DiagonalAdder> adders;
+  adders.reserve(parts_.size());
+  for (const Part& part : parts_) adders.push_back(part.term->diagonal_adder());
+  return [this, adders = std::move(adders)](Range rows) {
+    Array sum = Array::Constant(rows.size(), identity_);
+    for (Index at = 0; at < length(parts_); ++at) adders[at](rows, parts_[at].sign, sum);
+    sum = sum.max(0.0);
+    return sum;
+  };
+}
+
 Array Projection::diagonal() const {
-  Array sum = large_array(size_);
-  parallel_pieces({0, size_}, kRowsInPiece,
-                  [&](Range rows) { sum.segment(rows.begin, rows.size()).setConstant(identity_); });
-  for (const Part& part : parts_) part.term->add_diagonal(part.sign, sum);
-  sum = sum.max(0.0);
-  return sum;
+  const auto read = diagonal_reader();
+  Array whole = large_array(size_);
+  parallel_pieces({0, size_}, diagonal_piece(),
+                  [&](Range rows) { whole.segment(rows.begin, rows.size()) = read(rows); });
+  return whole;
 }
 
 double Projection::entry(Index i, Index j) const {

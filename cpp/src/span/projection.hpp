@@ -62,8 +62,9 @@ class Term {
   Matrix fit(const ConstMatrixRef& block, double tolerance = 0) const;
 
   // Entries of the projection, which take the direct solver.
-  /// out += scale * the diagonal
-  virtual void add_diagonal(double scale, Array& out) const = 0;
+  /// Adds a multiple of the diagonal, on some rows, to `out`. It reads the term.
+  using DiagonalAdder = std::function<void(Range rows, double scale, Eigen::Ref<Array> out)>;
+  virtual DiagonalAdder diagonal_adder() const = 0;
   virtual double entry(Index i, Index j) const = 0;
   /// out += scale * P[rows, columns]
   virtual void add_entries(Range rows, const Indices& columns, double scale,
@@ -105,6 +106,10 @@ class Projection {
   Projection cancelled_by(const Projection& other) const;
   /// The columns of its dense bases, by which the cost of an entry grows.
   Index dense_width() const;
+  /// The diagonal, a piece at a time, for a caller that need not hold it. It reads the projection.
+  std::function<Array(Range)> diagonal_reader() const;
+  /// The rows in such a piece: fewer where a dense basis makes each row dear.
+  Index diagonal_piece() const { return dense_width() > 8 ? 1024 : 8192; }
   Array diagonal() const;
   double entry(Index i, Index j) const;
   /// A block-diagonal projection within the complement of this one. It may be zero.

@@ -206,12 +206,13 @@ Vector Regression::departure(const Nested& nested) const {
     project(constant);
     if (constant.norm() > kRankTolerance * whole) departure += mean_ * constant;
   }
-  if (!(departure.norm() < 1e60)) {  // y is near one, and the variance has fourth powers
+  const double size = departure.norm();
+  if (!(size < 1e60)) {  // y is near one, and the variance has fourth powers
     refuse("q is too far from the scale of ", named::outcome(),
            " for the statistic to be computed; check its units");
   }
   // The null residuals are the departure and the model's own, which were checked already.
-  Orthogonality("the null model", std::hypot(residuals_.norm(), departure.norm()),
+  Orthogonality("the null model", std::hypot(residuals_.norm(), size),
                 outcome_length() + shift.norm(), design_->span().tolerance())
       .require(nested.null_products(departure));
   return departure;

@@ -19,6 +19,7 @@ class RowShares {
  public:
   /// Adds a row with its B_ii, its M_ii, and the square of u_i, its residual in the null model.
   void add(double tested, double maker, double squared_residual);
+  void add(const RowShares& other);
 
   /// How many equally heavy rows would have the leverages B_ii.
   double effective_by_design() const { return square(leverage_) / leverage_squares_; }
@@ -42,6 +43,14 @@ void RowShares::add(double tested, double maker, double squared_residual) {
   load_squares_ += square(load);
 }
 
+void RowShares::add(const RowShares& other) {
+  leverage_ += other.leverage_;
+  leverage_squares_ += other.leverage_squares_;
+  kept_squares_ += other.kept_squares_;
+  load_ += other.load_;
+  load_squares_ += other.load_squares_;
+}
+
 // Under normal errors of one variance, the estimated mean has about `own` degrees of freedom, and
 // the numerator over it is F(r, own). The critical value has the right spread for that, but the
 // shape of F(r, df), whose tail is shorter.
@@ -61,16 +70,27 @@ bool RowShares::are_few_by_noise() const {
 }  // namespace
 
 Remark heavy_rows_warning(const TestProblem& test) {
-  const Array tested = test.nested.tested.diagonal();
-  const Array maker = test.nested.residual_maker.diagonal();
+  const auto tested_on = test.nested.tested.diagonal_reader();
+  const auto maker_on = test.nested.residual_maker.diagonal_reader();
   // The model's own residuals are small where noisy rows happen to agree, which is when it rejects.
   const auto squares = (test.regression.residuals() + test.departure).array().square();
+  const Range all{0, squares.size()};
+  const Index piece = test.nested.residual_maker.diagonal_piece();
+  std::vector<RowShares> pieces(all.piece_count(piece));
+  parallel_pieces(all, piece, [&](Range some) {
+    const Array tested = tested_on(some), maker = maker_on(some);
+    RowShares own;
+    for (Index at = 0; at < some.size(); ++at)
+      own.add(tested[at], maker[at], squares[some.begin + at]);
+    pieces[some.begin / piece] = own;
+  });
   RowShares shares;
-  for (Index i = 0; i < tested.size(); ++i) shares.add(tested[i], maker[i], squares[i]);
+  for (const RowShares& own : pieces) shares.add(own);
   const bool by_design = shares.are_few_by_design(test.nested.tested.rank(), test.regression.df());
   if (!by_design && !shares.are_few_by_noise()) return {};
 
-  const Array parts = by_design ? tested : tested * squares / (tested + maker);
+  Array parts = tested_on(all);
+  if (!by_design) parts *= squares / (parts + maker_on(all));
   const ShortIndices& rows = test.regression.sample().rows;
   const double effective = by_design ? shares.effective_by_design() : shares.effective_by_noise();
   return remark("few rows carry the test (effectively ", std::round(10 * effective) / 10, " of ",

@@ -33,7 +33,7 @@ NullMoments by_groups(const TestProblem& test, const OneWayLayout& layout, const
                       const Plan& plan, bool demeaned) {
   const Regression& regression = test.regression;
   const Index n = regression.sample().size();
-  std::vector<GroupSums> sums(layout.size.size());
+  LargeList<GroupSums> sums(layout.size.size());
   for (Index i = 0; i < n; ++i) {
     const GroupSums& coming = sums[layout.group_of(std::min(i + 32, n - 1))];
     __builtin_prefetch(&coming.z);

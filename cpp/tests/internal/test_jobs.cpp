@@ -8,12 +8,12 @@
 namespace lotest::detail::test_jobs {
 
 /// Enough rows for three blocks of tiles, with every kind of term and some groups of three.
-struct TwoWay {
+struct SmallPanel {
   static constexpr Index kRows = 200;
   ::Sample sample{kRows, 3};
   Indices worker, firm;
 
-  TwoWay() {
+  SmallPanel() {
     for (Index i = 0; i < kRows; ++i) {
       worker.push_back(i < 12 ? i / 3 : 4 + i / 20);
       firm.push_back(static_cast<Index>(5 * sample.X()(i, 1)));
@@ -27,7 +27,7 @@ struct TwoWay {
 };
 
 void check_through_bytes(const Options& options, Route route = Route::kAutomatic) {
-  const TwoWay design;
+  const SmallPanel design;
   const Model model(design.data());
   const Hypothesis hypothesis = Hypothesis::equal(design.data().factor_columns(0));
   Index task_count = 0;
@@ -57,7 +57,7 @@ void flips() {
 }
 
 void damaged() {
-  const TwoWay design;
+  const SmallPanel design;
   std::string bytes;
   const Executor keep = [&](const Job& job, const Indices& tasks, const char* stage) {
     bytes = save_job(job);

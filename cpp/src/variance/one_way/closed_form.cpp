@@ -35,12 +35,12 @@ double variance_products(const GroupSums& sums, double m, GroupSoundness sound) 
   return pairs - m / ((m - 2) * (m - 3)) * (ze * (z * z - z2) - 2 * z * z2e + 2 * z3e);
 }
 
-VarianceEstimate one_way_variance(const OneWayLayout& layout, const std::vector<GroupSums>& sums,
+VarianceEstimate one_way_variance(const OneWayLayout& layout, const LargeList<GroupSums>& sums,
                                   const Array& leverage_ratio, const FailureRules& rules) {
   const Index count = layout.size.size();
   VarianceEstimate estimate;
-  Array earlier_variances = Array::Zero(count + 1);  // by class, each times its null leverage
-  Array earlier_squares = Array::Zero(count + 1);
+  Array earlier_variances = Array::Zero(layout.classes);  // by class, each times its null leverage
+  Array earlier_squares = Array::Zero(layout.classes);
   for (Index g = 0; g < count; ++g) {
     const double m = layout.size[g];
     const double p = layout.null_leverage[g];
@@ -63,7 +63,7 @@ VarianceEstimate one_way_variance(const OneWayLayout& layout, const std::vector<
 Matrix less_classes(const OneWayLayout& layout, const Array& share, Matrix block) {
   const Array u = share.max(0.0).sqrt();
   parallel_for(block.cols(), [&](Index j) {
-    Array sums = Array::Zero(u.size() + 1);
+    Array sums = Array::Zero(layout.classes);
     for (Index g = 0; g < u.size(); ++g) sums[layout.class_of[g]] += u[g] * block(g, j);
     block.col(j).array() -= u * sums(layout.class_of);
   });
@@ -71,16 +71,16 @@ Matrix less_classes(const OneWayLayout& layout, const Array& share, Matrix block
 }
 
 /// The `rank` eigenvalues behind the F-bar weights, in increasing order; none for equal weights.
-Vector one_way_eigenvalues(const OneWayLayout& layout, const std::vector<GroupSums>& sums,
-                           Index rank, const Plan& plan) {
+Vector one_way_eigenvalues(const OneWayLayout& layout, const LargeList<GroupSums>& sums, Index rank,
+                           const Plan& plan) {
   Array means(length(sums));  // of the leave-one-out variances
   for (Index g = 0; g < means.size(); ++g) means[g] = sums[g].ze / (layout.size[g] - 1);
   // In the space of groups B = I - u u' within each class, with u^2 the share below.
   const Array share = layout.size * layout.null_leverage;
-  Indices members(means.size() + 1);
+  Indices members(layout.classes);
   for (Index g = 0; g < means.size(); ++g) members[layout.class_of[g]] += share[g] > 0 ? 1 : 0;
   Indices tested;
-  Array class_means = Array::Zero(means.size() + 1);
+  Array class_means = Array::Zero(layout.classes);
   for (Index g = 0; g < means.size(); ++g) {
     if (share[g] <= 0 || members[layout.class_of[g]] > 1) tested.push_back(g);
     class_means[layout.class_of[g]] += share[g] * means[g];
@@ -113,7 +113,7 @@ Vector one_way_eigenvalues(const OneWayLayout& layout, const std::vector<GroupSu
 
 }  // namespace
 
-NullMoments one_way_moments(const OneWayLayout& layout, const std::vector<GroupSums>& sums,
+NullMoments one_way_moments(const OneWayLayout& layout, const LargeList<GroupSums>& sums,
                             Index rank, const Options& options, const Plan& plan) {
   // In a group of m with null leverage p, B_ii = 1/m - p and M_ii = 1 - 1/m.
   const Array leverage_ratio = (1 - layout.size * layout.null_leverage) / (layout.size - 1);

@@ -21,7 +21,7 @@ struct GroupSums {
 };
 
 /// Within each group the outcome less its mean must be the residual. `rank` is that of B.
-NullMoments one_way_moments(const OneWayLayout& layout, const std::vector<GroupSums>& sums,
+NullMoments one_way_moments(const OneWayLayout& layout, const LargeList<GroupSums>& sums,
                             Index rank, const Options& options, const Plan& plan);
 
 }  // namespace lotest::detail

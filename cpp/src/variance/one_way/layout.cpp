@@ -1,6 +1,7 @@
 #include "variance/one_way/layout.hpp"
 
 #include "linalg/qr.hpp"
+#include "runtime/memory.hpp"
 
 namespace lotest::detail {
 
@@ -14,25 +15,30 @@ std::optional<OneWayLayout> find_one_way_layout(const Nested& nested) {
   if (n - nested.residual_maker.rank() != count) return {};
   if (n - nested.null_maker.rank() > 1 && nested.null_groups == nullptr) return {};
 
-  OneWayLayout layout{groups, Indices(count), Array::Zero(count), Array::Zero(count)};
+  OneWayLayout layout{groups, Indices(count), large_array(count), large_array(count)};
+  if (nested.null_groups != nullptr) layout.classes = nested.null_groups->width() + 1;
   struct Group {
-    std::int32_t size = 0, first_row = 0;
+    std::int32_t size = 0, last_row = 0;
   };
-  std::vector<Group> found(count);
+  LargeList<Group> found(count);
   for (Index i = 0; i < n; ++i) {
     Group& group = found[layout.group_of(i)];
-    if (group.size++ == 0) group.first_row = shortened(i);
-    // Weights may not vary within a group.
-    if (!groups->values().is_one() && groups->value(i) != groups->value(group.first_row)) return {};
+    group = {group.size + 1, shortened(i)};
   }
-  for (Index group = 0; group < count; ++group) {
-    const Index i = found[group].first_row;
-    layout.size[group] = found[group].size;
-    layout.null_leverage[group] = 1 - std::max(nested.null_maker.entry(i, i), 0.0);
-    if (nested.null_groups == nullptr) continue;
-    const Index own = nested.null_groups->codes()[i];
-    layout.class_of[group] = own < 0 ? nested.null_groups->width() : own;
+  // Weights may not vary within a group.
+  for (Index i = 0; i < n && !groups->values().is_one(); ++i) {
+    if (groups->value(i) != groups->value(found[layout.group_of(i)].last_row)) return {};
   }
+  parallel_pieces({0, count}, kRowsInPiece, [&](Range some) {
+    for (Index group = some.begin; group < some.end; ++group) {
+      const Index i = found[group].last_row;
+      layout.size[group] = found[group].size;
+      layout.null_leverage[group] = 1 - std::max(nested.null_maker.entry(i, i), 0.0);
+      if (nested.null_groups == nullptr) continue;
+      const Index own = nested.null_groups->codes()[i];
+      layout.class_of[group] = own < 0 ? nested.null_groups->width() : own;
+    }
+  });
   if (has_reference) {
     const Vector reference =
         Vector::NullaryExpr(n, [&](Index i) { return groups->codes()[i] < 0 ? 1.0 : 0.0; });

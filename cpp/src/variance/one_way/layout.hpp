@@ -19,6 +19,7 @@ struct OneWayLayout {
   Array size;        ///< for each group
   /// For each group, the diagonal of the null projection in its rows.
   Array null_leverage;
+  Index classes = 1;
 };
 
 std::optional<OneWayLayout> find_one_way_layout(const Nested& nested);

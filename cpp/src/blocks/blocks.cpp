@@ -1,7 +1,5 @@
 #include "blocks/blocks.hpp"
 
-#include <Eigen/Eigenvalues>
-
 #include "linalg/product.hpp"
 
 namespace lotest::detail {
@@ -80,17 +78,6 @@ Matrix block_product(MatrixView left, MatrixView right) {
   Matrix out = Matrix::Zero(left.rows, right.cols);
   add_block_product(out, left, right);
   return out;
-}
-
-void Eigensystem::compute(const ConstMatrixRef& block) {
-  if (block.size() == 1) {
-    values.setConstant(1, block(0, 0));
-    vectors.setOnes(1, 1);
-    return;
-  }
-  const Eigen::SelfAdjointEigenSolver<Matrix> solver(block);
-  values = solver.eigenvalues();
-  vectors = solver.eigenvectors();
 }
 
 }  // namespace lotest::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "linalg/eigenvalues.hpp"
 #include "runtime/archive.hpp"
 #include "runtime/parallel.hpp"
 #include "simd/kernels.hpp"
@@ -103,13 +104,5 @@ void symmetrise(Block&& block) {
     for (Index i = 0; i < j; ++i) block(i, j) = block(j, i) = 0.5 * (block(i, j) + block(j, i));
   }
 }
-
-/// Of a cluster's symmetric block.
-struct Eigensystem {
-  void compute(const ConstMatrixRef& block);
-
-  Vector values;
-  Matrix vectors;
-};
 
 }  // namespace lotest::detail

@@ -177,6 +177,10 @@ struct Kernels {
   /// The same without packing, for few columns. `left` has a stride of one, either way.
   void (*thin_product)(const Product&);
   void (*symmetric_step)(const SymmetricStep&);
+  /// Each vector x of a bundle becomes x - tau (v'x) v, on its first `count` entries.
+  void (*reflect_bundle)(const double* v, Index count, double tau, double* bundle);
+  /// For k = 0, ..., count - 1, entries (a, b) at k and k + 1 become (c a - s b, s a + c b).
+  void (*rotate_bundle)(const double* cosines, const double* sines, Index count, double* bundle);
   double (*triple_tile)(const TripleTile&, double* workspace);
   PairSums (*pair_sums)(const RowPass&, const double* w, const Scoring&);
   TripleSums (*triple_sums)(const RowPass&, const double* of_j, double rho_ij, double residual_j);

@@ -52,6 +52,8 @@ inline Index larger(Index a, Index b) { return a < b ? b : a; }
 void product(const Product& task, double* workspace);
 void thin_product(const Product& task);
 void symmetric_step(const SymmetricStep& step);
+void reflect_bundle(const double* v, Index count, double tau, double* bundle);
+void rotate_bundle(const double* cosines, const double* sines, Index count, double* bundle);
 double triple_tile(const TripleTile& tile, double* workspace);
 PairSums pair_sums(const RowPass& row, const double* w, const Scoring& scoring);
 TripleSums triple_sums(const RowPass& row, const double* of_j, double rho_ij, double residual_j);

@@ -3,6 +3,8 @@
 namespace lotest::simd::LOTEST_LEVEL {
 namespace {
 
+constexpr Index kBundleParts = kBundleWidth / kLanes;
+
 /// kWidth columns at a time share their loads of the four vectors.
 template <Index kWidth>
 void step_columns(const SymmetricStep& step, Index first) {
@@ -56,6 +58,40 @@ void symmetric_step(const SymmetricStep& step) {
   Index col = step.begin;
   for (; col + 4 <= step.end; col += 4) step_columns<4>(step, col);
   for (; col < step.end; ++col) step_columns<1>(step, col);
+}
+
+void reflect_bundle(const double* v, Index count, double tau, double* bundle) {
+  Lanes dots[kBundleParts] = {};
+  for (Index k = 0; k < count; ++k) {
+#pragma GCC unroll 8
+    for (Index part = 0; part < kBundleParts; ++part)
+      dots[part] += v[k] * load(bundle + k * kBundleWidth + part * kLanes);
+  }
+  for (Index k = 0; k < count; ++k) {
+    const double scale = tau * v[k];
+#pragma GCC unroll 8
+    for (Index part = 0; part < kBundleParts; ++part) {
+      double* entries = bundle + k * kBundleWidth + part * kLanes;
+      store(entries, load(entries) - scale * dots[part]);
+    }
+  }
+}
+
+void rotate_bundle(const double* cosines, const double* sines, Index count, double* bundle) {
+  Lanes carried[kBundleParts];
+#pragma GCC unroll 8
+  for (Index part = 0; part < kBundleParts; ++part) carried[part] = load(bundle + part * kLanes);
+  for (Index k = 0; k < count; ++k, bundle += kBundleWidth) {
+    const double c = cosines[k], s = sines[k];
+#pragma GCC unroll 8
+    for (Index part = 0; part < kBundleParts; ++part) {
+      const Lanes next = load(bundle + kBundleWidth + part * kLanes);
+      store(bundle + part * kLanes, c * carried[part] - s * next);
+      carried[part] = s * carried[part] + c * next;
+    }
+  }
+#pragma GCC unroll 8
+  for (Index part = 0; part < kBundleParts; ++part) store(bundle + part * kLanes, carried[part]);
 }
 
 }  // namespace lotest::simd::LOTEST_LEVEL

@@ -9,6 +9,8 @@ constexpr Kernels all_kernels() {
   table.product = product;
   table.thin_product = thin_product;
   table.symmetric_step = symmetric_step;
+  table.reflect_bundle = reflect_bundle;
+  table.rotate_bundle = rotate_bundle;
   table.triple_tile = triple_tile;
   table.pair_sums = pair_sums;
   table.triple_sums = triple_sums;

@@ -1,6 +1,6 @@
 #include "variance/leading_eigenvalues.hpp"
 
-#include "blocks/blocks.hpp"
+#include "linalg/eigenvalues.hpp"
 #include "linalg/product.hpp"
 #include "linalg/qr.hpp"
 #include "runtime/memory.hpp"

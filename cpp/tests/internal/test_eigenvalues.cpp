@@ -75,6 +75,47 @@ void extreme_scales() {
   }
 }
 
+/// Checks A V = V diag(values) and V'V = I, from a matrix whose upper triangle is spoilt.
+Eigensystem checked_system(const Matrix& a, double scale, const std::string& name) {
+  const Index size = a.rows();
+  Eigensystem system;
+  system.compute(tabulate(size, size, [&](Index i, Index j) { return i < j ? kNan : a(i, j); }));
+  check_equal(system.values, sorted(system.values), name + ": order");
+  check_near(times(a, system.vectors), times(system.vectors, diagonal(system.values)),
+             kRounding * scale, name + ": images");
+  check_near(times(transposed(system.vectors), system.vectors), diagonal(constant(size, 1, 1)),
+             kRounding, name + ": angles");
+  return system;
+}
+
+// The sizes lie on both sides of a small matrix, and leave each remainder of a bundle.
+void eigenvectors() {
+  Random random(4, 6);
+  for (Index size = 30; size <= 50; ++size) {
+    const Matrix any = uniform(size, size, random);
+    checked_system(plus(any, transposed(any), 1), 1, text("size ", size));
+    const Matrix ties = tabulate(size, 1, [](Index i, Index) { return real(i % 2); });
+    checked_system(with_spectrum(ties, random), 1, text("a projection of size ", size));
+  }
+  checked_system(diagonal(uniform(40, 1, random)), 1, "diagonal");
+  checked_system(constant(40, 40, 0), 1, "zero");
+  checked_system(constant(40, 40, 1), 1, "rank one");
+  for (const double scale : {1e-200, 1e200}) {
+    const Matrix values = plus(constant(40, 1, 0), uniform(40, 1, random), scale);
+    checked_system(with_spectrum(values, random), scale, text("scale ", scale));
+  }
+}
+
+void eigenvectors_on_threads() {
+  Random random(4, 7);
+  const Matrix any = uniform(200, 200, random);
+  const auto on = [&](int threads) {
+    const Threads use(threads);
+    return checked_system(plus(any, transposed(any), 1), 1, text(threads, " threads")).vectors;
+  };
+  check_equal(on(1), on(3), "one thread against three");
+}
+
 /// The number of eigenvalues below x, which is that of the negative pivots of the shifted matrix.
 Index count_below(const Vector& diagonal, const Vector& below, double x) {
   Index count = 0;
@@ -102,9 +143,11 @@ void hard_tridiagonals() {
     Vector below = tabulate(size - 1, 1, entry);
     below[0] = 1;
     if (draw % 7 == 0) diagonal.setZero();
-    const Vector values = symmetric_eigenvalues(tabulate(size, size, [&](Index i, Index j) {
+    const Matrix a = tabulate(size, size, [&](Index i, Index j) {
       return i == j ? diagonal[i] : std::abs(i - j) == 1 ? below[std::min(i, j)] : 0;
-    }));
+    });
+    const Vector values = symmetric_eigenvalues(a);
+    if (size > 32) checked_system(a, 1, text("draw ", draw));
     for (Index k = 0; k < size; ++k) {
       check::that(count_below(diagonal, below, values[k] - 1e-13) <= k &&
                       count_below(diagonal, below, values[k] + 1e-13) > k,
@@ -114,6 +157,8 @@ void hard_tridiagonals() {
 }
 
 const Suite kSuite("eigenvalues", {{"hard tridiagonals", hard_tridiagonals},
+                                   {"eigenvectors", eigenvectors},
+                                   {"eigenvectors on threads", eigenvectors_on_threads},
                                    {"small sizes", small_sizes},
                                    {"past the threaded split", past_the_threaded_split},
                                    {"repeated values", repeated_values},

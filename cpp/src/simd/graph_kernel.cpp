@@ -1,34 +1,7 @@
-#include "simd/lanes.hpp"
+#include "simd/entries.hpp"
 
 namespace lotest::simd::LOTEST_LEVEL {
 namespace {
-
-/// The entries of all of a bundle's vectors at one vertex, in registers.
-template <Index kWidth>
-struct Row {
-  static constexpr Index kVectors = kWidth / kLanes;
-  Lanes parts[kVectors] = {};
-
-  Row() = default;
-  Row(const double* bundle, Index vertex) {
-#pragma GCC unroll 8
-    for (Index v = 0; v < kVectors; ++v) parts[v] = load(bundle + vertex * kWidth + v * kLanes);
-  }
-  void put(double* bundle, Index vertex) const {
-#pragma GCC unroll 8
-    for (Index v = 0; v < kVectors; ++v) store(bundle + vertex * kWidth + v * kLanes, parts[v]);
-  }
-  Row& add(double scale, const Row& other) {
-#pragma GCC unroll 8
-    for (Index v = 0; v < kVectors; ++v) parts[v] += scale * other.parts[v];
-    return *this;
-  }
-  Row& add(const Row& scales, const Row& other) {
-#pragma GCC unroll 8
-    for (Index v = 0; v < kVectors; ++v) parts[v] += scales.parts[v] * other.parts[v];
-    return *this;
-  }
-};
 
 // A graph's edges lead all over memory, so the rows that they will need are asked for early.
 constexpr Index kEntriesAhead = 16;
@@ -42,15 +15,15 @@ template <Index kWidth>
 void eliminate(const Eliminations& steps, double* bundle, double* sums) {
   const Lines shares = steps.shares;
   const Index last = shares.starts[shares.count] - 1;
-  Row<kWidth> squares;
+  Entries<kWidth> squares;
   for (Index vertex = 0; vertex < shares.count; ++vertex) {
-    const Row<kWidth> own(bundle, vertex);
-    squares.add(Row<kWidth>().add(steps.inverse_pivots[vertex], own), own);
+    const Entries<kWidth> own(bundle, vertex);
+    squares.add(Entries<kWidth>().add(steps.inverse_pivots[vertex], own), own);
     const Index end = shares.starts[vertex + 1];
     for (Index at = shares.starts[vertex]; at < end; ++at) {
       prefetch_row<kWidth>(bundle, shares.indices[smaller(at + kEntriesAhead, last)]);
       const Index other = shares.indices[at];
-      Row<kWidth>(bundle, other).add(shares.values[at], own).put(bundle, other);
+      Entries<kWidth>(bundle, other).add(shares.values[at], own).put(bundle, other);
     }
   }
   squares.put(sums, 0);
@@ -60,7 +33,7 @@ template <Index kWidth>
 void substitute(const Eliminations& steps, double* bundle, const double* carry, double* direction) {
   const Lines shares = steps.shares;
   for (Index vertex = shares.count - 1; vertex >= 0; --vertex) {
-    Row<kWidth> sum;
+    Entries<kWidth> sum;
     sum.add(steps.inverse_pivots[vertex], {bundle, vertex});
     for (Index at = shares.starts[vertex + 1] - 1; at >= shares.starts[vertex]; --at) {
       prefetch_row<kWidth>(bundle, shares.indices[larger(at - kEntriesAhead, 0)]);
@@ -75,10 +48,10 @@ template <Index kWidth>
 void laplacian(const Lines& weights, const double* degrees, const double* bundle, double* image,
                double* sums) {
   const Index last = weights.starts[weights.count] - 1;
-  Row<kWidth> products;
+  Entries<kWidth> products;
   for (Index vertex = 0; vertex < weights.count; ++vertex) {
-    const Row<kWidth> own(bundle, vertex);
-    Row<kWidth> sum;
+    const Entries<kWidth> own(bundle, vertex);
+    Entries<kWidth> sum;
     sum.add(degrees[vertex], own);
     for (Index at = weights.starts[vertex]; at < weights.starts[vertex + 1]; ++at) {
       prefetch_row<kWidth>(bundle, weights.indices[smaller(at + kEntriesAhead, last)]);
@@ -92,14 +65,14 @@ void laplacian(const Lines& weights, const double* degrees, const double* bundle
 
 template <Index kWidth>
 void descend(const Descent& step) {
-  const Row<kWidth> length(step.length, 0);
-  const Row<kWidth> back = Row<kWidth>().add(-1, length);
+  const Entries<kWidth> length(step.length, 0);
+  const Entries<kWidth> back = Entries<kWidth>().add(-1, length);
   for (Index vertex = 0; vertex < step.count; ++vertex) {
-    Row<kWidth> residual(step.residual, vertex);
+    Entries<kWidth> residual(step.residual, vertex);
     residual.add(back, {step.image, vertex}).put(step.residual, vertex);
     residual.put(step.image, vertex);
     if (step.solution == nullptr) continue;
-    Row<kWidth>(step.solution, vertex)
+    Entries<kWidth>(step.solution, vertex)
         .add(length, {step.direction, vertex})
         .put(step.solution, vertex);
   }
@@ -114,23 +87,23 @@ constexpr GraphKernels kGraphKernels = {kWidth, eliminate<kWidth>, substitute<kW
 void add_line_images(const Lines& lines, const double* bundle, double scale, double* out) {
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
-    Row<kBundleWidth> sum;
+    Entries<kBundleWidth> sum;
     for (Index at = lines.starts[line]; at < lines.starts[line + 1]; ++at) {
       prefetch_row<kBundleWidth>(bundle, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
       sum.add(lines.values[at], {bundle, lines.indices[at]});
     }
-    Row<kBundleWidth>(out, line).add(scale, sum).put(out, line);
+    Entries<kBundleWidth>(out, line).add(scale, sum).put(out, line);
   }
 }
 
 void add_weighted_lines(const Lines& lines, const double* in, double* bundle) {
   const Index last = lines.starts[lines.count] - 1;
   for (Index line = 0; line < lines.count; ++line) {
-    const Row<kBundleWidth> own(in, line);
+    const Entries<kBundleWidth> own(in, line);
     for (Index at = lines.starts[line]; at < lines.starts[line + 1]; ++at) {
       prefetch_row<kBundleWidth>(bundle, lines.indices[smaller(at + 3 * kEntriesAhead, last)]);
       const Index index = lines.indices[at];
-      Row<kBundleWidth>(bundle, index).add(lines.values[at], own).put(bundle, index);
+      Entries<kBundleWidth>(bundle, index).add(lines.values[at], own).put(bundle, index);
     }
   }
 }

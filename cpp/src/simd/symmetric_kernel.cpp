@@ -1,9 +1,7 @@
-#include "simd/lanes.hpp"
+#include "simd/entries.hpp"
 
 namespace lotest::simd::LOTEST_LEVEL {
 namespace {
-
-constexpr Index kBundleParts = kBundleWidth / kLanes;
 
 /// kWidth columns at a time share their loads of the four vectors.
 template <Index kWidth>
@@ -61,37 +59,21 @@ void symmetric_step(const SymmetricStep& step) {
 }
 
 void reflect_bundle(const double* v, Index count, double tau, double* bundle) {
-  Lanes dots[kBundleParts] = {};
-  for (Index k = 0; k < count; ++k) {
-#pragma GCC unroll 8
-    for (Index part = 0; part < kBundleParts; ++part)
-      dots[part] += v[k] * load(bundle + k * kBundleWidth + part * kLanes);
-  }
-  for (Index k = 0; k < count; ++k) {
-    const double scale = tau * v[k];
-#pragma GCC unroll 8
-    for (Index part = 0; part < kBundleParts; ++part) {
-      double* entries = bundle + k * kBundleWidth + part * kLanes;
-      store(entries, load(entries) - scale * dots[part]);
-    }
-  }
+  Entries<kBundleWidth> dots;
+  for (Index k = 0; k < count; ++k) dots.add(v[k], {bundle, k});
+  for (Index k = 0; k < count; ++k) dots.add_to(-tau * v[k], bundle, k);
 }
 
 void rotate_bundle(const double* cosines, const double* sines, Index count, double* bundle) {
-  Lanes carried[kBundleParts];
-#pragma GCC unroll 8
-  for (Index part = 0; part < kBundleParts; ++part) carried[part] = load(bundle + part * kLanes);
-  for (Index k = 0; k < count; ++k, bundle += kBundleWidth) {
+  using Row = Entries<kBundleWidth>;
+  Row carried(bundle, 0);
+  for (Index k = 0; k < count; ++k) {
     const double c = cosines[k], s = sines[k];
-#pragma GCC unroll 8
-    for (Index part = 0; part < kBundleParts; ++part) {
-      const Lanes next = load(bundle + kBundleWidth + part * kLanes);
-      store(bundle + part * kLanes, c * carried[part] - s * next);
-      carried[part] = s * carried[part] + c * next;
-    }
+    const Row next(bundle, k + 1);
+    Row().add(-s, next).add(c, carried).put(bundle, k);
+    carried = Row().add(c, next).add(s, carried);
   }
-#pragma GCC unroll 8
-  for (Index part = 0; part < kBundleParts; ++part) store(bundle + part * kLanes, carried[part]);
+  carried.put(bundle, count);
 }
 
 }  // namespace lotest::simd::LOTEST_LEVEL

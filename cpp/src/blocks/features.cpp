@@ -22,25 +22,25 @@ Features::Features(const Projection& null_maker, const Projection& tested,
     const std::vector<bool>& crosses = crossing(groups);
     return std::find(crosses.begin(), crosses.end(), true) == crosses.end();
   };
-  const auto add = [&](const Term& term) {
-    const auto is_same = [&](const Source& source) { return source.term == &term; };
+  const auto add = [&](const std::shared_ptr<const Term>& term) {
+    const auto is_same = [&](const Source& source) { return source.term == term; };
     if (std::any_of(sources_.begin(), sources_.end(), is_same)) return;
     int sign = 0;
-    for (const auto& part : tested.parts()) sign += part.term.get() == &term ? part.sign : 0;
-    Index width = term.width();
-    if (sources_.empty() && clusters != nullptr && term.as_groups() != nullptr && sign == 0) {
+    for (const auto& part : tested.parts()) sign += part.term == term ? part.sign : 0;
+    Index width = term->width();
+    if (sources_.empty() && clusters != nullptr && term->as_groups() != nullptr && sign == 0) {
       width = 0;
-      for (const bool crosses : crossing(term.as_groups()))
+      for (const bool crosses : crossing(term->as_groups()))
         kept_groups_.push_back(crosses ? shortened(width++) : -1);
     }
     sources_.push_back(
-        {&term, are_nested(term.eliminated_groups()) ? term.eliminated_groups() : nullptr});
-    inverses_.parts.push_back({{count(), count() + width}, term.inverse(), sign});
+        {term, are_nested(term->eliminated_groups()) ? term->eliminated_groups() : nullptr});
+    inverses_.parts.push_back({{count(), count() + width}, term->inverse(), sign});
   };
-  for (const auto& part : null_maker.parts()) add(*part.term);
+  for (const auto& part : null_maker.parts()) add(part.term);
   inverses_.null_width = count();
   inverses_.dense_width = null_maker.dense_width();
-  for (const auto& part : tested.parts()) add(*part.term);
+  for (const auto& part : tested.parts()) add(part.term);
 }
 
 // With the null's features among the model's, B holds F (H - H0) F' on the model's alone.
@@ -50,7 +50,7 @@ Features Features::of_tested(const Nested& nested, const Partition& clusters) {
   Features features(Projection::identity(n), nested.tested + Projection::onto(n, null_term),
                     &clusters);
   for (Index at = 0; at < length(features.sources_) && !shared.empty(); ++at) {
-    if (features.sources_[at].term != model_term.get()) continue;
+    if (features.sources_[at].term != model_term) continue;
     features.inverses_.subtracted = null_term->inverse();
     for (const Index own : shared)
       features.inverses_.subtracted_features.push_back(features.inverses_.parts[at].features.begin +
@@ -62,7 +62,7 @@ Features Features::of_tested(const Nested& nested, const Partition& clusters) {
 void Features::append_row(Index source, Index row, bool as_given, SparseVector& entries) const {
   const Range features = inverses_.parts[source].features;
   if (features.size() == 0) return;
-  const auto [term, nested_groups] = sources_[source];
+  const auto& [term, nested_groups] = sources_[source];
   if (as_given && nested_groups != nullptr)
     return term->append_given_row(row, features.begin, entries);
   term->append_row(row, features.begin, entries);
@@ -113,8 +113,7 @@ Array Features::null_traces() const {
   Array traces = Array::Zero(clusters_->count());
   for (Index at = 0; at < length(sources_) && inverses_.is_null(inverses_.parts[at]); ++at) {
     if (inverses_.parts[at].features.size() == 0) continue;
-    Array leverages = large_array(rows_);
-    sources_[at].term->diagonal_adder()({0, rows_}, 1, leverages.setZero());
+    const Array leverages = Projection::onto(rows_, sources_[at].term).diagonal();
     const GroupTerm* groups =
         at == 0 && !kept_groups_.empty() ? sources_[0].term->as_groups() : nullptr;
     for (Index row = 0; row < rows_; ++row) {
@@ -203,7 +202,7 @@ void Features::for_each_sum(
     const std::function<void(Index, Index, const SparseVector&)>& use) const {
   std::vector<Matrix> means;  // D'x, for each source with nested groups
   means.reserve(sources_.size());
-  for (const auto [term, groups] : sources_)
+  for (const auto& [term, groups] : sources_)
     means.push_back(groups == nullptr ? Matrix() : groups->gather(x));
   const Partition& clusters = *clusters_;
   Stage stage("reading the clusters", real(clusters.count()));

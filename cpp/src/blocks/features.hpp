@@ -57,7 +57,7 @@ class Features {
 
  private:
   struct Source {
-    const Term* term;
+    std::shared_ptr<const Term> term;
     /// Its groups, if each lies within a cluster. Then F_g' x_g is the same for the columns as they
     /// were given, which are sparser, once x has lost its groups' means.
     const GroupTerm* nested_groups;

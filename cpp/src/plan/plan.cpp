@@ -70,8 +70,7 @@ std::string describe_method(const Plan& plan) {
 }  // namespace
 
 Plan make_plan(const Shape& shape, const Options& options) {
-  Plan plan = options.studentize || uses_flips(options) ? plan_flips(shape, options)
-                                                        : plan_leave_out(shape, options);
+  Plan plan = uses_flips(options) ? plan_flips(shape, options) : plan_leave_out(shape, options);
   plan.model = shape.model;
   plan.null = shape.null;
   return plan;

@@ -62,3 +62,10 @@ def by_formula(formula, data, hypothesis, weights=None, **options):
 
 def assert_same(result, expected):
     checks.assert_same(result, expected, rel=1e-8)
+
+
+def random_careers(workers=70_000, firms=50_000):
+    """Five years, each at any firm. No order of elimination keeps this graph's factor sparse."""
+    rng, worker = np.random.default_rng(0), np.arange(5 * workers) // 5
+    data = pd.DataFrame(rng.normal(size=(len(worker), 2)), columns=["y", "x1"])
+    return data.assign(worker=worker, firm=rng.integers(firms, size=len(worker)))

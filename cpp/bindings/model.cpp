@@ -74,6 +74,10 @@ std::vector<Effects> effects(const Model& model, Given options) {
   return without_gil([&] { return model.effects(options); });
 }
 
+Effects slopes(const Model& model, const std::vector<Index>& columns, Index common, Given options) {
+  return without_gil([&] { return detail::ModelAccess::slopes(model, columns, common, options); });
+}
+
 Floats residuals(const Model& model, Given options) {
   return to_array(without_gil([&] { return model.residuals(options); }));
 }
@@ -103,6 +107,7 @@ void bind_model(py::module_& module) {
       .def("null_fit", &null_fit, "hypothesis"_a, "options"_a)
       .def("fitted", &fitted, "options"_a)
       .def("effects", &effects, "options"_a)
+      .def("slopes", &slopes, "columns"_a, "common"_a, "options"_a)
       .def("residuals", &residuals, "options"_a)
       .def_property_readonly("nobs", &Model::nobs)
       .def_property_readonly("df_resid", &Model::df_resid)

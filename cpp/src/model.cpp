@@ -93,6 +93,11 @@ std::vector<bool> ModelAccess::identifies(const Model& model, MatrixView R,
   return run_with(options, [&] { return model.fitted_->influence(R).is_identified; });
 }
 
+Effects ModelAccess::slopes(const Model& model, const Indices& columns, Index common,
+                            const Options& options) {
+  return run_with(options, [&] { return solve_slopes(*model.fitted_, columns, common); });
+}
+
 Model::Model(const Data& data, const Options& options) : Model(fit_data(data, nullptr, options)) {
   was_given_clusters_ = detail::has_clusters(options);
 }

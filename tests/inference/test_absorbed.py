@@ -168,16 +168,6 @@ def test_every_design_gives_the_same_when_sparse(name):
     assert_same(checks.ftest(y, sparse.csc_array(X), R, q), checks.ftest(y, X, R, q))
 
 
-def test_too_many_remaining_columns_are_refused():
-    rows = np.arange(120_000)
-    y = np.random.default_rng(0).normal(size=len(rows))
-    data = pd.DataFrame({"y": y, "worker": rows // 3, "firm": rows % 30_000})
-    with pytest.raises(
-        lotest.InputError, match=r"limit of 25,?000.*GB.*cluster=.*merge rare levels"
-    ):
-        by_formula("y ~ 1 | worker + firm", data, "firm")
-
-
 def test_rank_is_right_on_a_million_rows():
     """A redundant firm's pivot is rounding error, which grows with the rows over the firm's own."""
     data = Panel(200_000, 5000).draw(0)

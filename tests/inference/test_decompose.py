@@ -141,9 +141,10 @@ def test_probes_are_unbiased_and_know_their_error():
 
 def test_the_graph_solver_and_the_threads_change_nothing():
     fit = lotest.ols(FORMULA, Register(9000, 3000, mobility=0.4, firm_sd=0.3).draw(0))
-    one, two = (fit.decompose("worker", "firm", threads=count) for count in (1, 2))
-    exact = fit.decompose("worker", "firm", method="exact")
+    one, two = (fit.decompose("worker", "firm", method="sampled", threads=t) for t in (1, 2))
+    exact = fit.decompose("worker", "firm")
     assert "graph" in one.plan
+    assert exact.plan.startswith("solver: direct; blocks: exact")
     assert one.to_dict() == two.to_dict()
     np.testing.assert_allclose(one.table.plug_in, exact.table.plug_in, rtol=1e-8)
     assert (abs(one.table.estimate - exact.table.estimate) < 4 * one.probing_error).all()

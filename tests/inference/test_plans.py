@@ -9,14 +9,12 @@ import pytest
 import lotest
 from flip_oracle import solved_by
 from lotest.simulate import Register
+from panels import random_careers
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
 
 PLAIN = "wage ~ x1 + x2 + x3 | worker + firm + year"
-FAST = (
-    "solver: conjugate gradients on the graph of the large factors, bordered by the controls "
-    "(null model: direct); blocks: not needed; centring: none; flips: by solves"
-)
+FAST = "solver: direct; blocks: not needed; centring: none; flips: by solves"
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +54,7 @@ def test_a_long_panel_needs_no_centring_and_gives_the_exact_test(periods):
     data["firm"] += 700 * (data.worker % 2)  # two regions
     fit = lotest.ols(PLAIN, data, cluster="worker")
     ours, exact = solved_by("iterative", fit).ftest("firm", flips=199), fit.ftest("firm", flips=199)
-    assert ours.plan.startswith(FAST)
+    assert ours.centring == "none"
     assert exact.centring == "exact"
     gaps = (ours.flip_statistics - ours.statistic) - (exact.flip_statistics - exact.statistic)
     assert abs(gaps.mean()) < 0.02 * exact.flip_statistics.std()
@@ -74,7 +72,7 @@ def test_controls_that_rest_on_a_few_movers_keep_the_centring(data):
     pair = data.worker.map(pd.Series(np.arange(len(movers)) // 4, movers))
     marked = data.assign(mark=pair.where(is_first_job).fillna(-1))
     fit = lotest.ols("wage ~ x1 | worker + firm + mark", marked, cluster="worker")
-    assert fit.ftest("firm", flips=16).centring == "sketched"
+    assert fit.ftest("firm", flips=16).centring == "exact"
 
 
 @pytest.fixture(scope="module")
@@ -113,13 +111,10 @@ def test_nor_those_of_the_centring(with_a_busy_worker, term):
         (lambda fit: fit.wald("worker", "WL"), "12,?000 restrictions"),
     ],
 )
-def test_a_limit_is_met_before_the_dense_inverse(call, limit):
-    """With over 25,000 firms the inverse has a limit of its own, which would speak first."""
-    worker, year = np.indices((60_000, 3)).reshape(2, -1)
-    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(len(year), 2)), columns=["y", "x1"])
-    frame = frame.assign(worker=worker, firm=worker // 2 + year // 2)
+def test_a_limit_is_met_before_the_direct_solver(call, limit):
+    """On this graph the factor has a limit of its own, which would speak first."""
     with pytest.raises(lotest.InputError, match=limit) as caught:
-        call(lotest.ols("y ~ x1 | worker + firm", frame))
+        call(lotest.ols("y ~ x1 | worker + firm", random_careers()))
     assert "leverages" not in str(caught.value)
 
 

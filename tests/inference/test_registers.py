@@ -1,4 +1,4 @@
-"""Two large factors: the solver on their graph against the dense inverse."""
+"""Two large factors: the solver on their graph against the direct one."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import lotest
 from checks import assert_fields
 from flip_oracle import solved_by
 from lotest.simulate import Register
+from panels import random_careers
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotest.LotestWarning")
 
@@ -123,40 +124,41 @@ def test_what_needs_leverages_gets_the_direct_ones():
 
 
 @pytest.fixture(scope="module")
-def past_the_limit():
+def long_chain():
     return lotest.ols(FORMULA, from_careers(np.arange(60_000)[:, None] // 2 + [0, 0, 1]))
 
 
-@pytest.mark.parametrize(("cluster", "centring"), [("worker", "none"), ("worker^firm", "sketched")])
-def test_the_design_chooses_the_solver_and_the_threads_change_no_bit(
-    past_the_limit, cluster, centring
-):
-    one, two = (past_the_limit.ftest("firm", cluster=cluster, flips=99, threads=t) for t in (1, 2))
+@pytest.mark.parametrize(("cluster", "centring"), [("worker", "none"), ("worker^firm", "exact")])
+def test_the_design_chooses_the_solver_and_the_threads_change_no_bit(long_chain, cluster, centring):
+    one, two = (long_chain.ftest("firm", cluster=cluster, flips=99, threads=t) for t in (1, 2))
     assert (one.df_num, one.nobs) == (29_999, 180_000)  # a trend along the chain is a year's effect
     assert one.flip_statistics.tolist() == two.flip_statistics.tolist()
     assert one.statistic == two.statistic
     assert one.centring == centring
 
 
-@pytest.mark.parametrize("call", [lambda fit: fit.ftest("firm"), lambda fit: fit.vcov()])
-def test_leverages_past_the_limit_are_refused_with_the_call_that_works(past_the_limit, call):
-    with pytest.raises(lotest.InputError, match=r'limit of 25,?000.*cluster="worker"'):
-        call(past_the_limit)
-
-
-def test_a_null_model_may_have_two_large_factors(past_the_limit):
-    result = past_the_limit.ftest("x1", cluster="worker", flips=199)
+def test_a_null_model_may_have_two_large_factors(long_chain):
+    result = long_chain.ftest("x1", cluster="worker", flips=199)
     assert (result.centring, result.df_num, result.exact_ranks) == ("probed", 1, True)
     # The errors are independent and normal, so the classical test is exact.
     assert result.pvalue_range[0] - 0.05 < result.classical_pvalue < result.pvalue_range[1] + 0.05
-    with pytest.raises(lotest.InputError, match=r'limit of 25,?000.*method at "auto"'):
-        past_the_limit.ftest("x1", cluster="worker", method="exact")
+    with pytest.raises(lotest.InputError, match='leave method at "auto"'):
+        long_chain.ftest("x1", cluster="worker", method="exact")
 
 
-def test_the_refusal_of_a_large_leave_out_test_names_one_that_runs():
-    rng, worker = np.random.default_rng(0), np.arange(150_000) // 5
-    data = {"y": rng.normal(size=150_000), "worker": worker}
-    fit = lotest.ols("y ~ 1 | worker + firm", data | {"firm": rng.integers(27_000, size=150_000)})
-    with pytest.raises(lotest.InputError, match=r'past the limit.*critical="signflip"'):
-        fit.ftest("firm")
-    assert fit.ftest("firm", critical="signflip", flips=20).df_num > 25_000
+@pytest.fixture(scope="module")
+def past_the_limit():
+    return lotest.ols("y ~ x1 | worker + firm", random_careers())
+
+
+@pytest.mark.parametrize("call", [lambda fit: fit.ftest("firm"), lambda fit: fit.vcov()])
+def test_leverages_past_the_limit_are_refused_with_their_memory(past_the_limit, call):
+    with pytest.raises(lotest.InputError, match=r'past the limit.*need \d+ GB.*cluster="worker"'):
+        call(past_the_limit)
+
+
+@pytest.mark.parametrize("options", [{"cluster": "worker"}, {"critical": "signflip"}])
+def test_the_calls_that_this_refusal_names_run_on_the_graph(past_the_limit, options):
+    result = past_the_limit.ftest("firm", flips=20, **options)
+    assert result.df_num > 45_000
+    assert "graph" in result.plan

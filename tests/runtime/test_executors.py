@@ -15,6 +15,7 @@ from scipy import sparse
 import checks
 import designs
 import lotest
+from flip_oracle import solved_by
 from lotest import _core
 from lotest._inference import workers
 
@@ -86,14 +87,14 @@ def test_executors_match_one_machine(request, kind, name, method):
     assert_spreads(request.getfixturevalue(kind), name, method)
 
 
-@pytest.mark.parametrize("firms", [100, 4000], ids=["direct", "iterative"])
+@pytest.mark.parametrize(("firms", "solver"), [(100, "auto"), (4000, "auto"), (4000, "iterative")])
 @pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
-def test_flips_have_the_same_bits_anywhere(request, kind, firms):
+def test_flips_have_the_same_bits_anywhere(request, kind, firms, solver):
     design = lotest.simulate.Register(6000, firms, mobility=0.4)
-    fit = lotest.ols(design.formula, design.draw(0), cluster="worker")
+    fit = solved_by(solver, lotest.ols(design.formula, design.draw(0), cluster="worker"))
     spread = fit.ftest("firm", flips=199, executor=request.getfixturevalue(kind))
     assert spread.flip_statistics.tolist() == fit.ftest("firm", flips=199).flip_statistics.tolist()
-    assert (spread.centring == "exact") == (firms == 100)
+    assert ("graph" in spread.plan) == (solver == "iterative")
 
 
 def count_unpacking():

@@ -81,7 +81,7 @@ print(set(results) == {{before}} == {{small()}})
 def test_too_little_memory_gives_a_refusal(limit):
     code = f"""{START}
 import resource
-data = Panel(30000, 15000, controls=0, mobility=0.5).draw(0)
+data = Panel(60000, 15000, controls=0, mobility=0.5).draw(0)
 calls = [lambda: lotest.ols("wage ~ 1 | worker + firm", data).ftest("firm")]
 for n, m in [(10000, 4), (50000, 4), (50000, 400)]:
     sample = Continuous(n, m=m, r=2).draw(0)
@@ -98,7 +98,7 @@ for call in calls:
 print(small() == before)
 """
     absorbing, exact, past_int32, dense, usable = run_python(code).splitlines()
-    assert re.search(r"leverages .* needs 1\.\d+ GB .* has 0\.\d+ GB left; .*cluster=", absorbing)
+    assert re.search(r"leverages .* needs \d\.\d+ GB .* has 0\.\d+ GB left; .*cluster=", absorbing)
     assert re.search(r'needs 1\.64 GB .* use method="sampled"', exact)
     assert "needs 41.00 GB" in past_int32
     assert "400 dense columns needs 0.80 GB" in dense

@@ -60,24 +60,4 @@ void BlockLayout::add_outer(const Chunk& chunk, const Bundle& left, const Bundle
   }
 }
 
-void add_block_product(MatrixRef out, MatrixView left, MatrixView right, double scale) {
-  if (out.size() * left.cols > 2000) {
-    add_product(out, left, right, scale);
-    return;
-  }
-  for (Index j = 0; j < out.cols(); ++j) {
-    for (Index i = 0; i < out.rows(); ++i) {
-      double sum = 0;
-      for (Index k = 0; k < left.cols; ++k) sum += left(i, k) * right(k, j);
-      out(i, j) += scale * sum;
-    }
-  }
-}
-
-Matrix block_product(MatrixView left, MatrixView right) {
-  Matrix out = Matrix::Zero(left.rows, right.cols);
-  add_block_product(out, left, right);
-  return out;
-}
-
 }  // namespace lotest::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "linalg/eigenvalues.hpp"
+#include "linalg/product.hpp"
 #include "runtime/archive.hpp"
 #include "runtime/parallel.hpp"
 #include "simd/kernels.hpp"
@@ -91,10 +92,6 @@ class BlockLayout {
   Indices coordinate_starts_{0};
   Indices entry_starts_{0};
 };
-
-/// out += scale * left * right, for the blocks of a cluster, which may have one row or thousands.
-void add_block_product(MatrixRef out, MatrixView left, MatrixView right, double scale = 1);
-Matrix block_product(MatrixView left, MatrixView right);
 
 /// The centring keeps its blocks symmetric to the last bit. On the rest its operator is indefinite,
 /// and rounding error would grow there.

@@ -7,9 +7,6 @@ namespace lotest::detail {
 
 BlockCompression::BlockCompression(const ReducedClusters& clusters, const Inverses& inverses)
     : clusters_(clusters), dense_values_(inverses.dense_width, clusters.layout.dimension()) {
-  for (const Inverses::Part& part : inverses.parts) {
-    if (inverses.is_null(part) && part.inverse != nullptr) gram_part_ = part;
-  }
   Sparse incidence(inverses.null_width - inverses.dense_width, clusters.layout.count());
   for (Index g = 0; g < incidence.cols(); ++g) {
     const auto own = clusters.local(clusters.null_rows, g);
@@ -23,6 +20,22 @@ BlockCompression::BlockCompression(const ReducedClusters& clusters, const Invers
   }
   incidence.finalize();
   pattern_ = Sparse(incidence * incidence.transpose()).triangularView<Eigen::Lower>();
+  // A group that crosses clusters meets the features of them all.
+  const Inverses wider = inverses.widened(
+      [&](const auto& add) {
+        clusters.cliques()(add);
+        for (Index j = 0; j < pattern_.cols() && inverses.parts.front().inverse == nullptr &&
+                          inverses.parts.front().features.contains(j);
+             ++j) {
+          const auto* first = pattern_.innerIndexPtr() + pattern_.outerIndexPtr()[j];
+          add(Indices(first, first + pattern_.col(j).nonZeros()));
+        }
+      },
+      true);
+  for (const Inverses::Part& part : wider.parts) {
+    if (wider.is_null(part) && part.inverse != nullptr) gram_part_ = part;
+  }
+
   slots_.resize(slot_starts_.back());
   const auto* starts = pattern_.outerIndexPtr();
   const auto* rows = pattern_.innerIndexPtr();
@@ -98,27 +111,25 @@ BlockCompression::FeatureMatrix BlockCompression::gram(const Vector& blocks) con
 void BlockCompression::apply_inverse(FeatureMatrix& matrix) const {
   const Range gram = gram_part_.features;
   if (gram.size() == 0) return;
-  const InverseEntries& inverse = gram_part_.inverse->entries();
+  const SelectedInverse& inverse = gram_part_.inverse->entries();
   Sparse& lower = matrix.lower;
-  // Calls set(entries) on those of a column that lie on the Gram term's features.
-  const auto update = [&](Index j, SparseVector& entries, const auto& set) {
-    const auto* end = lower.innerIndexPtr() + lower.outerIndexPtr()[j + 1];
-    const auto* rows = std::lower_bound(end - lower.col(j).nonZeros(), end, gram.begin);
-    auto values = stored_values(lower, j).tail(end - rows);
-    entries.clear();
-    for (Index at = 0; at < values.size(); ++at)
-      entries.emplace_back(rows[at] - gram.begin, values[at]);
-    set(entries);
-    for (Index at = 0; at < values.size(); ++at) values[at] = entries[at].second;
-  };
-  const auto core = inverse.sandwich(lower.bottomRightCorner(gram.size(), gram.size()));
+  const SelectedEntries core = inverse.sandwich(lower.bottomRightCorner(gram.size(), gram.size()));
   parallel_pieces({0, gram.end}, 256, [&](Range columns) {
-    SparseVector entries, x;
+    Indices features;
+    Matrix block;
     for (Index j = columns.begin; j < columns.end; ++j) {
-      update(j, entries, [&](SparseVector& own) {
-        if (j < gram.begin) return inverse.times(x = own, own);
-        core->times(x = {{j - gram.begin, 1.0}}, own);
-      });
+      const auto* end = lower.innerIndexPtr() + lower.outerIndexPtr()[j + 1];
+      features.assign(std::lower_bound(end - lower.col(j).nonZeros(), end, gram.begin), end);
+      for (Index& feature : features) feature -= gram.begin;
+      auto values = stored_values(lower, j).tail(length(features));
+      if (j < gram.begin) {
+        block.resize(values.size(), values.size());
+        inverse.read(features, block);
+        values = block_product(block, values);
+      } else {
+        for (Index at = 0; at < values.size(); ++at)
+          values[at] = core(features[at], j - gram.begin);
+      }
     }
   });
   auto cross = matrix.cross.rightCols(gram.size());

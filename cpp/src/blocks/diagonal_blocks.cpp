@@ -7,13 +7,18 @@
 namespace lotest::detail {
 namespace {
 
-Vector exact_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses) {
+Vector exact_blocks(Side side, const ReducedClusters& clusters, const Inverses& given) {
+  const Inverses inverses = given.widened(clusters.cliques(), side == Side::kNull);
+  for (const Inverses::Part& part : inverses.parts) {  // before the tasks would each compute them
+    if (part.inverse != nullptr && (side == Side::kTested || inverses.is_null(part)))
+      part.inverse->entries();
+  }
   const BlockLayout& layout = clusters.layout;
   Vector blocks = Vector::Zero(layout.entry_count());
   layout.for_each_chunk([&](const Chunk& chunk) {
     Matrix middle;
     Matrix half;
-    SparseVector unit{{0, 1.0}}, image;
+    Indices features;
     for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
       auto block = layout.block(blocks, g);
       if (side == Side::kNull) block.setIdentity();
@@ -28,15 +33,11 @@ Vector exact_blocks(Side side, const ReducedClusters& clusters, const Inverses& 
           add_block_product(block, some, some.transpose(), sign);
           continue;
         }
-        image.resize(some.cols());
+        features.resize(some.cols());
         for (Index at = 0; at < some.cols(); ++at)
-          image[at].first = own.features[first + at] - part.features.begin;
+          features[at] = own.features[first + at] - part.features.begin;
         middle.resize(some.cols(), some.cols());
-        for (Index b = 0; b < some.cols(); ++b) {
-          unit[0].first = image[b].first;
-          part.inverse->entries().times(unit, image);
-          for (Index a = 0; a < some.cols(); ++a) middle(a, b) = image[a].second;
-        }
+        part.inverse->entries().read(features, middle);
         half.setZero(some.rows(), some.cols());
         add_block_product(half, some, middle);
         add_block_product(block, half, some.transpose(), sign);

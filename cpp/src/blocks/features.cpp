@@ -8,6 +8,16 @@
 
 namespace lotest::detail {
 
+bool lie_within(const Partition& clusters, const GroupTerm& groups) {
+  const auto group_or_row = [&](Index row) {
+    return groups.codes()[row] >= 0 ? groups.codes()[row] : shortened(-3 - row);
+  };
+  const std::vector<bool> crosses = find_movers(
+      clusters.size(), clusters.count(), [&](Index row) { return clusters.part_of(row); },
+      group_or_row);
+  return std::find(crosses.begin(), crosses.end(), true) == crosses.end();
+}
+
 Features::Features(const Projection& null_maker, const Projection& tested,
                    const Partition* clusters)
     : rows_(tested.size()), clusters_(clusters) {
@@ -124,6 +134,20 @@ Array Features::null_traces() const {
   return traces;
 }
 
+void Features::prepare_null_forms() {
+  const auto cliques = [&](const auto& add) {
+    for_each_sum(Vector::Zero(rows_), [&](Index /*run*/, Index /*g*/, const SparseVector& sums) {
+      Indices features;
+      for (const auto& entry : sums) features.push_back(entry.first);
+      add(features);
+    });
+  };
+  inverses_ = inverses_.widened(cliques, true);
+  for (const Inverses::Part& part : inverses_.parts) {
+    if (part.inverse != nullptr && inverses_.is_null(part)) part.inverse->entries();
+  }
+}
+
 double Features::null_form(const Eigen::Ref<const Vector>& x) const {
   Array forms = Array::Zero(clusters_->count());
   std::vector<SparseVector> scratch(clusters_->run_count());
@@ -137,7 +161,7 @@ double Features::null_form(const Eigen::Ref<const Vector>& x) const {
           in_part.emplace_back(feature - part.features.begin, value);
       }
       forms[g] += part.inverse == nullptr ? dot_on_same_indices(in_part, in_part)
-                                          : part.inverse->entries().form(in_part);
+                                          : part.inverse->entries().form(in_part, in_part);
     }
   });
   return forms.sum();
@@ -150,6 +174,12 @@ void Features::describe(Shape& shape) const {
   shape.common_features = length(shared);
   shape.common_null_features =
       std::lower_bound(shared.begin(), shared.end(), inverses_.null_width) - shared.begin();
+  for (Index at = 0; at < length(sources_); ++at) {
+    const GroupTerm* groups = sources_[at].term->eliminated_groups();
+    if (groups == nullptr || lie_within(*clusters_, *groups)) continue;
+    shape.tested_holds_clusters = false;
+    if (inverses_.is_null(inverses_.parts[at])) shape.null_holds_clusters = false;
+  }
 }
 
 void Features::describe_clusters(Shape& shape) const {

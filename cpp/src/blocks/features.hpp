@@ -7,6 +7,9 @@
 
 namespace lotest::detail {
 
+/// Whether no cluster reaches beyond one group.
+bool lie_within(const Partition& clusters, const GroupTerm& groups);
+
 /// A cluster's rows of F, on the features that it touches.
 struct ClusterRows {
   struct Entry {
@@ -46,7 +49,8 @@ class Features {
 
   /// With P the null model's projection, less the groups left out: tr(P_gg) for each cluster g.
   Array null_traces() const;
-  /// The sum of x_g' P_gg x_g over the clusters. Both take the direct solver.
+  /// After this call, the sum of x_g' P_gg x_g over the clusters. All take the direct solver.
+  void prepare_null_forms();
   double null_form(const Eigen::Ref<const Vector>& x) const;
 
   // These call use(run, cluster, ...) in order within each of the runs, which go in parallel.

@@ -66,6 +66,25 @@ Vector Inverses::tested_forms(const Matrix& sums, const Matrix& null_fit) const 
   return values;
 }
 
+Inverses Inverses::widened(const Cliques& cliques, bool null_alone) const {
+  Inverses wider = *this;
+  for (Part& part : wider.parts) {
+    if (part.inverse == nullptr || (null_alone && !is_null(part))) continue;
+    auto found = part.inverse->widened([&](const auto& add) {
+      cliques([&](const Indices& features) {
+        thread_local Indices own;  // a call is too short to allocate it
+        own.clear();
+        for (const Index feature : features) {
+          if (part.features.contains(feature)) own.push_back(feature - part.features.begin);
+        }
+        add(own);
+      });
+    });
+    if (found != nullptr) part.inverse = std::move(found);
+  }
+  return wider;
+}
+
 void Inverses::save(Writer& out) const {
   out.write(subtracted_features, null_width, dense_width, error);
   if (!subtracted_features.empty()) subtracted->save(out);

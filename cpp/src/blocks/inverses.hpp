@@ -33,6 +33,9 @@ struct Inverses {
   /// x'Bx. The null fit saves work, and may be empty.
   Vector tested_forms(const Matrix& sums, const Matrix& null_fit) const;
 
+  /// The same, with entries within each of some sets of features, for the null model or for all.
+  Inverses widened(const Cliques& cliques, bool null_alone) const;
+
   void save(Writer& out) const;
   void load(Reader& in);
 };

@@ -109,6 +109,22 @@ ReducedClusters::Local ReducedClusters::local(const SparseLines& rows, Index clu
   return {{rows.values.data() + first, own.size(), width}, rows.indices.data() + first};
 }
 
+Cliques ReducedClusters::cliques() const {
+  return [this](const auto& add) {
+    layout.for_each_chunk([&](const Chunk& chunk) {
+      Indices features;
+      for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
+        features.clear();
+        for (const SparseLines* rows : {&null_rows, &other_rows}) {
+          const Local own = local(*rows, g);
+          features.insert(features.end(), own.features, own.features + own.values.cols());
+        }
+        add(features);
+      }
+    });
+  };
+}
+
 void ReducedClusters::diagonalise(const Vector& null_blocks, double cutoff) {
   eigenvalues.resize(layout.dimension());
   layout.for_each_chunk([&](const Chunk& chunk) {
@@ -137,14 +153,16 @@ void ReducedClusters::diagonalise(const Vector& null_blocks, double cutoff) {
 Vector ReducedClusters::rescaled(Index vector, double power, Loadings& loadings) const {
   Vector scaled = vectors.col(vector);
   layout.for_each_chunk([&](const Chunk& chunk) {
+    Vector change, image;
     for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
       for (Index i = layout.coordinates(g).begin; i < layout.coordinates(g).end; ++i) {
         if (eigenvalues[i] > 0) scaled[i] *= std::pow(eigenvalues[i], power);
-        for (const SparseLines* rows : {&null_rows, &other_rows}) {
-          for (Index at = rows->starts[i]; at < rows->starts[i + 1]; ++at)
-            loadings.at(g, rows->indices[at]) +=
-                rows->values[at] * (scaled[i] - vectors(i, vector));
-        }
+      }
+      change = layout.rows(scaled, g) - layout.rows(vectors, g).col(vector);
+      for (const SparseLines* rows : {&null_rows, &other_rows}) {
+        const Local own = local(*rows, g);
+        add_block_product(image.setZero(own.values.cols()), own.values.transpose(), change);
+        for (Index at = 0; at < image.size(); ++at) loadings.at(g, own.features[at]) += image[at];
       }
     }
   });

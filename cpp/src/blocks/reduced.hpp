@@ -27,6 +27,9 @@ struct ReducedClusters {
                   const Indices& ignored = {});
 
   Local local(const SparseLines& rows, Index cluster) const;
+  /// The features of each cluster. It reads the clusters.
+  Cliques cliques() const;
+
   /// Turns to the eigenvectors of the blocks of M0.
   void diagonalise(const Vector& null_blocks, double cutoff);
   /// M0_gg^power times one of the vectors, whose loadings change with it.

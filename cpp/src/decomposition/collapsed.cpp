@@ -23,22 +23,25 @@ Regressors regressors_of(const LeaveOutUnits& units) {
 }
 
 /// The workers are the groups even where they are the fewer.
-Layout layout_of(const Regressors& regressors, Solver solver) {
+Layout layout_of(const Regressors& regressors, Solver solver, Index rows) {
   Layout layout;
   layout.groups = &regressors.factors.front();
   if (length(regressors.factors) == 1) return layout;
   layout.width = layout.others.emplace_back(regressors.factors.back()).count();
-  layout.graph_factors = solver == Solver::kGraph ? 1 : 0;
+  layout.graph_factors = solver == Solver::kDirect ? 0 : 1;
+  if (solver == Solver::kForEntries) {
+    layout.max_operations = affordable_operations(rows, square(regressors.root_weights.range()));
+  }
   return layout;
 }
 
 }  // namespace
 
-Collapsed::Collapsed(const LeaveOutUnits& given, Solver solver)
+Collapsed::Collapsed(const LeaveOutUnits& given, Solver solver, Index rows)
     : units(given),
       class_weights(Array::Zero(units.classes)),
       regressors_(regressors_of(units)),
-      span_(regressors_, layout_of(regressors_, solver), {}, {}),
+      span_(regressors_, layout_of(regressors_, solver, rows), {}, {}),
       firm_weights_(Vector::Zero(span_.gram() == nullptr ? 1 : span_.gram()->width() + 1)) {
   for (Index i = 0; i < units.count(); ++i) {
     class_weights[class_of(i)] += square(units.root_weight[i]);

@@ -13,7 +13,8 @@ namespace lotest::detail {
 /// of WithinTransform. The workers' follow from them, so it takes no memory by the unit.
 class Collapsed {
  public:
-  Collapsed(const LeaveOutUnits& given, Solver solver);
+  /// `rows` are those that were collapsed, by which the plan judges what a factor may cost.
+  Collapsed(const LeaveOutUnits& given, Solver solver, Index rows);
 
   const Regressors& regressors() const { return regressors_; }
   const Span& span() const { return span_; }

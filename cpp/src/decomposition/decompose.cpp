@@ -71,13 +71,10 @@ Decomposition decompose(const Regression& regression, const Components& request,
   const LeaveOutUnits& units = sample.units;
   const double memory = 16 * real(units.count()) + 300 * real(units.firms);
   require_memory(memory, "the decomposition", "use a subsample");
-  const Solver solver = decomposition_solver(units.firms, options);
-  const Index probes = decomposition_probes(solver, units.firms, request.probes, options);
-  if (probes == 0) {
-    require_direct_room(units.firms);
-    require_memory(3 * square(real(units.firms)), "the exact leverages", "use method=\"sampled\"");
-  }
-  const Collapsed model(units, solver);
+  const Collapsed model(units, decomposition_solver(units.firms, options),
+                        regression.sample().size());
+  const Index probes =
+      decomposition_probes(model.span().shape().solver, units.firms, request.probes, options);
   Array residuals;
   const Eigen::Vector3d plug_in = fit_outcome(model, residuals);
   const Leverages leverages = find_leverages(model, residuals, probes, options.seed);

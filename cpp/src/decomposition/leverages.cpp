@@ -29,7 +29,7 @@ void set_exact(const Collapsed& model, Leverages& found) {
   Array of_firms = leverages;
   Array with_own_worker = leverages;
   if (const auto& gram = model.span().gram()) {
-    const InverseEntries& inverse = gram->inverse()->entries();
+    const SelectedInverse& inverse = gram->inverse()->entries();
     leverages = row_forms(gram->within(), inverse, &with_own_worker);
     Sparse identity(gram->width(), gram->width());
     identity.setIdentity();
@@ -39,7 +39,7 @@ void set_exact(const Collapsed& model, Leverages& found) {
         gram->solve(sums(gram->within().columns(), Eigen::indexing::all) / model.total_weight,
                     Vector::Zero(1)),
         means);
-    of_firms = row_forms(gram->within(), *inverse.sandwich(identity)) -
+    of_firms = row_forms(gram->within(), inverse.sandwich(identity)) -
                model.total_weight * means.array().square();
     with_own_worker -= units.root_weight * means.array();
   }

@@ -86,9 +86,9 @@ class DenseRoute {
       const Range run = clusters_.run(index);
       if (run.size() == 0) return;
       const Range own{clusters_.places(run.begin).begin, clusters_.places(run.end - 1).end};
-      Matrix columns(clusters_.size(), own.size());
-      projection.fill({0, clusters_.size()}, {order_.begin() + own.begin, order_.begin() + own.end},
-                      columns);
+      Matrix columns = Matrix::Zero(clusters_.size(), own.size());
+      const Indices chosen(order_.begin() + own.begin, order_.begin() + own.end);
+      projection.column_adder(chosen)({0, clusters_.size()}, columns);
       for (Index j = 0; j < own.size(); ++j) columns.col(j) = Vector(columns.col(j)(order_));
       for (Index g = run.begin; g < run.end; ++g) {
         use(g,

@@ -89,7 +89,8 @@ void FlipInput::bound_shift() {
 // For random signs z and b = Bz, the sum of b_g' P_gg b_g has the mean sum tr(B_gg P_gg).
 double FlipInput::probe_overlap() const {
   constexpr Index kProbes = 8;
-  const Features null(nested.null_maker, Projection::zero(clusters.size()), &clusters);
+  Features null(nested.null_maker, Projection::zero(clusters.size()), &clusters);
+  null.prepare_null_forms();
   const Index step = clusters.size() > 4'000'000 ? 2 : 4;
   Array sums(kProbes);
   for (Index first = 0; first < kProbes; first += step) {

@@ -263,15 +263,20 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
     return found;
   }
 
-  const Projection maker = regression.design().span().complement();
+  const Design& design = regression.design();
+  const bool gains_from_entries = options.method != Method::sampled &&
+                                  design.span().groups() != nullptr &&
+                                  lie_within(clusters, *design.span().groups());
+  const Span& span = gains_from_entries ? design.span_for_entries() : design.span();
+  const Projection maker = span.complement();
   const Features features(maker, Projection::zero(used.size()), &clusters);
   Shape shape;
   shape.rows = used.size();
   shape.restrictions = influence.cols();
-  shape.model = shape.null = regression.shape();
+  shape.model = shape.null = &span == &design.span() ? design.shape() : span.shape();
   features.describe(shape);
   features.describe_clusters(shape);
-  const std::optional<Plan> plan = plan_covariance(shape);
+  const std::optional<Plan> plan = plan_covariance(shape, options);
   if (!plan) {
     const char* cause = "the clusters touch too many columns of the model for CR2 or CR3";
     if (kind != Covariance::automatic) refuse(cause, "; use kind=\"CR1\", or smaller clusters");
@@ -289,6 +294,10 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
   found.kind = kind == Covariance::CR3 ? kind : Covariance::CR2;
   found.clusters = clusters.count();
   found.plan = describe_blocks(plan->model, plan->null_probes, plan->doubles);
+  if (options.method == Method::exact && plan->null_probes > 0) {
+    found.notes.emplace_back(
+        "The clusters' blocks come from random probes, since exact ones are out of reach here.");
+  }
   found.matrix = gram_of(adjusted.scores(vectors, kind == Covariance::CR3 ? -1 : -0.5));
   if (kind == Covariance::CR3) {
     found.matrix *= real(found.clusters - 1) / real(found.clusters);

@@ -72,15 +72,32 @@ Effects effects_of(const ShortIndices& codes, Indices classes, const ConstMatrix
   return effects;
 }
 
+Matrix in_given_units(const Regression& regression, Index draws) {
+  Matrix beta = regression.coefficients_and_freedom(draws);
+  beta.array().colwise() /= regression.sample().lengths.array();
+  beta.col(0) = times_power_of_two(beta.col(0), regression.outcome_exponent());
+  return beta;
+}
+
+/// Sorts some levels by a value, and calls visit(run) on those whose values agree.
+template <class Visit>
+void for_each_tie(Indices levels, const Eigen::Ref<const Vector>& values, const Visit& visit) {
+  std::stable_sort(levels.begin(), levels.end(),
+                   [&](Index a, Index b) { return values[a] < values[b]; });
+  for (auto first = levels.begin(), end = first; first != levels.end(); first = end) {
+    do ++end;
+    while (end != levels.end() && values[*end] - values[end[-1]] <= 1e-6 * std::abs(values[*end]));
+    visit(Indices(first, end));
+  }
+}
+
 }  // namespace
 
 Solution solve_coefficients(const Regression& regression) {
   const Sample& used = regression.sample();
   const std::vector<Range>& factors = used.factors;
   const Index count = length(factors);
-  Matrix beta = regression.coefficients_and_freedom();
-  beta.array().colwise() /= used.lengths.array();
-  beta.col(0) = times_power_of_two(beta.col(0), regression.outcome_exponent());
+  Matrix beta = in_given_units(regression, 1);
   const auto of = [&](Index at) { return beta.middleRows(factors[at].begin, factors[at].size()); };
   std::vector<ShortIndices> codes(count);
   std::vector<Indices> classes(count);
@@ -106,6 +123,36 @@ Solution solve_coefficients(const Regression& regression) {
     solution.effects[at] = effects_of(codes[at], std::move(classes[at]), of(at));
   });
   return solution;
+}
+
+// Slopes that move together in two random solutions of X beta = 0 do so in all.
+Effects solve_slopes(const Regression& regression, const Indices& columns, Index common) {
+  const Sample& used = regression.sample();
+  const Matrix beta = in_given_units(regression, 2);
+  const double constant = std::sqrt(used.root_weights().sum_of_squares(used.size()));
+  Matrix sums = Matrix::Zero(length(columns), beta.cols());
+  Indices moving;
+  for (Index level = 0; level < length(columns); ++level) {
+    double drawn = 0;  // which made each column as long as the constant
+    for (const Index j : {columns[level], common}) {
+      if (j < 0) continue;
+      sums.row(level) += beta.row(j);
+      drawn += constant / used.lengths[j];
+    }
+    if (sums.row(level).tail(2).norm() > 1e-6 * drawn) moving.push_back(level);
+  }
+
+  Effects slopes{
+      {sums.col(0).begin(), sums.col(0).end()}, {}, Indices(columns.size()), moving.empty()};
+  Index count = 0;
+  for_each_tie(moving, sums.col(1), [&](const Indices& close) {
+    for_each_tie(close, sums.col(2), [&](const Indices& same) {
+      const Index component = length(same) > 1 ? ++count : -1;
+      for (const Index level : same) slopes.components[level] = component;
+      if (component < 0) slopes.values[same.front()] = std::numeric_limits<double>::quiet_NaN();
+    });
+  });
+  return slopes;
 }
 
 }  // namespace lotest::detail

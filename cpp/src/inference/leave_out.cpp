@@ -63,11 +63,9 @@ FTestResult leave_out_test(const Regression& fitted, const Hypothesis& hypothesi
     if (auto result = in_differences(fitted, hypothesis, options, executor))
       return *std::move(result);
   }
-  // A model that was put on the graph has no closed form, and takes long to factorise again.
-  if (options.method == Method::exact && fitted.shape().solver == Solver::kGraph && !executor) {
-    require_direct_room(fitted.shape().sparse);
+  // A model with two large factors has no closed form, and may take long to factorise again.
+  if (options.method == Method::exact && !fitted.design().has_leverages() && !executor)
     require_exact_memory(fitted.sample().size());
-  }
   const TestProblem test(fitted.with_leverages(), hypothesis, options);
   return run_test(test, f_statistic(test), options, executor);
 }

@@ -16,6 +16,9 @@ struct ModelAccess {
   static Model fit(std::shared_ptr<const Sample> sample, VectorView y, const Options& options,
                    const Hypothesis* expected = nullptr, Solver solver = Solver::kAutomatic);
 
+  /// As solve_slopes gives them, without `nobs`.
+  static Effects slopes(const Model& model, const Indices& columns, Index common,
+                        const Options& options);
   static RankFindings rank_findings(const Model& model);
   /// The rows that were dropped for their leverage, though they are no singletons.
   static Indices leverage_rows(const Model& model);

@@ -63,7 +63,7 @@ FTestResult sign_flip_test(const Regression& fitted, const Hypothesis& hypothesi
     TestProblem test(labelled ? *labelled : regression, hypothesis, options);
     FlipInput input(test, options, forced);
     Plan plan = make_plan(input.shape, options);
-    if (plan.solver != input.shape.model.solver) return false;
+    if (plan.needs_leverages) return false;
     statistic = f_statistic(test);
     input.residuals = std::move(test.departure);
     input.residuals += test.regression.residuals();

@@ -97,8 +97,8 @@ void set_clustered(const TestProblem& test, Wald kind, const Options& options, W
 const Regression& fit_for_wald(const Regression& fitted, const Hypothesis& hypothesis,
                                const std::vector<Wald>& kinds) {
   const Regression& pruned = fitted.without_leverage_one();
-  if (pruned.shape().solver == Solver::kDirect) return pruned;
-  // The direct solver takes long here, so the test's own limits come first.
+  if (pruned.design().has_leverages()) return pruned;
+  // The direct solver may take long here, so the test's own limits come first.
   const bool is_countable = hypothesis.null_model == nullptr && pruned.shape().has_exact_rank;
   const Index rank = is_countable ? pruned.design().rank_beyond(hypothesis) : 0;
   for (const Wald kind : kinds) {

@@ -1,6 +1,8 @@
 #include "linalg/cholesky.hpp"
 
+#include <array>
 #include <cmath>
+#include <optional>
 
 #include "linalg/product.hpp"
 #include "runtime/parallel.hpp"
@@ -11,7 +13,7 @@ namespace {
 constexpr Index kWidth = 128;
 
 /// Swaps rows and columns k < p of a lower triangle, from column `first` on.
-void swap_symmetric(Matrix& a, Index first, Index k, Index p) {
+void swap_symmetric(MatrixRef& a, Index first, Index k, Index p) {
   const Index below = a.rows() - p - 1;
   a.row(k).segment(first, k - first).swap(a.row(p).segment(first, k - first));
   a.col(k).tail(below).swap(a.col(p).tail(below));
@@ -19,40 +21,62 @@ void swap_symmetric(Matrix& a, Index first, Index k, Index p) {
   for (Index between = k + 1; between < p; ++between) std::swap(a(between, k), a(p, between));
 }
 
-Pivots factor(Matrix& a, double tolerance, Index max_rank) {
-  const Index size = a.rows();
+}  // namespace
+
+Pivots factor_panel(MatrixRef a, double tolerance, Index max_rank) {
+  const Index size = a.cols(), height = a.rows();
   Pivots pivots{index_range(0, size), 0};
   Vector remaining = a.diagonal();
   Index& k = pivots.rank;
-  Stage stage("factorising", std::pow(real(size), 3) / 3);
+  std::optional<Stage> stage;
+  if (size > kWidth) stage.emplace("factorising", std::pow(real(size), 3) / 3);
+  std::array<Index, kWidth> swapped{};
   for (Index first = 0; k == first && k < max_rank; first += kWidth) {
-    Indices swapped;
     for (; k < std::min(max_rank, first + kWidth); ++k) {
       Index p = 0;
       const double pivot = remaining.tail(size - k).maxCoeff(&p);
       if (!(pivot > tolerance)) break;
-      swapped.push_back(p += k);
+      swapped[k - first] = p += k;
       if (p != k) swap_symmetric(a, first, k, p);
       std::swap(remaining[k], remaining[p]);
       std::swap(pivots.order[k], pivots.order[p]);
-      const Index below = size - k - 1;
+
+      const Index below = height - k - 1;
       auto column = a.col(k).tail(below);
-      add_product(column, a.block(k + 1, first, below, k - first),
-                  a.block(k, first, 1, k - first).transpose(), -1);
+      add_block_product(column, a.block(k + 1, first, below, k - first),
+                        a.block(k, first, 1, k - first).transpose(), -1);
       column /= a(k, k) = std::sqrt(pivot);
-      remaining.tail(below) -= column.cwiseAbs2();
-      stage.advance(square(real(below)));
-      Run::poll();
+      remaining.tail(size - k - 1) -= column.head(size - k - 1).cwiseAbs2();
     }
+    if (size <= kWidth) break;
     parallel_pieces({0, first}, kWidth, [&](Range earlier) {
       for (Index j = earlier.begin; j < earlier.end; ++j) {
         for (Index at = first; at < k; ++at) std::swap(a(at, j), a(swapped[at - first], j));
       }
     });
-    const auto strip = a.block(k, first, size - k, k - first);
-    add_lower_product(a.bottomRightCorner(size - k, size - k), strip, strip.transpose(), -1);
+    const auto strip = a.block(k, first, height - k, k - first);
+    add_lower_product(a.bottomRightCorner(height - k, size - k), strip,
+                      strip.topRows(size - k).transpose(), -1);
+    stage->advance(real(kWidth) * square(real(size - first)));
   }
   return pivots;
+}
+
+void divide_by_triangle(MatrixRef rows, const ConstMatrixRef& triangle) {
+  const Index size = triangle.rows(), half = size / 2;
+  if (rows.size() == 0) return;
+  if (size <= 16) {
+    for (Index j = size - 1; j >= 0; --j) {
+      for (Index k = j + 1; k < size; ++k) rows.col(j) -= triangle(k, j) * rows.col(k);
+      rows.col(j) /= triangle(j, j);
+    }
+    return;
+  }
+  divide_by_triangle(rows.rightCols(size - half),
+                     triangle.bottomRightCorner(size - half, size - half));
+  add_product(rows.leftCols(half), rows.rightCols(size - half),
+              triangle.bottomLeftCorner(size - half, half), -1);
+  divide_by_triangle(rows.leftCols(half), triangle.topLeftCorner(half, half));
 }
 
 void invert_triangle(MatrixRef l) {
@@ -65,8 +89,9 @@ void invert_triangle(MatrixRef l) {
     const Range below{columns.end, size};
     auto corner = l.block(columns.begin, columns.begin, columns.size(), columns.size());
     Matrix inverse = Matrix::Identity(columns.size(), columns.size());
-    corner.triangularView<Eigen::Lower>().solveInPlace(inverse);
+    divide_by_triangle(inverse, corner);
     corner = inverse;
+    if (below.size() == 0) continue;
     auto strip = l.block(below.begin, columns.begin, below.size(), columns.size());
     const Matrix scaled = product(strip, inverse);
     strip.setZero();
@@ -81,10 +106,8 @@ void invert_triangle(MatrixRef l) {
   }
 }
 
-}  // namespace
-
 Pivots invert_cholesky_factor(Matrix& matrix, double tolerance, Index max_rank) {
-  Pivots pivots = factor(matrix, tolerance, std::min(max_rank, matrix.rows()));
+  Pivots pivots = factor_panel(matrix, tolerance, std::min(max_rank, matrix.rows()));
   invert_triangle(matrix.topLeftCorner(pivots.rank, pivots.rank));
   return pivots;
 }
@@ -96,7 +119,7 @@ void square_triangle(MatrixRef triangle) {
     const Range rows = all.piece(index, 384);
     const auto rest = triangle.bottomLeftCorner(all.end - rows.begin, rows.end);
     triangle.block(rows.begin, 0, rows.size(), rows.end) =
-        product(rest.rightCols(rows.size()).transpose(), rest);
+        block_product(rest.rightCols(rows.size()).transpose(), rest);
     stage.advance(real(rows.size()) * real(rest.size()));
   }
   mirror_lower(triangle);

@@ -20,16 +20,30 @@ LaplacianSolver::LaplacianSolver(EliminationGraph graph, const Sparse& between, 
   for (const Index vertex : rest.vertices) places_[vertex] = count++;
   for (std::int32_t& index : first.shares.indices) index = places_[index];
   for (std::int32_t& index : rest.shares.indices) index = places_[index] - core;
-  for (const Index vertex : rest.vertices) {
-    for (Index at = edges.starts[vertex]; at < edges.starts[vertex + 1]; ++at)
-      core_.add(places_[edges.indices[at]] - core, edges.values[at]);
-    if (vertex < between.cols()) {
-      for (Sparse::InnerIterator entry(between, vertex); entry; ++entry)
-        core_.add(places_[entry.row()], -entry.value());
+  const auto for_each_entry = [&](const auto& visit) {
+    for (const Index vertex : rest.vertices) {
+      for (Index at = edges.starts[vertex]; at < edges.starts[vertex + 1]; ++at)
+        visit(places_[vertex] - core, places_[edges.indices[at]] - core, edges.values[at]);
     }
-    core_.end_line();
-    degrees_.push_back(degrees[vertex]);
-  }
+    for (Index j = 0; j < between.cols(); ++j) {
+      for (Sparse::InnerIterator entry(between, j); entry; ++entry) {
+        visit(places_[j], places_[entry.row()], -entry.value());
+        visit(places_[entry.row()], places_[j], -entry.value());
+      }
+      if (j % 4096 == 0) Run::poll();
+    }
+  };
+  core_.starts.resize(count - core + 1);
+  for_each_entry([&](Index line, Index /*index*/, double /*value*/) { ++core_.starts[line + 1]; });
+  std::partial_sum(core_.starts.begin(), core_.starts.end(), core_.starts.begin());
+  core_.indices.resize(core_.starts.back());
+  core_.values.resize(core_.starts.back());
+  Indices next = core_.starts;
+  for_each_entry([&](Index line, Index index, double value) {
+    core_.indices[next[line]] = shortened(index);
+    core_.values[next[line]++] = value;
+  });
+  for (const Index vertex : rest.vertices) degrees_.push_back(degrees[vertex]);
   exact_ = {std::move(first.shares), std::move(first.inverse_pivots)};
   approximate_ = {std::move(rest.shares), std::move(rest.inverse_pivots)};
 }

@@ -10,7 +10,8 @@ namespace lotest::detail {
 /// It works on bundles, which have a row for each b and a column for each vertex, at its place().
 class LaplacianSolver {
  public:
-  /// `between` is symmetric, and is added to L on the first vertices. It couples the graphs of
+  /// `between` is what lies under the diagonal of a symmetric matrix, which is added to L on the
+  /// first vertices. It couples the graphs of
   /// several factors, each of which then preconditions its own part.
   explicit LaplacianSolver(EliminationGraph graph, const Sparse& between = Sparse(),
                            Index max_steps = 5000);

@@ -74,6 +74,26 @@ Matrix product(MatrixView left, MatrixView right) {
   return out;
 }
 
+void add_block_product(MatrixRef out, MatrixView left, MatrixView right, double scale) {
+  if (out.size() * left.cols > 2000) {
+    add_product(out, left, right, scale);
+    return;
+  }
+  for (Index j = 0; j < out.cols(); ++j) {
+    for (Index i = 0; i < out.rows(); ++i) {
+      double sum = 0;
+      for (Index k = 0; k < left.cols; ++k) sum += left(i, k) * right(k, j);
+      out(i, j) += scale * sum;
+    }
+  }
+}
+
+Matrix block_product(MatrixView left, MatrixView right) {
+  Matrix out = Matrix::Zero(left.rows, right.cols);
+  add_block_product(out, left, right);
+  return out;
+}
+
 Vector row_dots(const ConstMatrixRef& left, const ConstMatrixRef& right) {
   Vector sums = Vector::Zero(left.rows());
   for (Index j = 0; j < left.cols(); ++j) sums += left.col(j).cwiseProduct(right.col(j));
@@ -82,12 +102,12 @@ Vector row_dots(const ConstMatrixRef& left, const ConstMatrixRef& right) {
 
 void add_lower_product(MatrixRef out, MatrixView left, MatrixView right, double scale) {
   const Index size = out.rows();
-  const Index width = size > Index{8} * 384 ? 384 : 192;
+  const Index width = out.cols() > Index{8} * 384 ? 384 : 192;
   std::vector<std::pair<Range, Range>> tiles;
-  for (Index col = 0; col < size; col += width) {
+  for (Index col = 0; col < out.cols(); col += width) {
     for (Index row = col; row < size; row += 4 * kLargestTile) {
-      tiles.push_back(
-          {{row, std::min(size, row + 4 * kLargestTile)}, {col, std::min(size, col + width)}});
+      tiles.push_back({{row, std::min(size, row + 4 * kLargestTile)},
+                       {col, std::min(out.cols(), col + width)}});
     }
   }
   for_each_stretch(left.cols, [&](Range depth) {
@@ -99,6 +119,10 @@ void add_lower_product(MatrixRef out, MatrixView left, MatrixView right, double 
 
 void mirror_lower(MatrixRef matrix) {
   constexpr Index kSide = 32;
+  if (matrix.rows() <= kSide) {
+    matrix.triangularView<Eigen::StrictlyUpper>() = matrix.transpose();
+    return;
+  }
   parallel_pieces({0, matrix.rows()}, 8 * kSide, [&](Range cols) {
     for (Index first = 0; first < cols.end; first += kSide) {
       for (Index col = cols.begin; col < cols.end; ++col) {

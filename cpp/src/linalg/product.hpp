@@ -11,6 +11,10 @@ void add_product(MatrixRef out, MatrixView left, MatrixView right, double scale 
 
 Matrix product(MatrixView left, MatrixView right);
 
+/// The same two for blocks that may have one row or thousands.
+void add_block_product(MatrixRef out, MatrixView left, MatrixView right, double scale = 1);
+Matrix block_product(MatrixView left, MatrixView right);
+
 /// The inner product of each row of `left` with the same row of `right`, for few, long rows.
 Vector row_dots(const ConstMatrixRef& left, const ConstMatrixRef& right);
 

@@ -1,6 +1,5 @@
 #include "linalg/sparse.hpp"
 
-#include "linalg/compensated_sum.hpp"
 #include "linalg/sparse_sum.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/parallel.hpp"
@@ -38,62 +37,6 @@ Sparse sparse_product(const Sparse& left, const Sparse& right) {
   }
   out.finalize();
   return out;
-}
-
-Sparse gram_block(const SparseRows& z, const SparseRows& u, Range rows, Range columns, Index size) {
-  const Sparse z_columns = z.middleCols(columns.begin, columns.size());
-  const Sparse u_columns = u.middleCols(columns.begin, columns.size());
-  Sparse block(size, size);
-  std::vector<CompensatedSum> sums(rows.end);
-  std::vector<double> sizes(rows.end);
-  Indices touched;
-  for (Index j = 0; j < size; ++j) {
-    block.startVec(j);
-    if (!columns.contains(j)) continue;
-    const auto add = [&](const Sparse& by_column, const SparseRows& by_row, double sign) {
-      for (Sparse::InnerIterator own(by_column, j - columns.begin); own; ++own) {
-        for (SparseRows::InnerIterator a(by_row, own.row()); a && a.col() < rows.end; ++a) {
-          if (a.col() < rows.begin) continue;
-          if (sizes[a.col()] == 0) touched.push_back(a.col());
-          sums[a.col()].add(sign * own.value() * a.value());
-          sizes[a.col()] += std::abs(own.value() * a.value());
-        }
-      }
-    };
-    add(z_columns, z, 1);
-    add(u_columns, u, -1);
-    std::sort(touched.begin(), touched.end());
-    for (const Index i : touched) {
-      if (std::abs(sums[i].value()) > 1e-15 * sizes[i]) block.insertBack(i, j) = sums[i].value();
-      sums[i] = {};
-      sizes[i] = 0;
-    }
-    touched.clear();
-    if (j % 256 == 0) Run::poll();
-  }
-  block.finalize();
-  return block;
-}
-
-Matrix lower_gram(const SparseRows& z, const SparseRows& u) {
-  const Index count = z.cols();
-  const Sparse z_columns = z;
-  const Sparse u_columns = u;
-  Matrix gram = large_zeros(count, count);
-  parallel_for(count, [&](Index a) {
-    std::vector<CompensatedSum> sums(count - a);
-    const auto add = [&](const Sparse& columns, const SparseRows& rows, double sign) {
-      for (Sparse::InnerIterator in_a(columns, a); in_a; ++in_a) {
-        for (SparseRows::ReverseInnerIterator b(rows, in_a.row()); b && b.col() >= a; --b) {
-          sums[b.col() - a].add(sign * in_a.value() * b.value());
-        }
-      }
-    };
-    add(z_columns, z, 1);
-    add(u_columns, u, -1);
-    for (Index b = a; b < count; ++b) gram(b, a) = sums[b - a].value();
-  });
-  return gram;
 }
 
 }  // namespace lotest::detail

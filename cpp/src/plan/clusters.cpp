@@ -86,8 +86,21 @@ Index probed_size(const Shape& shape, Index least) {
 
 bool is_negligible(double shift) { return shift < kNegligibleShift; }
 
-bool is_direct(const Shape& shape) {
-  return shape.model.solver == Solver::kDirect && shape.null.solver == Solver::kDirect;
+/// Whether the solver gives entries on any pattern.
+bool is_direct(const SpanShape& span) {
+  return span.solver == Solver::kDirect && !span.is_by_choice;
+}
+
+bool is_direct(const Shape& shape) { return is_direct(shape.model) && is_direct(shape.null); }
+
+bool has_blocks(const SpanShape& span, bool holds_clusters, const Options& options) {
+  return is_direct(span) ||
+         (span.solver == Solver::kDirect && holds_clusters && options.method != Method::sampled);
+}
+
+bool has_tested_blocks(const Shape& shape, const Options& options) {
+  return has_blocks(shape.null, shape.null_holds_clusters, options) &&
+         has_blocks(shape.model, shape.tested_holds_clusters, options);
 }
 
 /// Whether the centring may ignore features that most clusters touch, as it does the years of a
@@ -132,7 +145,6 @@ Plan plan_studentized(const Shape& shape, const Options& options) {
 Plan plan_flips(const Shape& shape, const Options& options) {
   if (options.studentize) return plan_studentized(shape, options);
   Plan plan;
-  plan.solver = shape.model.solver;
   plan.route = Route::kImplicitFlips;
   plan.cutoff = kReducedCutoff;
   const double bundles = 100 * real(shape.feature_count);
@@ -150,7 +162,7 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   if (!is_direct(shape) &&
       (options.method == Method::exact || (is_free && has_few_clusters && !shape.model.is_forced &&
                                            shape.model.sparse <= kMaxExactColumns))) {
-    plan.solver = Solver::kDirect;
+    plan.needs_leverages = true;
     return plan;
   }
 
@@ -170,12 +182,12 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   }
   const bool can_probe =
       options.method != Method::exact && costs.probed < kMaxCost && costs.largest <= kMaxProbedSize;
-  const bool can_solve = options.method != Method::sampled && costs.exact < kMaxCost &&
-                         shape.null.solver == Solver::kDirect;
+  const bool can_solve =
+      options.method != Method::sampled && costs.exact < kMaxCost && is_direct(shape.null);
   if (can_solve &&
       (!can_probe || may_be_dense || has_few_clusters || shape.null.sparse <= kQuickNullColumns)) {
     plan.doubles = bundles + costs.exact_memory;
-    if (!is_direct(shape)) {
+    if (!has_tested_blocks(shape, options)) {
       plan.centring = Centring::kSketched;
       plan.tested_probes = 64;  // their error moves the statistic and the flips alike
       return plan;
@@ -199,7 +211,8 @@ Plan plan_flips(const Shape& shape, const Options& options) {
   plan.centring = Centring::kProbed;
   plan.max_probed_size = probed_size(shape, 16);
   plan.tested_probes = 2 * plan.max_probed_size;
-  plan.null_probes = shape.null.solver == Solver::kDirect ? 0 : 4 * plan.tested_probes;
+  plan.null_probes =
+      has_blocks(shape.null, shape.null_holds_clusters, options) ? 0 : 4 * plan.tested_probes;
   plan.centres_common_features = !may_ignore_common_features(shape);
   plan.doubles = 2 * bundles + costs.probed_memory * (plan.centres_common_features ? 1 : 0.25);
   return plan;
@@ -208,8 +221,7 @@ Plan plan_flips(const Shape& shape, const Options& options) {
 bool may_skip_centring(const Shape& shape, const Options& options) {
   return options.method == Method::automatic && !options.studentize &&
          shape.forced == Route::kAutomatic && shape.restrictions >= kManyRestrictions &&
-         shape.null.solver == Solver::kDirect &&
-         (!is_direct(shape) || shape.rows > kMaxRowsToCentre);
+         is_direct(shape.null) && (!is_direct(shape) || shape.rows > kMaxRowsToCentre);
 }
 
 bool needs_cluster_shapes(const Shape& shape) {
@@ -223,23 +235,23 @@ bool skips_centring(const Shape& shape) {
   return is_negligible(shape.uncentred_shift) || shape.forced == Route::kUncentredFlips;
 }
 
-std::optional<Plan> plan_covariance(const Shape& shape) {
+std::optional<Plan> plan_covariance(const Shape& shape, const Options& options) {
   const Costs costs = costs_of(shape, {});
-  const bool is_exact = shape.model.solver == Solver::kDirect;
+  const bool is_exact = has_blocks(shape.model, shape.null_holds_clusters, options);
   // A summary should not take minutes.
   if (costs.reducing > kMaxCost / 10 || (!is_exact && costs.largest > kMaxProbedSize)) return {};
   const double count = real(shape.cluster_count);
   const double estimates = real(shape.restrictions);
   Plan plan;
-  plan.solver = shape.model.solver;
   plan.model = plan.null = shape.model;
   plan.cutoff = is_exact ? kCutoff : kReducedCutoff;
   if (!is_exact) plan.max_probed_size = probed_size(shape, 8);
   plan.null_probes = is_exact ? 0 : 8 * plan.max_probed_size;
-  // The leverage that is ignored then averages under 1e-4.
-  plan.centres_common_features = is_exact || count < 1e4 * real(shape.common_features);
+  // The leverage that is ignored then averages under 1e-4, or under 1e-5 beside exact blocks.
+  plan.centres_common_features =
+      is_direct(shape) || count < (is_exact ? 1e5 : 1e4) * real(shape.common_features);
   // The 95% quantile of t is then the normal one to 0.01%.
-  if (!is_exact && shape.cluster_count > 100'000) plan.enough_degrees = 1e4;
+  if (!is_direct(shape) && shape.cluster_count > 100'000) plan.enough_degrees = 1e4;
   const double summing =
       estimates * count * (costs.loadings + square(real(shape.model.sparse)) + 8 * count);
   plan.tested_probes =

@@ -59,7 +59,11 @@ std::string describe_method(const Plan& plan) {
   if (plan.route == Route::kClosedForm) return "exact; variance: in closed form" + weights;
   if (plan.route == Route::kExactSum)
     return "exact; variance: the exact sum over triples" + weights;
-  if (plan.route == Route::kSampledSum) return "exact; variance: sampled" + weights;
+  if (plan.route == Route::kSampledSum) {
+    return message("exact; variance: sampled",
+                   plan.lists_pairs ? "" : "; strong pairs: by random projections",
+                   plan.sums_heavy_rows ? "; heavy rows: summed" : "", weights);
+  }
   if (plan.centring == Centring::kNone) return "not needed; centring: none" + flips;
   if (plan.centring == Centring::kProbed)
     return by_probes(plan.null_probes) + "; centring: probed" + flips;
@@ -102,6 +106,12 @@ bool compresses_by_features(Index rows, Index rank, Index features, double row_e
              60 * real(rows) * real(rank);
 }
 
+// The search that replaces the list costs as much as some dozens of columns, and more with each
+// draw.
+bool lists_strong_pairs(Index rows, Index columns) {
+  return columns <= 32 || real(rows) * real(columns) <= 1e8;
+}
+
 // A difference of two large projections is slow and noisy where a few vectors would do.
 bool holds_basis(Index rows, Index rank) {
   return rank >= 1 && rank <= 16 && real(rows) * real(rank) <= 5e7;
@@ -123,9 +133,10 @@ void require_wald_room(Wald kind, Index rows, Index restrictions) {
                  "use the leave-out test");
 }
 
-// Exact leverages take three products of firms x firms matrices: two seconds for 2,000 firms.
+// Even a dense factor takes only two seconds for 2,000 firms.
 Solver decomposition_solver(Index firms, const Options& options) {
-  return options.method == Method::exact || firms <= 2000 ? Solver::kDirect : Solver::kGraph;
+  if (options.method == Method::exact || firms <= 2000) return Solver::kDirect;
+  return options.method == Method::sampled ? Solver::kGraph : Solver::kForEntries;
 }
 
 // The bias of a probed leverage is removed by comparing two halves, each of whole batches.

@@ -60,6 +60,9 @@ struct Shape {
   double uncentred_shift = std::numeric_limits<double>::infinity();
   /// The features that most clusters touch, and those of them in the null model.
   Index common_features = 0, common_null_features = 0;
+  /// Whether each cluster lies within one group of the null model, and of both models. A factor
+  /// then has the entries for the clusters' blocks as it is.
+  bool null_holds_clusters = true, tested_holds_clusters = true;
   std::vector<ClusterShape> clusters;  ///< if needs_cluster_shapes()
   double min_eigenvalue = 1;           ///< of the blocks of M0, once that is known
   Index coordinates = 0;               ///< of the reduced clusters, likewise
@@ -67,8 +70,8 @@ struct Shape {
 };
 
 struct Plan {
-  Solver solver = Solver::kDirect;  ///< of the model, which is factorised again if it has another
-  SpanShape model, null;            ///< as they were when the plan was made
+  bool needs_leverages = false;  ///< the model is to take the direct solver, and be planned again
+  SpanShape model, null;         ///< as they were when the plan was made
   Route route = Route::kExactSum;
   double doubles = 0;  ///< the memory that the route takes, beside the fit's
 
@@ -77,6 +80,7 @@ struct Plan {
   bool may_equalise = false;       ///< F-bar gives way to equal weights, where they suit
   /// Sampling gives way to the exact sum once it expects to cost more than this many triples.
   double max_sampling_cost = std::numeric_limits<double>::infinity();
+  bool lists_pairs = true, sums_heavy_rows = false;  ///< as the sampling turned out
 
   Centring centring = Centring::kExact;
   Index null_probes = 0;    ///< for the blocks of M0; zero where they are exact
@@ -112,12 +116,15 @@ bool suits_equal_weights(Index restrictions, double effective, double largest_sh
 Index lanczos_probes(Index size);
 /// Whether the F-bar weights come sooner from the Gram matrix of B's features than from a sketch.
 bool compresses_by_features(Index rows, Index rank, Index features, double row_entries);
+/// Whether the sampled variance lists every strong pair of rows, which takes this many columns of
+/// M.
+bool lists_strong_pairs(Index rows, Index columns);
 /// Whether B is worth holding as an orthonormal basis.
 bool holds_basis(Index rows, Index rank);
 
 /// For CR2 and CR3 of `restrictions` estimates, with the model as its own null. tested_probes are
 /// those of the degrees of freedom. Empty if the blocks would take too long.
-std::optional<Plan> plan_covariance(const Shape& shape);
+std::optional<Plan> plan_covariance(const Shape& shape, const Options& options);
 
 /// Refuses a Wald test for independent rows that is past a limit of its own.
 void require_wald_room(Wald kind, Index rows, Index restrictions);

@@ -4,6 +4,7 @@
 #include <random>
 
 #include "runtime/memory.hpp"
+#include "runtime/parallel.hpp"
 
 namespace lotest::detail {
 
@@ -38,6 +39,17 @@ inline std::uint64_t mixed_bits(std::uint64_t key) {
 inline Matrix random_columns(Index rows, Index cols) {
   Random random(0, 0);
   return Matrix::NullaryExpr(rows, cols, [&] { return random.uniform() - 0.5; });
+}
+
+/// The same with a variance of one, for large matrices. Entry k depends on `first` + k alone.
+inline Matrix even_noise(Index rows, Index cols, Index first = 0) {
+  Matrix noise = large_matrix(rows, cols);
+  parallel_pieces({0, noise.size()}, kRowsInPiece, [&](Range some) {
+    for (Index at = some.begin; at < some.end; ++at)
+      noise(at) =
+          std::sqrt(12.0) * 0x1p-64 * real(static_cast<std::int64_t>(mixed_bits(first + at)));
+  });
+  return noise;
 }
 
 /// Sixteen independent bits for each of `count` things, from one stream.

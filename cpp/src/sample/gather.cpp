@@ -40,12 +40,24 @@ std::vector<Entries> survey(const Input& input) {
 }
 
 /// The caller's dense columns, and those of the surveyed ones that the plan makes dense.
-Indices choose_dense(Index given, const std::vector<Entries>& others, Index rows) {
-  const Index varying = std::count_if(others.begin(), others.end(),
-                                      [](const Entries& column) { return column.varies; });
+Indices choose_dense(const Input& input, const std::vector<Entries>& others, Index rows) {
+  const Index given = length(input.columns);
+  std::vector<bool> may_be_dense;
+  may_be_dense.reserve(others.size());
+  for (const Entries& column : others) may_be_dense.push_back(column.varies);
+  for (Index set = 0; set < length(input.slopes); ++set) {
+    const Index levels = input.slopes[set].levels;
+    const auto may_be_intercepts = [&](const Input::Factor& factor) {
+      return std::abs(factor.levels - levels) <= 1;
+    };
+    if (keeps_slopes_coded(
+            levels, std::any_of(input.factors.begin(), input.factors.end(), may_be_intercepts)))
+      std::fill_n(may_be_dense.begin() + input.first_slope(set) - given, levels, false);
+  }
+  const Index varying = std::count(may_be_dense.begin(), may_be_dense.end(), true);
   Indices dense = index_range(0, given);
   for (Index j = 0; j < length(others); ++j) {
-    if (others[j].varies && makes_dense(rows, varying, others[j].count)) dense.push_back(given + j);
+    if (may_be_dense[j] && makes_dense(rows, varying, others[j].count)) dense.push_back(given + j);
   }
   return dense;
 }
@@ -201,7 +213,7 @@ Regressors gather_regressors(Input& input, const ShortIndices& rows, RowScale ro
   const Index n = length(rows);
   Regressors out(n, input.width(), std::move(root_weights));
   const std::vector<Entries> surveyed = survey(input);
-  out.dense_columns = choose_dense(length(input.columns), surveyed, n);
+  out.dense_columns = choose_dense(input, surveyed, n);
   const Index width = length(out.dense_columns);
   require_fit_room(n, width, width > kMaxBorderControls ? 5 : 1);
 

@@ -34,7 +34,7 @@ Shape TestProblem::shape() const {
   Shape shape;
   shape.rows = regression.design().size();
   shape.restrictions = nested.tested.rank();
-  shape.model = regression.design().span().shape();
+  shape.model = regression.shape();
   shape.null = nested.null_shape;
   return shape;
 }

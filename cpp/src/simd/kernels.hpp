@@ -124,6 +124,28 @@ struct GraphKernels {
   void (*descend)(const Descent&);
 };
 
+/// The fronts of a sparse Cholesky factor, as linalg/fronts.hpp describes them.
+struct FrontPattern {
+  const std::int32_t* firsts;
+  const Index* row_starts;
+  const std::int32_t* rows;
+  const Index* panel_starts;
+};
+
+struct FrontFactor {
+  FrontPattern pattern;
+  const double* values;
+  const std::int32_t* pivots;
+};
+
+/// The steps of the fronts [begin, end) in a triangular solve, on bundles of one width. `scratch`
+/// has room for the widest front.
+struct FrontKernels {
+  Index width;
+  void (*forward)(const FrontFactor&, Index begin, Index end, double* bundle, double* scratch);
+  void (*backward)(const FrontFactor&, Index begin, Index end, double* bundle, double* scratch);
+};
+
 /// The columns Z of a regression: factors as codes, other sparse entries, and dense columns. Each
 /// entry belongs to a feature, which is a column of the tables that the kernels read and write.
 struct CodedColumns {
@@ -200,6 +222,7 @@ struct Kernels {
   const GraphKernels* narrow;  ///< for a few vectors
   /// The narrowest that hold this many vectors, which are at most kBundleWidth.
   const PassKernels& (*passes)(Index vectors);
+  const FrontKernels& (*fronts)(Index vectors);
 };
 
 }  // namespace lotest::simd

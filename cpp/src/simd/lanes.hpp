@@ -64,6 +64,7 @@ void add_signed_table(const double* table, Index rows, Index cols, const std::ui
 void add_line_images(const Lines& lines, const double* bundle, double scale, double* out);
 void add_weighted_lines(const Lines& lines, const double* in, double* bundle);
 const PassKernels& pass_kernels(Index vectors);
+const FrontKernels& front_kernels(Index vectors);
 extern const GraphKernels kWideGraphKernels;
 extern const GraphKernels kNarrowGraphKernels;
 

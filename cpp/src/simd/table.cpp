@@ -22,6 +22,7 @@ constexpr Kernels all_kernels() {
   table.wide = &kWideGraphKernels;
   table.narrow = &kNarrowGraphKernels;
   table.passes = pass_kernels;
+  table.fronts = front_kernels;
   return table;
 }
 

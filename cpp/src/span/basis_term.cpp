@@ -31,13 +31,15 @@ void BasisTerm::scatter(const Matrix& coefficients, MatrixRef out) const {
   add_product(out, basis(), coefficients);
 }
 
-void BasisTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
+Term::ColumnAdder BasisTerm::column_adder(const Indices& columns) const {
   const ConstMatrixRef q = basis();
   Matrix chosen(length(columns), width());
   for (Index j = 0; j < width(); ++j) {
     for (Index at = 0; at < chosen.rows(); ++at) chosen(at, j) = q(columns[at], j);
   }
-  add_product(out, q.middleRows(rows.begin, rows.size()), chosen.transpose(), scale);
+  return [this, chosen = std::move(chosen)](Range rows, double scale, MatrixRef out) {
+    add_product(out, basis().middleRows(rows.begin, rows.size()), chosen.transpose(), scale);
+  };
 }
 
 void BasisTerm::add_lower(double scale, MatrixRef out) const {

@@ -25,7 +25,7 @@ class BasisTerm final : public Term {
   double entry(Index i, Index j) const override { return basis().row(i).dot(basis().row(j)); }
   Matrix gather(const ConstMatrixRef& block) const override;
   void scatter(const Matrix& coefficients, MatrixRef out) const override;
-  void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
+  ColumnAdder column_adder(const Indices& columns) const override;
   void add_lower(double scale, MatrixRef out) const override;
 
  private:

@@ -29,7 +29,8 @@ Design::Design(std::shared_ptr<const Sample> sample, Solver solver, Drop drop,
   factorise(expected == nullptr ? std::vector<bool>()
                                 : restricted_columns(*expected, regressors().cols()));
   // A null model is smaller, and must not be the one to lack entries.
-  if (span_->shape().solver == Solver::kDirect) solver_ = Solver::kDirect;
+  if (span_->shape().solver == Solver::kDirect && !span_->shape().is_by_choice)
+    solver_ = Solver::kDirect;
   check_rank_under_weights();
   constant_ = sample_->root_weights();
   spans_constant_ = regressors().has_whole_factor();
@@ -64,7 +65,7 @@ void Design::factorise(const std::vector<bool>& last) {
   };
   if (span_ == nullptr) set_span();
   while (drop_ == Drop::leverage) {
-    const Array diagonal = residual_diagonal(residual_maker(), span_->shape().solver);
+    const Array diagonal = residual_diagonal(residual_maker(), span_->shape(), solver_);
     if ((diagonal >= kLeverageOne).all()) break;
     ShortIndices kept;
     for (Index row = 0; row < size(); ++row) {
@@ -101,6 +102,12 @@ void Design::check_rank_under_weights() const {
          "collinear; drop the rows with tiny weights, or write each factor after the |");
 }
 
+SpanShape Design::shape() const {
+  SpanShape own = span_->shape();
+  if (has_leverages()) own.is_by_choice = false;
+  return own;
+}
+
 RankFindings Design::findings() const {
   RankFindings found = span_->findings();
   if (sample_->pruned.merely_heavy > 0) found.warnings.push_back(sample_->pruned.heavy_warning());
@@ -109,9 +116,18 @@ RankFindings Design::findings() const {
 
 const Design::Shared& Design::with_leverages() const {
   return direct_.get([&] {
-    require_direct_room(span_->shape().sparse);
-    return std::make_shared<Design>(sample_, Solver::kDirect, drop_);
+    const bool is_direct = span_->shape().solver == Solver::kDirect;
+    return std::make_shared<Design>(sample_, Solver::kDirect, drop_, nullptr,
+                                    is_direct ? span_ : nullptr);
   });
+}
+
+const Span& Design::span_for_entries() const {
+  if (span_->shape().solver == Solver::kDirect || solver_ == Solver::kGraph ||
+      !span_->shape().has_exact_rank)
+    return *span_;
+  return for_entries_.get(
+      [&] { return Span(*span_, regressors(), lay_out(regressors(), Solver::kForEntries), true); });
 }
 
 const Design::Shared& Design::without_leverage_one() const {

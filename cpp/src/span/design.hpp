@@ -24,6 +24,8 @@ class Design {
   // The same design for a method that needs more of it. Every outcome shares these.
   const Shared& with_leverages() const;
   const Shared& without_leverage_one() const;
+  /// The span by the direct solver, if the plan finds its entries worth the cost.
+  const Span& span_for_entries() const;
   Drop drop() const { return drop_; }
   /// On some of the rows, given by their positions.
   Shared on_rows(const ShortIndices& kept) const;
@@ -32,6 +34,9 @@ class Design {
   const Regressors& regressors() const { return sample_->regressors; }
   Index size() const { return sample_->size(); }
   const Span& span() const { return *span_; }
+  SpanShape shape() const;
+  /// Whether it and its null models have the direct solver, with entries on any pattern.
+  bool has_leverages() const { return solver_ == Solver::kDirect; }
   const Projection& residual_maker() const { return span_->residual_maker(); }
   /// What there is to say of the rank, and of rows that were dropped though merely heavy.
   RankFindings findings() const;
@@ -55,16 +60,17 @@ class Design {
     Sparse basis;
     Span span;
     bool has_constant;
+    Solver solver;
   };
 
   void factorise(const std::vector<bool>& last);
   void check_rank_under_weights() const;
 
   /// The last is kept, as several tests of one hypothesis, or of several outcomes, often follow.
-  std::shared_ptr<const NullSpan> null_span_of(const Sparse& basis) const;
+  std::shared_ptr<const NullSpan> null_span_of(const Sparse& basis, Solver solver) const;
   Regressors regressors_of(const Data& null) const;
   /// Refuses a model that does not lie within this one.
-  Span span_of(const Data& null) const;
+  Span span_of(const Data& null, Solver solver) const;
   void set_null(const Span& null, bool from_null_terms, Nested& nested) const;
 
   std::shared_ptr<const Sample> sample_;
@@ -78,6 +84,7 @@ class Design {
   std::shared_ptr<const Pairs> pairs_;
 
   Lazy<Shared> direct_, pruned_;
+  Lazy<Span> for_entries_;
   mutable std::shared_ptr<const NullSpan> last_null_;
 };
 

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "linalg/sparse_sum.hpp"
+#include "linalg/selected_inverse.hpp"
 #include "runtime/archive.hpp"
 
 namespace lotest::detail {
@@ -10,34 +10,14 @@ namespace lotest::detail {
 /// A pivot of the Gram matrix is a squared length, of which rounding leaves about 1e-14.
 constexpr double kZeroPivot = 1e-11;
 
-/// A symmetric matrix S on some features. It is quick to ask among features that share a group.
-class SelectedEntries {
- public:
-  SelectedEntries() = default;
-  SelectedEntries(const SelectedEntries&) = delete;
-  SelectedEntries& operator=(const SelectedEntries&) = delete;
-  virtual ~SelectedEntries() = default;
-
-  /// Sets the values of `image` to those of S x, on the features that it lists.
-  virtual void times(const SparseVector& x, SparseVector& image) const = 0;
-  /// x'Sx
-  virtual double form(const SparseVector& x) const = 0;
-};
-
-/// What a direct solver can tell of H beyond its products. A sparse factor can answer each request.
-class InverseEntries : public SelectedEntries {
- public:
-  /// out += scale * H x
-  virtual void add_solution(const SparseVector& x, double scale, Eigen::Ref<Vector> out) const = 0;
-  /// H W H, from the lower triangle of W. It is known on the pattern of W too.
-  virtual std::unique_ptr<const SelectedEntries> sandwich(const Sparse& lower) const = 0;
-};
+/// Calls its argument on some sets of features, perhaps from several threads.
+using Cliques = std::function<void(const std::function<void(const Indices&)>&)>;
 
 /// Solves with the Gram matrix of some columns A. Where that is singular, any generalised inverse H
 /// serves: the targets lie in its range. A bundle has a target x in each row.
 class GramInverse {
  public:
-  enum Kind : int { kDense, kGraph };
+  enum Kind : int { kDirect, kGraph };
 
   GramInverse() = default;
   GramInverse(const GramInverse&) = delete;
@@ -45,8 +25,13 @@ class GramInverse {
   virtual ~GramInverse() = default;
 
   virtual Index rank() const = 0;
-  /// The plan chooses the direct solver wherever these are needed.
-  virtual const InverseEntries& entries() const {
+  /// H among features that share a group. The plan chooses the direct solver wherever this or the
+  /// next is needed.
+  virtual const SelectedInverse& entries() const {
+    throw std::logic_error("this solver has no entries");
+  }
+  /// The same H, with its entries within each of some sets too. Null if this one serves.
+  virtual std::shared_ptr<const GramInverse> widened(const Cliques& /*cliques*/) const {
     throw std::logic_error("this solver has no entries");
   }
   /// Hx. The error of A Hx is rounding error in a vector of that row's `size`, and beyond that its

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "span/gram_inverse.hpp"
 #include "span/within.hpp"
 
@@ -8,10 +10,10 @@ namespace lotest::detail {
 
 /// The rows for the sparse features from `first` on, and then `dense_rows`.
 Matrix last_gram_rows(const WithinTransform& within, Index first, const Matrix& dense_rows);
-/// The lower triangle of the whole matrix.
-Matrix lower_gram(const WithinTransform& within, const Matrix& dense_rows);
-/// The entries between different factors, for the first features, which have these counts.
-Sparse gram_between_factors(const WithinTransform& within, const Indices& levels);
+/// The lower triangle on the first features, with an entry for every two that share a group, even
+/// where it cancels. `allows` sees the count so far, and the result is empty once it says no.
+std::optional<Sparse> lower_gram(const WithinTransform& within, Index count,
+                                 const std::function<bool(double entries)>& allows);
 
 /// a'Sa for each row a of A. On request also (DU)_i S a, for the part that the groups took from it.
 Array row_forms(const WithinTransform& within, const SelectedEntries& matrix,

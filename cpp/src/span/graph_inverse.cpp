@@ -4,9 +4,9 @@
 
 #include "linalg/cholesky.hpp"
 #include "linalg/product.hpp"
+#include "plan/solver.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
-#include "span/gram_matrix.hpp"
 
 namespace lotest::detail {
 
@@ -45,14 +45,39 @@ void add_edges(const WithinTransform& within, Index factor, EliminationGraph& gr
 
 }  // namespace
 
-std::shared_ptr<const LaplacianSolver> graph_solver(const WithinTransform& within,
-                                                    const Indices& levels) {
-  Sparse between = gram_between_factors(within, levels);
-  const Vector inverse_scales = within.scales().head(between.cols()).inverse();
-  between = inverse_scales.asDiagonal() * between * inverse_scales.asDiagonal();
-  EliminationGraph graph(between.cols());
-  for (Index factor = 0; factor < length(levels); ++factor) add_edges(within, factor, graph);
-  return std::make_shared<LaplacianSolver>(std::move(graph), between);
+// A factor that has no graph is preconditioned by its diagonal: its vertices meet only the ground.
+std::shared_ptr<const LaplacianSolver> graph_solver(const WithinTransform& within, Index factors,
+                                                    Sparse& lower) {
+  EliminationGraph graph(within.features_of(factors - 1).end);
+  std::vector<bool> is_empty(graph.size());
+  ShortIndices first_kept(graph.size());  // the row from which a column's entries are in no graph
+  for (Index factor = 0; factor < factors; ++factor) {
+    const Range own = within.features_of(factor);
+    Index edges = 0;
+    for (Index j = own.begin; j < std::min(own.end, lower.cols()); ++j) {
+      for (Sparse::InnerIterator entry(lower, j); entry && entry.row() < own.end; ++entry) ++edges;
+    }
+    const bool has_graph =
+        within.is_laplacian(factor) && (factor == 0 || repays_graph(own.size(), edges));
+    if (has_graph) add_edges(within, factor, graph);
+    for (Index j = own.begin; j < own.end; ++j) {
+      first_kept[j] = shortened(has_graph ? own.end : j + 1);
+      if (has_graph) continue;
+      const double diagonal = lower.coeff(j, j);
+      is_empty[j] = !(diagonal > kZeroPivot);
+      if (!is_empty[j])
+        graph.add_edge(j, EliminationGraph::kGround, diagonal / square(within.scales()[j]));
+    }
+  }
+  const auto scales = within.scales().head(lower.cols());
+  lower.prune([&](Index i, Index j, double value) {
+    return i >= first_kept[j] && !is_empty[i] && !is_empty[j] && std::abs(value) > 1e-17;
+  });
+  for (Index j = 0; j < lower.cols(); ++j) {
+    for (Sparse::InnerIterator entry(lower, j); entry; ++entry)
+      entry.valueRef() /= scales[entry.row()] * scales[j];
+  }
+  return std::make_shared<LaplacianSolver>(std::move(graph), lower);
 }
 
 GraphInverse::GraphInverse(std::shared_ptr<const LaplacianSolver> solver, Index graph_rank,

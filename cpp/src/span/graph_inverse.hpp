@@ -6,10 +6,10 @@
 
 namespace lotest::detail {
 
-/// The graphs of the first factors side by side, with the entries of the Gram matrix between them.
-/// `levels` counts each one's features.
-std::shared_ptr<const LaplacianSolver> graph_solver(const WithinTransform& within,
-                                                    const Indices& levels);
+/// The graphs of the first factors side by side. Unless that is one Laplacian, it takes the lower
+/// triangle of their Gram matrix, which it empties.
+std::shared_ptr<const LaplacianSolver> graph_solver(const WithinTransform& within, Index factors,
+                                                    Sparse& lower);
 
 /// The inverse for the dummies of some large factors, and after them a border of a few columns.
 ///

@@ -117,17 +117,18 @@ Term::DiagonalAdder GroupTerm::diagonal_adder() const {
   };
 }
 
-void GroupTerm::add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const {
-  const Partition& all = members();
-  for (Index at = 0; at < length(columns); ++at) {
-    const Index j = columns[at];
-    if (codes()[j] < 0) continue;
-    const Range places = all.places(codes()[j]);
-    for (Index place = places.begin; place < places.end; ++place) {
-      if (const Index i = all.row_at(place); rows.contains(i))
-        out(i - rows.begin, at) += scale * (value(i) * value(j));
+Term::ColumnAdder GroupTerm::column_adder(const Indices& columns) const {
+  return [this, &all = members(), columns](Range rows, double scale, MatrixRef out) {
+    for (Index at = 0; at < length(columns); ++at) {
+      const Index j = columns[at];
+      if (codes()[j] < 0) continue;
+      const Range places = all.places(codes()[j]);
+      for (Index place = places.begin; place < places.end; ++place) {
+        if (const Index i = all.row_at(place); rows.contains(i))
+          out(i - rows.begin, at) += scale * (value(i) * value(j));
+      }
     }
-  }
+  };
 }
 
 }  // namespace lotest::detail

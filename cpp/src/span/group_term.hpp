@@ -49,7 +49,7 @@ class GroupTerm final : public Term {
   double entry(Index i, Index j) const override {
     return codes()[i] == codes()[j] ? value(i) * value(j) : 0;
   }
-  void add_entries(Range rows, const Indices& columns, double scale, MatrixRef out) const override;
+  ColumnAdder column_adder(const Indices& columns) const override;
 
  private:
   void find_stretches();

@@ -29,19 +29,6 @@ void drop_sums_of(const FactorColumns& fine, Layout::Factor& coarse) {
   coarse.is_needed = std::move(stays);
 }
 
-/// Where the dummies add up to the constant, and the groups span that, one of them adds nothing.
-/// Without the heaviest the others are best conditioned.
-void drop_reference_level(Layout::Factor& factor) {
-  if (!factor.columns->spans_constant() || factor.count() < 2) return;
-  const Array scales = factor.columns->scales.abs();
-  Index heaviest = -1;
-  for (Index level = 0; level < scales.size(); ++level) {
-    if (factor.is_needed[level] && (heaviest < 0 || scales[level] < scales[heaviest]))
-      heaviest = level;
-  }
-  factor.is_needed[heaviest] = false;
-}
-
 /// Eliminating a level joins all its rows in pairs.
 double pair_count(const FactorColumns& factor) {
   double count = 0;
@@ -49,27 +36,42 @@ double pair_count(const FactorColumns& factor) {
   return count;
 }
 
-/// Each connected set that a factor forms with an earlier one costs it a dimension. Three factors
-/// can lose more between them than any two do.
-Index rank_bound(const Layout& layout) {
-  std::vector<std::pair<ShortIndices, Index>> earlier{
-      {*layout.groups->codes, layout.groups->levels()}};
-  Index rank = 0;
+}  // namespace
+
+Index reference_level(const Layout& layout, const Layout::Factor& factor) {
+  if (!layout.groups->spans_constant() || !factor.columns->spans_constant() || factor.count() < 2)
+    return -1;
+  const Array scales = factor.columns->scales.abs();
+  Index heaviest = -1;
+  for (Index level = 0; level < scales.size(); ++level) {
+    if (factor.is_needed[level] && (heaviest < 0 || scales[level] < scales[heaviest]))
+      heaviest = level;
+  }
+  return heaviest;
+}
+
+// Each connected set that a factor forms with an earlier one costs it a dimension. Three factors
+// can lose more between them than any two do.
+Index lost_dimensions(const Layout& layout) {
+  std::vector<std::pair<ShortIndices, Index>> earlier;
+  if (!layout.groups->has_slope)
+    earlier.emplace_back(*layout.groups->codes, layout.groups->levels());
+  Index all = 0;
   for (Index k = 0; k < layout.graph_factors; ++k) {
     const Layout::Factor& factor = layout.others[k];
+    if (factor.columns->has_slope) continue;
     const Index levels = factor.columns->levels();
     ShortIndices codes = *factor.columns->codes;
     for (std::int32_t& code : codes) code = code >= 0 && factor.is_needed[code] ? code : -1;
-    Index lost = 0;
-    for (const auto& [other, other_levels] : earlier)
-      lost = std::max(lost, connected_sets(other, other_levels, codes, levels).count);
-    rank += factor.count() - lost;
+    Indices lost(earlier.size() + 1);
+    parallel_for(length(earlier), [&](Index at) {
+      lost[at] = connected_sets(earlier[at].first, earlier[at].second, codes, levels).count;
+    });
+    all += *std::max_element(lost.begin(), lost.end());
     earlier.emplace_back(std::move(codes), levels);
   }
-  return rank;
+  return all;
 }
-
-}  // namespace
 
 Layout lay_out(const Regressors& regressors, Solver solver) {
   std::vector<Layout::Factor> factors;
@@ -96,24 +98,38 @@ Layout lay_out(const Regressors& regressors, Solver solver) {
            std::pair(!b.columns->has_slope, b.count());
   });
 
-  Indices dummies;  // only they make a graph
+  FactorCounts counts{regressors.rows(), 0, {}, {}};
   for (const Layout::Factor& factor : layout.others) {
-    layout.width += factor.count();
-    if (!factor.columns->has_slope && !layout.groups->has_slope) dummies.push_back(factor.count());
+    counts.columns += factor.count();
+    (factor.columns->has_slope || layout.groups->has_slope ? counts.slopes : counts.dummies)
+        .push_back(factor.count());
   }
   for (Index j = 0; j < regressors.cols(); ++j)
-    layout.width += regressors.sparse.col(j).nonZeros() > 0 ? 1 : 0;
-  layout.graph_factors = graph_factor_count(regressors.rows(), layout.width, dummies, solver);
-  if (layout.graph_factors > 0 &&
-      pair_count(*layout.others.front().columns) < pair_count(*layout.groups)) {
+    counts.columns += regressors.sparse.col(j).nonZeros() > 0 ? 1 : 0;
+  layout.width = counts.columns;
+  const GraphFactors graph = graph_factors(counts, solver);
+  layout.graph_factors = graph.count;
+  if (solver != Solver::kGraph)
+    layout.max_operations =
+        affordable_operations(counts.rows, square(regressors.root_weights.range()));
+  if (solver == Solver::kAutomatic && graph.count == 1 && !graph.has_slopes)
+    layout.max_operations =
+        std::min(layout.max_operations, quick_operations(counts.rows, counts.dummies.front()));
+  layout.wants_entries = solver == Solver::kForEntries;
+
+  if (graph.count == 0 || graph.has_slopes) {
+    std::stable_partition(
+        layout.others.begin(), layout.others.end(),
+        [](const Layout::Factor& factor) { return factor.count() >= kLargeFactor; });
+  } else if (pair_count(*layout.others.front().columns) < pair_count(*layout.groups)) {
     Layout::Factor& second = layout.others.front();
     layout.width += layout.groups->levels() - second.count();
     second = Layout::Factor(*std::exchange(layout.groups, second.columns));
   }
   for (Index k = layout.graph_factors; k < length(layout.others); ++k) {
-    if (layout.groups->spans_constant()) drop_reference_level(layout.others[k]);
+    if (const Index level = reference_level(layout, layout.others[k]); level >= 0)
+      layout.others[k].is_needed[level] = false;
   }
-  if (layout.graph_factors > 1) layout.graph_rank = rank_bound(layout);
   return layout;
 }
 

@@ -9,12 +9,7 @@ namespace {
 /// For a random z with a variance of one, (Mz)_i^2 has the mean M_ii.
 Array probe_diagonal(const Projection& residual_maker, Index probes) {
   const Index n = residual_maker.size();
-  Matrix z = large_matrix(n, probes);
-  parallel_pieces({0, z.size()}, Index{1} << 18, [&](Range some) {
-    for (Index at = some.begin; at < some.end; ++at)
-      z(at) = std::sqrt(12.0) * 0x1p-64 *
-              static_cast<double>(static_cast<std::int64_t>(mixed_bits(at)));
-  });
+  Matrix z = even_noise(n, probes);
   residual_maker.apply(z);
   Array diagonal = large_array(n);
   diagonal = z.col(0).array().square() / real(probes);
@@ -26,9 +21,9 @@ Array probe_diagonal(const Projection& residual_maker, Index probes) {
 
 // Three probes tell nearly every row's side beyond doubt, and the few that they leave open are
 // computed. Under extreme weights there are many. None of them has a leverage of exactly one, so
-// then they all stay.
-Array residual_diagonal(const Projection& residual_maker, Solver solver) {
-  if (solver == Solver::kDirect) return residual_maker.diagonal();
+// on the graph they then all stay.
+Array residual_diagonal(const Projection& residual_maker, const SpanShape& shape, Solver wanted) {
+  if (checks_exact_leverages(shape, wanted)) return residual_maker.diagonal();
   constexpr Index kProbes = 3;
   constexpr Index kMaxOpen = 48;
   Array diagonal = probe_diagonal(residual_maker, kProbes);
@@ -38,6 +33,7 @@ Array residual_diagonal(const Projection& residual_maker, Solver solver) {
       open.push_back(row);
   }
   if (length(open) > kMaxOpen) {
+    if (shape.solver == Solver::kDirect) return residual_maker.diagonal();
     diagonal(open) = kLeverageOne;
     return diagonal;
   }

@@ -51,9 +51,14 @@ Nested::SharedFeatures shared_features(const Span& model, const Span& null, cons
     return {};
   const ShortIndices feature_of = positions_of(model.gram()->within().columns(), basis.rows());
   Nested::SharedFeatures shared{null.gram(), model.gram(), {}};
-  for (const Index j : null.gram()->within().columns()) {
-    const Index column = free_column(basis, j);
+  const WithinTransform &own = null.gram()->within(), &wider = model.gram()->within();
+  for (Index feature = 0; feature < own.width(); ++feature) {
+    const Index column = free_column(basis, own.columns()[feature]);
     if (column < 0 || feature_of[column] < 0) return {};
+    // A slope may be centred in one of the two alone.
+    if (own.combinations().col(feature).nonZeros() !=
+        wider.combinations().col(feature_of[column]).nonZeros())
+      return {};
     shared.features.push_back(feature_of[column]);
   }
   return shared;
@@ -72,10 +77,11 @@ Matrix tested_basis(const Nested& nested) {
   return vectors;
 }
 
-std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis) const {
+std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis,
+                                                             Solver solver) const {
   constexpr Index kMaxRowsToKeep = 2'000'000;
   std::shared_ptr<const NullSpan> null = std::atomic_load(&last_null_);
-  if (null != nullptr && null->basis.cols() == basis.cols() &&
+  if (null != nullptr && null->solver == solver && null->basis.cols() == basis.cols() &&
       Sparse(null->basis - basis).coeffs().isZero(0))
     return null;
   std::atomic_store(&last_null_, null = nullptr);
@@ -86,8 +92,8 @@ std::shared_ptr<const Design::NullSpan> Design::null_span_of(const Sparse& basis
   const bool is_kept = size() <= kMaxRowsToKeep;
   null = std::make_shared<NullSpan>(
       NullSpan{is_kept ? basis : Sparse(),
-               Span(*span_, smaller, lay_out(smaller, solver_), keeps_dense_columns),
-               smaller.has_whole_factor()});
+               Span(*span_, smaller, lay_out(smaller, solver), keeps_dense_columns),
+               smaller.has_whole_factor(), solver});
   if (is_kept) std::atomic_store(&last_null_, null);
   return null;
 }
@@ -101,7 +107,7 @@ Regressors Design::regressors_of(const Data& null) const {
   return gather_regressors(input, sample_->rows, sample_->root_weights(), lengths);
 }
 
-Span Design::span_of(const Data& null) const {
+Span Design::span_of(const Data& null, Solver solver) const {
   const Regressors smaller = regressors_of(null);
   const std::vector<bool> is_outside = reach_beyond(residual_maker(), smaller, span_->tolerance());
   if (const auto first = std::find(is_outside.begin(), is_outside.end(), true);
@@ -111,7 +117,7 @@ Span Design::span_of(const Data& null) const {
            " is no combination of the model's; the null must be the smaller model, so swap the "
            "two, or add that to the model");
   }
-  return {*span_, smaller, lay_out(smaller, solver_), false};
+  return {*span_, smaller, lay_out(smaller, solver), false};
 }
 
 void Design::set_null(const Span& null, bool from_null_terms, Nested& nested) const {
@@ -128,7 +134,7 @@ void Design::set_null(const Span& null, bool from_null_terms, Nested& nested) co
 }
 
 Index Design::rank_beyond(const Hypothesis& hypothesis) const {
-  return null_span_of(solve_hypothesis(hypothesis, sample_->lengths).basis)
+  return null_span_of(solve_hypothesis(hypothesis, sample_->lengths).basis, solver_)
              ->span.residual_maker()
              .rank() -
          residual_maker().rank();
@@ -147,19 +153,21 @@ Nested Design::nest(const Hypothesis& hypothesis, bool from_null_terms) const {
                 null.stated,
                 restricted_columns(hypothesis, regressors().cols()),
                 {},
-                span_->shape()};
+                shape()};
   nested.null_products = [this, model = hypothesis.null_model,
                           basis = null.basis](const ConstMatrixRef& vector) -> Vector {
     if (model != nullptr) return regressors_of(*model).transposed_times(vector);
     return basis.transpose() * regressors().transposed_times(vector);
   };
+  const Solver solver =
+      from_null_terms && solver_ == Solver::kAutomatic ? Solver::kForEntries : solver_;
   const Indices& dense = regressors().dense_columns;
   const bool restricts_dense_alone =
       std::count(nested.restricted.begin(), nested.restricted.end(), true) ==
       std::count_if(dense.begin(), dense.end(), [&](Index j) { return nested.restricted[j]; });
   if (hypothesis.null_model != nullptr) {
     if (null.stated > 0) refuse("the hypothesis has a null model and restrictions; give only one");
-    set_null(span_of(*hypothesis.null_model), from_null_terms, nested);
+    set_null(span_of(*hypothesis.null_model, solver), from_null_terms, nested);
     nested.stated = nested.tested.rank();
     nested.restricted = reach_beyond(nested.null_maker, regressors(), span_->tolerance());
   } else if (restricts_dense_alone && !span_->shape().has_dense_border) {
@@ -173,7 +181,7 @@ Nested Design::nest(const Hypothesis& hypothesis, bool from_null_terms) const {
         takes_difference(nested.tested.rank(), size() - nested.null_maker.rank()))
       nested.as_difference = span_->residual_maker_of(kept) - residual_maker();
   } else {
-    const auto smaller = null_span_of(null.basis);
+    const auto smaller = null_span_of(null.basis, solver);
     set_null(smaller->span, from_null_terms, nested);
     nested.null_has_constant = smaller->has_constant && pairs_ == nullptr;
     if (nested.basis == nullptr) nested.shared = shared_features(*span_, smaller->span, null.basis);

@@ -26,8 +26,8 @@ Matrix Term::fit(const ConstMatrixRef& block, double tolerance) const {
 void Term::add_lower(double scale, MatrixRef out) const {
   parallel_pieces({0, out.cols()}, 64, [&](Range columns) {
     const Range rows{columns.begin, out.rows()};
-    add_entries(rows, index_range(columns.begin, columns.end), scale,
-                out.block(rows.begin, columns.begin, rows.size(), columns.size()));
+    column_adder(index_range(columns.begin, columns.end))(
+        rows, scale, out.block(rows.begin, columns.begin, rows.size(), columns.size()));
   });
 }
 
@@ -102,6 +102,18 @@ double Projection::entry(Index i, Index j) const {
   return sum;
 }
 
+bool Projection::holds_entry(Index i, Index j) const {
+  return std::all_of(parts_.begin(), parts_.end(),
+                     [&](const Part& part) { return part.term->holds_entry(i, j); });
+}
+
+double Projection::held_part(Index i, Index j) const {
+  double sum = i == j ? identity_ : 0;
+  for (const auto& [term, sign] : parts_)
+    sum += term->holds_entry(i, j) ? sign * term->entry(i, j) : 0;
+  return sum;
+}
+
 Projection::Blocks Projection::subtracted_blocks() const {
   for (const Part& part : parts_) {
     const GroupTerm* groups = part.term->as_groups();
@@ -147,16 +159,16 @@ Matrix Projection::times_twice(Matrix block) const {
   return block;
 }
 
-void Projection::fill(Range rows, const Indices& columns, MatrixRef out) const {
-  out.setZero();
-  add_entries(rows, columns, out);
-}
-
-void Projection::add_entries(Range rows, const Indices& columns, MatrixRef out) const {
-  for (Index at = 0; at < length(columns); ++at) {
-    if (rows.contains(columns[at])) out(columns[at] - rows.begin, at) += identity_;
-  }
-  for (const Part& part : parts_) part.term->add_entries(rows, columns, part.sign, out);
+std::function<void(Range, MatrixRef)> Projection::column_adder(const Indices& columns) const {
+  std::vector<Term::ColumnAdder> adders;
+  adders.reserve(parts_.size());
+  for (const Part& part : parts_) adders.push_back(part.term->column_adder(columns));
+  return [this, &columns, adders = std::move(adders)](Range rows, MatrixRef out) {
+    for (Index at = 0; at < length(columns); ++at) {
+      if (rows.contains(columns[at])) out(columns[at] - rows.begin, at) += identity_;
+    }
+    for (Index at = 0; at < length(parts_); ++at) adders[at](rows, parts_[at].sign, out);
+  };
 }
 
 Index Projection::strip() const {

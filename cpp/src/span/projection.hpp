@@ -66,10 +66,12 @@ class Term {
   using DiagonalAdder = std::function<void(Range rows, double scale, Eigen::Ref<Array> out)>;
   virtual DiagonalAdder diagonal_adder() const = 0;
   virtual double entry(Index i, Index j) const = 0;
-  /// out += scale * P[rows, columns]
-  virtual void add_entries(Range rows, const Indices& columns, double scale,
-                           MatrixRef out) const = 0;
-  /// The fewest rows that repay a call of add_entries.
+  /// Whether that is looked up. Otherwise it takes a solve.
+  virtual bool holds_entry(Index /*i*/, Index /*j*/) const { return true; }
+  /// out += scale * P[rows, columns], for any rows of the columns that it was made for.
+  using ColumnAdder = std::function<void(Range rows, double scale, MatrixRef out)>;
+  virtual ColumnAdder column_adder(const Indices& columns) const = 0;
+  /// The fewest rows that repay a call of that.
   virtual Index min_strip() const { return 0; }
   /// out += scale * P, in the lower triangle at least.
   virtual void add_lower(double scale, MatrixRef out) const;
@@ -112,6 +114,9 @@ class Projection {
   Index diagonal_piece() const { return dense_width() > 8 ? 1024 : 8192; }
   Array diagonal() const;
   double entry(Index i, Index j) const;
+  bool holds_entry(Index i, Index j) const;
+  /// A guess at an entry, from the terms that hold theirs.
+  double held_part(Index i, Index j) const;
   /// A block-diagonal projection within the complement of this one. It may be zero.
   Blocks subtracted_blocks() const;
   /// The tolerance is the share of each term's squared image that an iterative solver may miss.
@@ -122,8 +127,8 @@ class Projection {
   void apply(MatrixRef block) const;
   /// Projects twice, which removes the first pass's error where most of the block is projected out.
   Matrix times_twice(Matrix block) const;
-  void fill(Range rows, const Indices& columns, MatrixRef out) const;
-  void add_entries(Range rows, const Indices& columns, MatrixRef out) const;
+  /// Adds some rows of these columns to a matrix. It reads the projection and the list.
+  std::function<void(Range rows, MatrixRef out)> column_adder(const Indices& columns) const;
   /// How many rows to fill and use at a time, so that they stay in the cache.
   Index strip() const;
   Matrix whole() const;

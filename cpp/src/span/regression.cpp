@@ -53,7 +53,7 @@ Regression::Regression(const Regression& levels, const std::shared_ptr<const Pai
 }
 
 const Regression& Regression::with_leverages() const {
-  if (shape().solver == Solver::kDirect) return *this;
+  if (design_->has_leverages()) return *this;
   return direct_.get([&] { return Regression(design_->with_leverages(), *this); });
 }
 
@@ -120,19 +120,19 @@ std::vector<double> Regression::unweighted(const Vector& values) const {
   return in_units;
 }
 
-Matrix Regression::coefficients_and_freedom() const {
+Matrix Regression::coefficients_and_freedom(Index draws) const {
   const Sample& used = sample();
   Random random(0, 0);
   // An effect is drawn near one, and any other column is made as long as the constant.
-  Vector drawn = used.lengths;
-  drawn.head(used.factors.empty() ? drawn.size() : used.factors.front().begin)
+  Matrix drawn = used.lengths.replicate(1, draws);
+  drawn.topRows(used.factors.empty() ? drawn.rows() : used.factors.front().begin)
       .setConstant(std::sqrt(used.root_weights().sum_of_squares(used.size())));
-  for (double& value : drawn) value *= random.uniform();
-  Matrix outcomes = large_zeros(used.size(), 2);
+  for (double& value : drawn.reshaped()) value *= 1 + random.uniform();
+  Matrix outcomes = large_zeros(used.size(), 1 + draws);
   outcomes.col(0) = outcome(false);
-  used.regressors.add_times(drawn, 1, outcomes.col(1));
+  used.regressors.add_times(drawn, 1, outcomes.rightCols(draws));
   Matrix beta = design_->span().coefficients(used.regressors, std::move(outcomes));
-  beta.col(1) -= drawn;
+  beta.rightCols(draws) -= drawn;
   return beta;
 }
 

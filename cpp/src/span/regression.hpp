@@ -31,7 +31,7 @@ class Regression {
   const Design& design() const { return *design_; }
   const Design::Shared& shared_design() const { return design_; }
   const Sample& sample() const { return design_->sample(); }
-  const SpanShape& shape() const { return design_->span().shape(); }
+  SpanShape shape() const { return design_->shape(); }
   Index df() const { return design_->residual_maker().rank(); }
 
   int outcome_exponent() const { return exponent_; }
@@ -44,9 +44,9 @@ class Regression {
   /// In the caller's units.
   std::vector<double> unweighted(const Vector& values) const;
 
-  /// A least-squares solution, and a random vector that X takes to zero. The second shows which
+  /// A least-squares solution, and some random vectors that X takes to zero. They show which
   /// coefficients are not identified.
-  Matrix coefficients_and_freedom() const;
+  Matrix coefficients_and_freedom(Index draws = 1) const;
   /// For the rows of R.
   Influence influence(MatrixView R) const;
   /// The rank of the columns that are not absorbed, given those that are, with some pruned rows.

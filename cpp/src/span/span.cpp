@@ -51,8 +51,8 @@ std::shared_ptr<const Matrix> Span::absorb(const Regressors& regressors, const L
                                            double doubtful_length) {
   const Index n = regressors.rows();
   const Index dense = regressors.dense->cols();
-  shape_ = {layout.graph_factors == 0 ? Solver::kDirect : Solver::kGraph, layout.width, 0,
-            layout.graph_factors < 2, layout.is_forced};
+  shape_.sparse = layout.width;
+  shape_.is_forced = layout.is_forced;
   bool& borders = shape_.has_dense_border;
   borders = may_border && layout.groups != nullptr && borders_controls(dense);
   if (!borders) require_fit_room(n, dense, 4);
@@ -78,6 +78,12 @@ std::shared_ptr<const Matrix> Span::absorb(const Regressors& regressors, const L
     }
   }
   if (!borders && layout.width > 0) make_gram();
+  if (gram_ != nullptr) {
+    shape_.solver = gram_->cost() ? Solver::kDirect : Solver::kGraph;
+    shape_.has_exact_rank = gram_->has_exact_rank();
+    shape_.is_by_choice = gram_->cost() && layout.graph_factors > 0;
+    shape_.operations = gram_->cost().value_or(FactorCost()).operations;
+  }
   residual_maker_ = residual_maker_ - Projection::onto(n, groups_) - Projection::onto(n, gram_);
   shape_.dense = borders ? dense : 0;
   return std::make_shared<const Matrix>(borders ? Matrix(n, 0)
@@ -170,24 +176,21 @@ std::shared_ptr<const BasisTerm> Span::beyond(const Sparse& kept) const {
 // Each term is orthogonal to the columns of the terms before it, so the last is fitted first.
 Matrix Span::coefficients(const Regressors& regressors, Matrix y) const {
   Matrix beta = large_zeros(regressors.cols(), y.cols());
-  const auto take_out = [&](const auto& columns, const Matrix& some) {
-    Matrix step = large_zeros(beta.rows(), beta.cols());
-    step(columns, Eigen::indexing::all) = some;
+  const auto take_out = [&](const Matrix& step) {
     regressors.add_times(step, -1, y);
     beta += step;
   };
   if (!basis_columns_.empty()) {
     const Matrix triangle = coordinates_(Eigen::indexing::all, basis_columns_);
-    take_out(basis_numbers(regressors),
-             triangle.triangularView<Eigen::Upper>().solve(whole_basis()->gather(y)));
+    Matrix step = large_zeros(beta.rows(), beta.cols());
+    step(basis_numbers(regressors), Eigen::indexing::all) =
+        Matrix(triangle.triangularView<Eigen::Upper>().solve(whole_basis()->gather(y)));
+    take_out(step);
   }
-  // The normal equations of a dense inverse lose digits, which a second pass restores.
-  for (int pass = 0; gram_ != nullptr && pass < (shape_.solver == Solver::kDirect ? 2 : 1);
-       ++pass) {
-    take_out(gram_->within().columns(),
-             gram_->within().gains().matrix().asDiagonal() * gram_->fit(y));
-  }
-  if (groups_ != nullptr) beta(group_columns_, Eigen::indexing::all) = groups_->gather(y);
+  // The direct solver's normal equations lose digits, which a second pass restores.
+  for (int pass = 0; gram_ != nullptr && pass < (shape_.solver == Solver::kDirect ? 2 : 1); ++pass)
+    take_out(gram_->within().combinations() * gram_->fit(y));
+  if (groups_ != nullptr) beta(group_columns_, Eigen::indexing::all) += groups_->gather(y);
   return beta;
 }
 
@@ -195,26 +198,32 @@ Matrix Span::coefficients(const Regressors& regressors, Matrix y) const {
 Matrix Span::solve_transposed(const Regressors& regressors, const Matrix& targets) const {
   Matrix solution = large_zeros(regressors.rows(), targets.cols());
   bool is_zero = true;
-  const auto meet = [&](const auto& columns, const auto& add_solution) {
-    Matrix unmet = targets(columns, Eigen::indexing::all);
-    if (!is_zero) unmet -= regressors.transposed_times(solution)(columns, Eigen::indexing::all);
+  const auto meet = [&](const auto& select, const auto& add_solution) {
+    const Matrix unmet =
+        is_zero ? select(targets) : select(targets - regressors.transposed_times(solution));
     if (unmet.isZero(0)) return;
     add_solution(unmet);
     is_zero = false;
   };
-  meet(group_columns_, [&](const Matrix& unmet) { groups_->scatter(unmet, solution); });
+  const auto on = [](const auto& columns) {
+    return [&columns](const Matrix& all) -> Matrix { return all(columns, Eigen::indexing::all); };
+  };
+  meet(on(group_columns_), [&](const Matrix& unmet) { groups_->scatter(unmet, solution); });
   // The border's own normal equations are well enough conditioned to need no second pass.
   const bool has_sparse_part =
       (targets.array() != 0).count() >
       (targets(regressors.dense_columns, Eigen::indexing::all).array() != 0).count();
   for (int pass = 0; gram_ != nullptr && pass < (has_sparse_part ? 2 : 1); ++pass) {
-    meet(gram_->within().columns(), [&](const Matrix& unmet) {
-      gram_->scatter(gram_->solve(gram_->within().gains().matrix().asDiagonal() * unmet,
-                                  targets.colwise().norm()),
-                     solution);
-    });
+    meet(
+        [&](const Matrix& all) -> Matrix {
+          return gram_->within().combinations().transpose() * all;
+        },
+        [&](const Matrix& unmet) {
+          gram_->scatter(gram_->solve(unmet, targets.colwise().norm()), solution);
+        });
   }
-  meet(basis_numbers(regressors), [&](const Matrix& unmet) {
+  if (basis_columns_.empty()) return solution;
+  meet(on(basis_numbers(regressors)), [&](const Matrix& unmet) {
     const Matrix triangle = coordinates_(Eigen::indexing::all, basis_columns_);
     whole_basis()->scatter(triangle.transpose().triangularView<Eigen::Lower>().solve(unmet),
                            solution);

@@ -1,7 +1,7 @@
 #include "span/transfer.hpp"
 
 #include "span/basis_term.hpp"
-#include "span/dense_inverse.hpp"
+#include "span/direct_inverse.hpp"
 #include "span/gram_term.hpp"
 #include "span/graph_inverse.hpp"
 
@@ -28,7 +28,7 @@ struct ReadTerms {
 
 std::shared_ptr<const GramInverse> load_inverse(Reader& in) {
   if (in.next<int>() == GramInverse::kGraph) return std::make_shared<GraphInverse>(in);
-  return std::make_shared<DenseInverse>(in);
+  return std::make_shared<DirectInverse>(in);
 }
 
 void save_projections(const std::vector<Projection>& projections, Writer& out) {

@@ -3,6 +3,7 @@
 #include "runtime/memory.hpp"
 #include "sample/connected_sets.hpp"
 #include "simd/dispatch.hpp"
+#include "span/slopes.hpp"
 
 namespace lotest::detail {
 
@@ -15,22 +16,39 @@ WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups,
   for (Index j = 0; j < regressors.cols(); ++j) {
     if (regressors.sparse.col(j).nonZeros() > 0) sparse_columns.push_back(j);
   }
+  const std::vector<Levels> others = orthonormal_levels(regressors, layout);
   Index count = length(sparse_columns) + dense_->cols();
-  for (const Layout::Factor& chosen : layout.others) count += chosen.count();
+  for (const Levels& own : others)
+    count += std::count(own.is_needed.begin(), own.is_needed.end(), true);
   scales_.setOnes(count);
-  const auto add_feature = [&](Index column) {
+  combinations_.resize(regressors.cols(), count);
+  const auto add_feature = [&](Index column, const Sparse* combinations = nullptr,
+                               Index level = 0) {
+    const Index feature = length(columns_);
     columns_.push_back(shortened(column));
-    return shortened(length(columns_) - 1);
+    combinations_.startVec(feature);
+    if (combinations == nullptr) {
+      combinations_.insertBack(column, feature) = 1;
+    } else {
+      for (Sparse::InnerIterator entry(*combinations, level); entry; ++entry)
+        combinations_.insertBack(entry.row(), feature) = entry.value();
+    }
+    return shortened(feature);
   };
-  for (const Layout::Factor& chosen : layout.others) {
-    const FactorColumns& given = *chosen.columns;
+  for (const auto& [given, is_needed, combinations] : others) {
+    const Index first = length(columns_);
     ShortIndices features(given.levels() + 1, shortened(width()));
     for (Index level = 0; level < given.levels(); ++level) {
-      if (!chosen.is_needed[level]) continue;
-      features[level + 1] = add_feature(given.columns[level]);
+      if (!is_needed[level]) continue;
+      features[level + 1] = add_feature(given.columns[level], &combinations, level);
       scales_[features[level + 1]] = given.scales[level];
     }
-    factors_.push_back({given.codes, given.values, std::move(features), {}, given.has_slope});
+    factors_.push_back({given.codes,
+                        given.values,
+                        std::move(features),
+                        {},
+                        given.has_slope,
+                        {first, length(columns_)}});
   }
   SparseLines by_feature{Indices(columns_.size() + 1), {}, {}};
   for (const Index j : sparse_columns) {
@@ -42,6 +60,7 @@ WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups,
   if (!sparse_columns.empty()) sparse_ = by_feature.transposed(rows());
   for (Index j = 0; j < dense_->cols(); ++j)
     dense_features_.push_back(add_feature(regressors.dense_columns[j]));
+  combinations_.finalize();
   prepare();
 }
 
@@ -51,7 +70,7 @@ WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups, Reader
   for (Factor& factor : factors_) {
     factor.codes = std::make_shared<const ShortIndices>(in.next<ShortIndices>());
     factor.values = RowScale(in.next<Vector>());
-    in.read(factor.features, factor.has_slope);
+    in.read(factor.features, factor.has_slope, factor.range.begin, factor.range.end);
   }
   dense_ = std::make_shared<const Matrix>(in.next<Matrix>());
   sparse_.load(in);
@@ -64,7 +83,7 @@ void WithinTransform::save(Writer& out) const {
   for (const Factor& factor : factors_) {
     out.write(*factor.codes);
     factor.values.save(out);
-    out.write(factor.features, factor.has_slope);
+    out.write(factor.features, factor.has_slope, factor.range.begin, factor.range.end);
   }
   out.write(*dense_);
   sparse_.save(out);
@@ -85,37 +104,16 @@ void WithinTransform::prepare() {
   });
 }
 
-Array WithinTransform::gains() const {
-  Array gains = Array::Ones(width());
-  gains(dense_features_) = scales_(dense_features_);
-  return gains;
-}
-
 Matrix WithinTransform::normalise_dense() {
   Matrix rows = gather(*dense_).transpose();
   for (Index j = 0; j < rows.rows(); ++j) {
     const Index feature = dense_features_[j];
     scales_[feature] = 1 / std::sqrt(std::max(rows(j, feature), 1e-300));
+    stored_values(combinations_, feature) *= scales_[feature];
     rows.row(j) *= scales_[feature];
     rows.col(feature) *= scales_[feature];
   }
   return rows;
-}
-
-void WithinTransform::keep(const Indices& features) {
-  ShortIndices number = positions_of(features, width() + 1);
-  std::replace(number.begin(), number.end(), -1, shortened(length(features)));
-  const auto renumber = [&](ShortIndices& list) {
-    for (std::int32_t& feature : list) feature = number[feature];
-  };
-  for (Factor& factor : factors_) renumber(factor.features);
-  renumber(sparse_.indices);
-  renumber(dense_features_);
-  ShortIndices columns;
-  for (const Index feature : features) columns.push_back(columns_[feature]);
-  columns_ = std::move(columns);
-  scales_ = Array(scales_(features));
-  means_ = {};
 }
 
 simd::CodedColumns WithinTransform::view() const {
@@ -219,14 +217,14 @@ void WithinTransform::scatter(const Matrix& coefficients, Range rows, MatrixRef 
 }
 
 template <class Visit>
-void WithinTransform::for_each_entry(Index row, const Visit& visit, bool with_dense) const {
-  const Index count = width();
+void WithinTransform::for_each_entry(Index row, Index count, const Visit& visit) const {
   const double* scales = scales_.data();
   const Index group = groups_->codes()[row];
   const auto offer = [&](Index feature, double value) {
     if (feature < count) visit(feature, value * scales[feature]);
   };
   for (const Factor& factor : factors_) {
+    if (factor.range.begin >= count) return;
     if (group < 0 || factor.varies[group])
       offer(factor.features[(*factor.codes)[row] + 1], factor.values[row]);
   }
@@ -234,25 +232,31 @@ void WithinTransform::for_each_entry(Index row, const Visit& visit, bool with_de
     for (Index at = sparse_.starts[row]; at < sparse_.starts[row + 1]; ++at)
       offer(sparse_.indices[at], sparse_.values[at]);
   }
-  const Index dense = with_dense ? length(dense_features_) : 0;
-  for (Index j = 0; j < dense; ++j) offer(dense_features_[j], (*dense_)(row, j));
+  for (Index j = 0; j < length(dense_features_) && dense_features_[j] < count; ++j)
+    offer(dense_features_[j], (*dense_)(row, j));
 }
 
-void WithinTransform::append_given_row(Index row, Index first, bool with_dense,
+bool WithinTransform::varies_before(Index count, Index group) const {
+  for (const Factor& factor : factors_) {
+    if (factor.range.begin < count && factor.varies[group]) return true;
+  }
+  return factors_.empty() || factors_.back().range.end < count;
+}
+
+void WithinTransform::append_given_row(Index row, Index first, Index count,
                                        SparseVector& entries) const {
-  for_each_entry(
-      row, [&](Index feature, double value) { entries.emplace_back(first + feature, value); },
-      with_dense);
+  for_each_entry(row, count, [&](Index feature, double value) {
+    entries.emplace_back(first + feature, value);
+  });
 }
 
-const SparseVector& WithinTransform::read_means(Index group, SparseSum& sum,
-                                                bool with_dense) const {
+const SparseVector& WithinTransform::read_means(Index group, SparseSum& sum) const {
   const Partition& members = groups_->members();
   for (Index place = members.places(group).begin; place < members.places(group).end; ++place) {
     const Index row = members.row_at(place);
     const double weight = groups_->value(row);
-    for_each_entry(
-        row, [&](Index feature, double value) { sum.add(feature, weight * value); }, with_dense);
+    for_each_entry(row, width(),
+                   [&](Index feature, double value) { sum.add(feature, weight * value); });
   }
   return sum.take();
 }
@@ -271,14 +275,14 @@ void WithinTransform::append_row(Index row, Index first, SparseVector& entries) 
     return SparseLines::joined(runs);
   });
   const Index group = groups_->codes()[row];
-  if (group < 0) return append_given_row(row, first, true, entries);
+  if (group < 0) return append_given_row(row, first, width(), entries);
   const Index start = length(entries);
   const Range line = means.line(group);
   const double weight = groups_->value(row);
   for (Index at = line.begin; at < line.end; ++at)
     entries.emplace_back(first + means.indices[at], -weight * means.values[at]);
   const auto features = means.indices.begin() + line.begin;
-  for_each_entry(row, [&](Index feature, double value) {
+  for_each_entry(row, width(), [&](Index feature, double value) {
     double& demeaned =
         entries[start + (std::lower_bound(features, features + line.size(), feature) - features)]
             .second;

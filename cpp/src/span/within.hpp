@@ -27,14 +27,12 @@ class WithinTransform {
   const ShortIndices& columns() const { return columns_; }
   /// What a feature is of a level's plain dummy, or of a sparse or dense column.
   const Array& scales() const { return scales_; }
-  /// What each feature is of its column among the regressors.
-  Array gains() const;
+  /// What each feature is of the regressors: a column for each. It is not saved.
+  const Sparse& combinations() const { return combinations_; }
   const ShortIndices& dense_features() const { return dense_features_; }
 
   /// Scales the dense features to unit length, and returns their rows of A'A.
   Matrix normalise_dense();
-  /// Keeps some of the features, in this order.
-  void keep(const Indices& features);
 
   // Passes over the rows.
   /// A' * block
@@ -56,10 +54,21 @@ class WithinTransform {
   bool varies(Index factor, Index group) const {
     return group < 0 || factors_[factor].varies[group];
   }
-  /// Appends a row of Z, with the features numbered from `first`.
-  void append_given_row(Index row, Index first, bool with_dense, SparseVector& entries) const;
+  /// Whether a group may have entries among the first `count` features.
+  bool varies_before(Index count, Index group) const;
+  /// The features of one of the layout's other factors, and that of one level, or width().
+  Range features_of(Index factor) const { return factors_[factor].range; }
+  Index feature_of_level(Index factor, Index level) const {
+    return factors_[factor].features[level + 1];
+  }
+  /// Whether a factor's part of A'A is a graph's Laplacian, up to the features' scales.
+  bool is_laplacian(Index factor) const {
+    return !factors_[factor].has_slope && !groups_->has_slope();
+  }
+  /// Appends a row of Z on the first `count` features, with those numbered from `first`.
+  void append_given_row(Index row, Index first, Index count, SparseVector& entries) const;
   /// A group's row of U, in increasing order.
-  const SparseVector& read_means(Index group, SparseSum& sum, bool with_dense = true) const;
+  const SparseVector& read_means(Index group, SparseSum& sum) const;
   /// Appends a row of A, with the features numbered from `first`. It holds U from then on.
   void append_row(Index row, Index first, SparseVector& entries) const;
 
@@ -70,14 +79,15 @@ class WithinTransform {
     ShortIndices features;     ///< for no level, and then for each level
     std::vector<bool> varies;  ///< for each group
     bool has_slope = false;
+    Range range;
   };
 
   /// Sets what follows from the columns.
   void prepare();
   simd::CodedColumns view() const;
-  /// Calls visit(feature, value) on a row of Z.
+  /// Calls visit(feature, value) on a row of Z, for the first `count` features.
   template <class Visit>
-  void for_each_entry(Index row, const Visit& visit, bool with_dense = true) const;
+  void for_each_entry(Index row, Index count, const Visit& visit) const;
   /// Calls work(kernels, vectors, stretches, part) in parallel, for a few of the vectors and a part
   /// of the stretches.
   void for_each_task(
@@ -94,6 +104,7 @@ class WithinTransform {
   ShortIndices dense_features_;
   ShortIndices columns_;
   Array scales_;
+  Sparse combinations_;
   Lazy<SparseLines> means_;  // U
 };
 

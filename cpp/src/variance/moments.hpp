@@ -30,6 +30,7 @@ struct VarianceEstimate {
   Index failing_rows = 0;
   bool sampled = false;
   bool converged = true;
+  bool lists_pairs = true, sums_heavy_rows = false;
 
   /// The terms of the value are those of `upper`, with a residual for one of the outcomes.
   bool is_positive(const Magnitudes& sizes) const {

@@ -74,6 +74,8 @@ NullMoments by_rows(const TestProblem& test, const Options& options, const Plan&
   Options taken = options;
   taken.method = variance ? Method::sampled : Method::exact;
   moments.plan = make_plan(test.shape(), taken);
+  moments.plan.lists_pairs = moments.variance.lists_pairs;
+  moments.plan.sums_heavy_rows = moments.variance.sums_heavy_rows;
   moments.plan.uses_fbar = moments.eigenvalues.size() > 0;
   return moments;
 }

@@ -30,15 +30,20 @@ void PairColumns::compute(const VarianceProblem& problem, Range rows, const Indi
   }
   // What B adds and M takes away is computed once.
   const Projection shared = problem.tested.cancelled_by(problem.residual_maker);
+  const Projection rest_of_maker = problem.residual_maker + shared;
+  const Projection rest_of_tested = problem.tested - shared;
+  const auto add_shared = shared.column_adder(columns);
+  const auto add_maker = rest_of_maker.column_adder(columns);
+  const auto add_tested = rest_of_tested.column_adder(columns);
   const Index strip = std::max(problem.residual_maker.strip(), problem.tested.strip());
   for (Index index = 0; index < rows.piece_count(strip); ++index) {
     const Range some = rows.piece(index, strip);
     auto rho = out.rho.middleRows(some.begin - rows.begin, some.size());
     auto w = out.w.middleRows(some.begin - rows.begin, some.size());
-    shared.fill(some, columns, w);
+    add_shared(some, w.setZero());
     rho = -w;
-    (problem.residual_maker + shared).add_entries(some, columns, rho);
-    (problem.tested - shared).add_entries(some, columns, w);
+    add_maker(some, rho);
+    add_tested(some, w);
     for (Index at = 0; at < length(columns); ++at)
       problem.to_pair_terms(columns[at], some, &rho(0, at), &w(0, at));
   }

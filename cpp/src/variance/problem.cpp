@@ -1,6 +1,7 @@
 #include "variance/problem.hpp"
 
 #include "runtime/memory.hpp"
+#include "span/leverage_one.hpp"
 #include "span/transfer.hpp"
 
 namespace lotest::detail {
@@ -29,7 +30,7 @@ void VarianceProblem::save(Writer& out) const {
 }
 
 void VarianceProblem::set_diagonals() {
-  residual_diagonal = residual_maker.diagonal();
+  residual_diagonal = residual_maker.diagonal().max(kLeverageOne);  // as probes may have told
   inverse_scale = residual_diagonal.sqrt().inverse();
   leverage_ratio = tested.diagonal() / residual_diagonal;
 }
@@ -39,9 +40,10 @@ void VarianceProblem::correlations(const Indices& columns, Matrix& rho) const {
   if (rho.cols() < count) rho = large_matrix(size(), count);
   const Range all{0, size()};
   const Index strip = residual_maker.strip();
+  const auto add = residual_maker.column_adder(columns);
   for (Index index = 0; index < all.piece_count(strip); ++index) {
     const Range rows = all.piece(index, strip);
-    residual_maker.fill(rows, columns, rho.block(rows.begin, 0, rows.size(), count));
+    add(rows, rho.block(rows.begin, 0, rows.size(), count).setZero());
     for (Index at = 0; at < count; ++at) to_correlations(columns[at], rows, &rho(rows.begin, at));
   }
 }

@@ -18,6 +18,9 @@ struct VarianceProblem : ScaledRows {
     return {leverage_ratio * residual_diagonal, Array::Ones(size()),
             outcome.square() / residual_diagonal, residuals.square() * residual_diagonal};
   }
+  double correlation(Index i, Index j) const {
+    return residual_maker.entry(i, j) * (inverse_scale[i] * inverse_scale[j]);
+  }
   /// Whole columns of rho, as the first of a matrix that is widened if need be.
   void correlations(const Indices& columns, Matrix& rho) const;
 

@@ -15,7 +15,7 @@ Options flipping(Method method = Method::automatic) {
 Shape panel(Index workers, Index firms, Index null_firms) {
   const auto span = [&](Index levels) {
     const bool on_graph =
-        graph_factor_count(5 * workers, levels + 5, {levels}, Solver::kAutomatic) > 0;
+        graph_factors({5 * workers, levels + 5, {levels}, {}}, Solver::kAutomatic).count > 0;
     return SpanShape{on_graph ? Solver::kGraph : Solver::kDirect, levels + 5, 1};
   };
   Shape shape;
@@ -33,14 +33,24 @@ Shape panel(Index workers, Index firms, Index null_firms) {
 
 void solvers() {
   const auto count = [](Index rows, Index columns, const Indices& levels) {
-    return graph_factor_count(rows, columns, levels, Solver::kAutomatic);
+    return graph_factors({rows, columns, levels, {}}, Solver::kAutomatic).count;
   };
   check::that(count(12'000, 5005, {5000}) == 0, "few rows keep their leverages");
   check::that(count(1'000'000, 1905, {1900}) == 0, "a small inverse is taken");
   check::that(count(1'000'000, 40'500, {40'000, 500}) == 1, "a narrow border keeps the rank");
   check::that(count(100'000, 7000, {4000, 3000}) == 0, "so does a bearable inverse");
   check::that(count(1'000'000, 60'005, {40'000, 20'000}) == 2, "a third large factor joins");
-  check::that(graph_factor_count(1'000'000, 40'000, {40'000}, Solver::kDirect) == 0, "on request");
+  check::that(graph_factors({1'000'000, 40'000, {40'000}, {}}, Solver::kDirect).count == 0,
+              "on request");
+  const auto with_slopes = [](Index levels) {
+    return graph_factors({1'000'000, 2 * levels + 5, {levels, 5}, {levels}}, Solver::kAutomatic)
+        .count;
+  };
+  check::that(with_slopes(12'000) == 0, "slopes keep their exact rank while any factor would do");
+  check::that(with_slopes(13'000) == 2, "and then may join the graph");
+  check::that(affordable_operations(10'000'000, 1) > 9e10, "a register's factor is taken");
+  check::that(affordable_operations(1'000'000, 1) < 2e12, "a tangled one is not");
+  check::that(affordable_operations(1'000'000, 1e8) == 0, "nor any under extreme weights");
 }
 
 void variances() {
@@ -81,8 +91,8 @@ void centrings() {
   check::that(!probed.centres_common_features, "years do not matter beside 40,000 restrictions");
   check::that(make_plan(panel(200'000, 40'001, 40'000), flipping()).centres_common_features,
               "beside one they do");
-  check::that(make_plan(gender, flipping(Method::exact)).solver == Solver::kDirect, "on request");
-  check::that(make_plan(panel(5000, 6000, 3000), flipping()).solver == Solver::kDirect,
+  check::that(make_plan(gender, flipping(Method::exact)).needs_leverages, "on request");
+  check::that(make_plan(panel(5000, 6000, 3000), flipping()).needs_leverages,
               "few clusters keep their exact test");
 }
 
@@ -91,7 +101,7 @@ void large_clusters() {
   shape.clusters.back() = {480, 900, 450};
   const Plan plan = make_plan(shape, flipping());
   check::that(plan.tested_probes == 32 && plan.max_probed_size == 16, "one is treated apart");
-  const auto covariance = plan_covariance(shape);
+  const auto covariance = plan_covariance(shape, {});
   check::that(covariance && covariance->null_probes == 64, "for CR2 too");
   std::fill_n(shape.clusters.begin(), 5000, ClusterShape{40, 80, 40});
   check::that(make_plan(shape, flipping()).max_probed_size == 40, "many take more probes");

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from operator import is_not
 from typing import Any
 
@@ -15,34 +15,53 @@ from .._inputs.names import split_outside_brackets
 from .._inputs.specification import Specification
 from .._runtime.errors import InputError
 from .constraints import parse_constraints
-from .statement import find_term, is_text, items_of, matching, padded_matrix
+from .statement import find_term, is_text, items_of, matching, padded_matrix, slope_parts, slope_terms
 
 Which = str | re.Pattern[str] | Iterable[str | re.Pattern[str]] | ArrayLike | None
 
 _MAX_ENTRIES = 250_000_000  # of the matrix of contrasts
+_MAX_SLOPES = 25_000
+
+Row = int | Floats
+"""A position in `model.names`, or a weight for each of those."""
 
 
-def contrast_matrix(which: Which, model: Specification) -> tuple[list[str], Floats]:
-    """Labels, and for each a row of weights on the coefficients in the core's order."""
-    labels, rows = _contrasts(which, model)
+def default_terms(model: Specification) -> tuple[list[str], list[str]]:
+    """The terms that a table lists by default, and remarks on the slopes that it leaves out."""
+    terms = [term for term in model.terms if not term.is_fixed_effect]
+    slopes = sorted((t for t in terms if t.groups is not None), key=lambda t: len(t.columns))
+    totals = accumulate(len(term.columns) for term in slopes)
+    many = [term for term, total in zip(slopes, totals, strict=True) if total > _MAX_SLOPES]
+    return [t.name for t in terms if all(t is not other for other in many)], [
+        "The {0:,} slopes of {1}[[{2}]] are left out, as a table lists at most {3:,}; "
+        "effects({4!r}) returns them.".format(
+            len(term.columns), *slope_parts(term), _MAX_SLOPES, "{}[[{}]]".format(*slope_parts(term))
+        )
+        for term in many
+    ]
+
+
+def contrast_matrix(rows: list[Row], model: Specification) -> Floats:
+    """Weights on the coefficients in the core's order."""
+    if len(rows) * len(model.columns) > _MAX_ENTRIES and isinstance(rows[0], int):
+        raise InputError(f"{len(rows):,} coefficients are too many at once; ask for fewer")
     R = np.zeros((len(rows), len(model.columns)))
     for target, row in zip(R, rows, strict=True):
         target[model.columns[row] if isinstance(row, int) else model.columns] = (
             1 if isinstance(row, int) else row
         )
-    return labels, R
+    return R
 
 
-def _contrasts(which: Any, model: Specification) -> tuple[list[str], list[int | Floats]]:
-    """Labels, and for each a position in `model.names` or a weight for each of those."""
-    if which is None:
-        which = [term.name for term in model.terms if not term.is_fixed_effect]
+def contrast_rows(which: Any, model: Specification) -> tuple[list[str], list[Row]]:
+    """Labels, and a row for each."""
     items = items_of(which)
     if not all(map(is_text, items)):
         R = padded_matrix(items if isinstance(which, Iterator) else which, None, model)[0]
         return [f"contrast {at}" for at in range(len(R))], list(R)
 
-    chosen: dict[str, int | Floats] = {}
+    chosen: dict[str, Row] = {}
+    slopes = 0
     for item in items:
         if isinstance(item, re.Pattern):
             positions = matching(item, model)
@@ -50,17 +69,19 @@ def _contrasts(which: Any, model: Specification) -> tuple[list[str], list[int | 
             # Without `model.names`, which on a register takes seconds to write out.
             first = sum(len(each.columns) for each in takewhile(partial(is_not, term), model.terms))
             chosen |= {term.pattern.format(a): first + at for at, a in enumerate(term.labels)}
+            slopes += len(term.columns) * (term.groups is not None)
             positions = []
         elif item in model.positions:
             positions = [model.positions[item]]
-        elif len(pieces := split_outside_brackets(item, ",")) > 1:
+        elif len(pieces := slope_terms(item) or split_outside_brackets(item, ",")) > 1:
             items.extend(pieces)
             positions = []
         else:
             chosen[item], positions = _combination(item, model), []
         chosen |= {model.names[at]: at for at in positions}
-    if len(chosen) * len(model.columns) > _MAX_ENTRIES:
-        raise InputError(f"{len(chosen):,} coefficients are too many at once; ask for fewer")
+    if (len(chosen) - slopes * (slopes <= _MAX_SLOPES)) * len(model.columns) > _MAX_ENTRIES:
+        fix = ", or for the estimates alone with effects()" * bool(slopes)
+        raise InputError(f"{len(chosen):,} coefficients are too many at once; ask for fewer{fix}")
     return list(chosen), list(chosen.values())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._inputs.arrays import Floats, Integers, Restrictions, by_name, linear_restrictions
 from .._inputs.names import STATA_PREFIX, split_outside_brackets, suggestion, variable_of
-from .._inputs.specification import Specification, Term
+from .._inputs.specification import Specification, Term, as_pattern
 from .._runtime.errors import InputError, LotestWarning
 from .._runtime.wording import plural
 from .constraints import parse_constraints
@@ -127,9 +127,17 @@ def variables(parts: Iterable[str]) -> frozenset[str]:
     return frozenset(map(variable_of, found))
 
 
+def slope_terms(name: str) -> list[str]:
+    """fixest's `g[[x, z]]` is the terms g:x and g:z. Empty for any other name."""
+    match = re.fullmatch(r"\s*(.+?)\[\[(.+)\]\]\s*", name)
+    return [f"{match[1]}:{x}" for x in split_outside_brackets(match[2], ",")] if match else []
+
+
 def find_term(name: str, model: Specification) -> Term | None:
     """By its name, else by its variables in any order, with or without C()."""
     found = [term for term in model.terms if term.name == name]
+    if not found and len(slopes := slope_terms(name)) == 1:
+        name = slopes[0]
     if not found:  # a column's own name may hold : or ^
         found = [t for t in model.terms if variables(t.parts) == variables([name])]
         found = found if len(found) == 1 and not name.startswith("C(") else []
@@ -154,8 +162,16 @@ def find_factor(name: str, model: Specification) -> tuple[Term, int]:
         if term is found:
             return term, next(at for at, own in enumerate(model.data.factors) if own is factor)
     known = [term.name for term, _ in model.factors]
+    known += ["{}[[{}]]".format(*slope_parts(t)) for t in model.terms if t.groups is not None]
     hint = suggestion(str(name), known) if known else "write one after the | in the formula"
     raise InputError(f"the model has no factor {name!r}; {hint}")
+
+
+def slope_parts(term: Term) -> tuple[str, str]:
+    """The factor of a term of slopes, without any C(), and its variable."""
+    first, second = term.parts
+    is_first = term.pattern.startswith(f"{as_pattern(first)}[")
+    return (variable_of(first), second) if is_first else (variable_of(second), first)
 
 
 def _has_levels(term: Term) -> bool:
@@ -185,6 +201,8 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
             statement.phrases.append(f"{counted} like {item.pattern!r} = 0")
         elif (term := find_term(item, model)) is not None:
             statement.add_term(term)
+        elif len(pieces := slope_terms(item)) > 1:
+            items.extend(pieces)
         elif spelled := [name for name in _spellings(item) if name in model.positions]:
             statement.zero.append(model.columns[[model.positions[spelled[0]]]])
             named.append(spelled[0])
@@ -205,6 +223,7 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
         else:
             known = chain((term.name for term in model.terms), model.names)
             is_crossed = len(split_outside_brackets(item, ":^#")) > 1 and "[" not in item
+            is_crossed |= bool(slope_terms(item))
             hint = "add it to the formula, or " * is_crossed + suggestion(item, known)
             raise InputError(f"the model has no term or coefficient {item!r}; {hint}")
     if named:

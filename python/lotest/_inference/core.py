@@ -212,6 +212,10 @@ class Regression:
         """For each factor."""
         return self._model.effects(_options(Settings(threads=self.threads)))
 
+    def slopes(self, columns: list[int], common: int) -> _core.Effects:
+        """The coefficients in `columns`, each plus that in `common`. -1 stands for none."""
+        return self._model.slopes(columns, common, _options(Settings(threads=self.threads)))
+
 
 def load_job(saved: bytes) -> _core.Job:
     """The tasks of one test, as a worker unpacks them."""

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._hypotheses.statement import find_factor
+from .._hypotheses.statement import find_factor, find_term, slope_parts
 from .._inputs.arrays import Floats
-from .._inputs.specification import Specification
+from .._inputs.specification import Specification, Term
 from .._runtime.errors import DataWarning, InputError, warn
+from .._runtime.wording import plural
 from .core import Regression
 from .dropped import dropped_rows
 from .leverage import effects_warnings
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 def effects_table(regression: Regression, model: Specification, name: str) -> "pd.DataFrame":
     import pandas as pd
 
+    slopes = find_term(name, model) if isinstance(name, str) else None
+    if slopes is not None and slopes.groups is not None:
+        return _slopes_table(regression, model, slopes, slopes.groups)
     term, position = find_factor(name, model)
     if not term.spans_constant:
         raise InputError(
@@ -40,6 +44,44 @@ def effects_table(regression: Regression, model: Specification, name: str) -> "p
     index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
     columns = {"effect": found.values, "nobs": found.nobs, "component": found.components}
     return pd.DataFrame(columns, index)[found.nobs > 0]
+
+
+def _slopes_table(
+    regression: Regression, model: Specification, term: Term, groups: "pd.Index"
+) -> "pd.DataFrame":
+    """A reference level has the slope of the variable's own term, and the others add to that."""
+    import pandas as pd
+
+    factor, variable = slope_parts(term)
+    sets = [t for t in model.terms if t.groups is not None]
+    codes = model.data.slopes[next(at for at, t in enumerate(sets) if t is term)].groups.codes
+    skipped = len(groups) - len(term.columns)
+    nobs = np.bincount(np.delete(codes, regression.dropped_rows) + skipped, minlength=len(groups))
+    common = next((t.columns[0] for t in model.terms if t.parts == (variable,)), -1)
+    found = regression.slopes([-1] * skipped + term.columns.tolist(), int(common))
+    components = found.components
+    name = f"{factor}[[{variable}]]"
+    is_relative = (components > 0) & (nobs > 0)
+    if is_relative.any() or (skipped and common < 0):
+        warn(
+            DataWarning(
+                f"the slopes of {name} share a part with other terms, as trends do with the effects "
+                "of years, so only their differences within a component have a meaning"
+            )
+        )
+    if lacking := np.count_nonzero((components < 0) & (nobs > 0)):
+        warn(
+            DataWarning(
+                f"{plural(lacking, 'level')} of {factor} cannot have a slope on {variable}, which "
+                "does not vary there apart from the other terms; they are NaN"
+            )
+        )
+    warn(*Names(model).warnings(regression.rank.warnings))
+    known = components >= 0
+    sizes = np.bincount(components[known], nobs[known])
+    components[known] = np.argsort(np.argsort(-sizes, kind="stable"))[components[known]]
+    columns = {"effect": found.values, "nobs": nobs, "component": components}
+    return pd.DataFrame(columns, groups.rename(factor))[nobs > 0]
 
 
 def on_given_rows(

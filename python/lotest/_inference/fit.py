@@ -167,7 +167,8 @@ class Fit:
         mean of zero over the rows of each connected set that it forms with an earlier one.
 
         Args:
-            factor: A fixed effect of the formula, such as "firm" or "firm^year".
+            factor: A fixed effect of the formula, such as "firm" or "firm^year". "firm[[x]]" gives
+                each level's whole slope on x, or NaN where the data do not tell it.
 
         Example:
             >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
@@ -276,7 +277,7 @@ class Fit:
         settings = Settings.of(options)
         return comparison_table(self._regression, state(hypothesis, self._model), settings)
 
-    @takes_options("cluster", "demean")
+    @takes_options("cluster", "demean", "method")
     def vcov(
         self, which: Which = None, *, kind: CovarianceKind | None = None, **options: Any
     ) -> "pd.DataFrame":
@@ -292,6 +293,8 @@ class Fit:
                 fixest's, and the only one for two-way clusters. "CR3" is the jackknife.
             cluster: As in `ols`, whose clusters are the default. False leaves them out.
             demean: As in `ftest`, for the leave-out covariance.
+            method: "sampled" takes the clusters' blocks for CR2 and CR3 from random probes on a
+                register, where they are otherwise exact if that is cheap.
 
         Example:
             >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
@@ -302,10 +305,10 @@ class Fit:
             x2 -0.00006  0.00047
         """
         settings = Settings(threads=self._regression.threads, **options)
-        found = estimate_and_warn(self._regression, self._model, which, kind, settings)
+        found = estimate_and_warn(self._regression, self._model, which, kind, settings, True)
         return found.covariance_table()
 
-    @takes_options("alpha", "cluster", "demean")
+    @takes_options("alpha", "cluster", "demean", "method")
     def coefficients(
         self, which: Which = None, *, kind: CovarianceKind | None = None, **options: Any
     ) -> "pd.DataFrame":
@@ -328,7 +331,7 @@ class Fit:
         found = estimate_and_warn(self._regression, self._model, which, kind, settings)
         return found.table(settings.alpha)
 
-    @takes_options("alpha", "cluster", "demean")
+    @takes_options("alpha", "cluster", "demean", "method")
     def summary(
         self, which: Which = None, *, kind: CovarianceKind | None = None, **options: Any
     ) -> str:

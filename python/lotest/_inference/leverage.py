@@ -1,5 +1,7 @@
 """Says where dropping the rows of leverage one has cost an estimate, or split a connected set."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from .._inputs.arrays import LARGE_SAMPLE, Floats
@@ -43,14 +45,15 @@ def effects_warnings(
 def lost_to_leverage(
     regression: Regression,
     model: Specification,
-    R: Floats,
+    count: int,
+    matrices: Iterable[Floats],
     settings: Settings,
 ) -> list[bool | None]:
     """For contrasts that are not identified: whether they would be with the rows of leverage one.
     None where the sample is too large to be fitted again for the answer."""
-    if not len(R) or not len(regression.leverage_rows):
-        return [False] * len(R)
+    if not count or not len(regression.leverage_rows):
+        return [False] * count
     if len(model.rows) >= LARGE_SAMPLE:
-        return [None] * len(R)
+        return [None] * count
     wider = Sample(model.data, settings, "singletons").fit(settings)
-    return [*wider.identifies(R, settings)]
+    return [own for R in matrices for own in wider.identifies(R, settings)]

@@ -201,7 +201,7 @@ def _slopes(term: Any, has_reference: bool, sample: Sample) -> Block:
         for part in parts
     )
     return (
-        Term(str(term), np.arange(len(labels)), labels, pattern, parts),
+        Term(str(term), np.arange(len(labels)), labels, pattern, parts, groups=factor.categories),
         Slopes(
             Factor(factor.codes - skipped, len(labels)), _held(sample.values[variable].to_numpy())
         ),

@@ -35,6 +35,8 @@ class Term:
     """For `a^b`, the labels as a MultiIndex."""
     sparse_parts: tuple[str, ...] = ()
     """The `parts` that are sparse matrices or sums of dummies, which have no reference level."""
+    groups: "pd.Index | None" = None
+    """For slopes that are held as codes, all their levels, with any reference level first."""
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,8 @@ class Estimates:
     lost_to_leverage: dict[int, bool | None]
     """For each that is not identified, whether that is the cause. None if it may be."""
     values: Floats
-    covariance: Floats
+    variances: Floats
+    covariance: Floats | None
     df: Floats
     is_within_clusters: list[bool]
     few_clusters: tuple[str, ...]
@@ -63,9 +64,9 @@ class Estimates:
         def note(at: int) -> str:
             if not self.identified[at]:
                 return _UNIDENTIFIED
-            if np.isnan(self.covariance[at, at]):
+            if np.isnan(self.variances[at]):
                 return _NO_VARIANCE
-            if self.covariance[at, at] < 0:
+            if self.variances[at] < 0:
                 return _NEGATIVE
             return _WITHIN if self.is_within_clusters[at] else _FEW * bool(self.few_clusters[at])
 
@@ -97,7 +98,7 @@ class Estimates:
         from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
         with np.errstate(invalid="ignore", divide="ignore"):
-            errors = np.sqrt(self.covariance.diagonal())
+            errors = np.sqrt(self.variances)
             z = self.values / errors
         is_normal = np.isinf(self.df)
         tails = np.where(is_normal, ndtr(-abs(z)), stdtr(self.df, -abs(z)))

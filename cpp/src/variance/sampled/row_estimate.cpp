@@ -135,14 +135,14 @@ class RowTerms {
   }
 
   /// Adds the unsound triples whose only suspect pair lies opposite this row.
-  void add_opposite(const std::vector<StrongPair>& strong) {
-    for (const auto [j, k, q] : strong) {
-      if (j == i_ || k == i_ || is_suspect(j) || is_suspect(k)) continue;
+  void add_opposite(const VarianceProblem& problem, const StrongPairs& strong) {
+    strong.for_each_opposite(problem, i_, rho_, [&](const StrongPair& pair) {
+      const auto [j, k, q] = pair;
       const double determinant = triple_determinant(rho_[j], rho_[k], q);
-      if (rows_.rules.is_sound_triple(rows_.diagonal_product(i_, j, k), determinant)) continue;
+      if (rows_.rules.is_sound_triple(rows_.diagonal_product(i_, j, k), determinant)) return;
       fails_ = true;
       biased_weight_ += 2 * vz(j) * vz(k);
-    }
+    });
   }
 
   RowEstimate result() const {
@@ -155,8 +155,8 @@ class RowTerms {
   /// row of a plain block: its determinant with them is then at least (1 - r^2) / 2.
   simd::RowPass start_pass(Index j, double r, std::vector<std::uint8_t>& is_plain) const {
     const Array& m = rows_.residual_diagonal;
-    const double small = rows_.rules.suspect_diagonal();
     const Index blocks = rows_.size() / simd::kRowBlock;
+    const double small = blocks == 0 ? 1 : rows_.rules.suspect_diagonal();
     is_plain.assign(blocks + 1, std::min(m[i_], m[j]) > small ? 1 : 0);
     is_plain[blocks] = is_plain[i_ / simd::kRowBlock] = is_plain[j / simd::kRowBlock] = 0;
     return {blocks,
@@ -241,9 +241,9 @@ class RowTerms {
 
 }  // namespace
 
-std::vector<RowEstimate> estimate_rows(const VarianceProblem& problem,
-                                       const std::vector<StrongPair>& strong, const Indices& rows,
-                                       const std::vector<double>& uniforms, RowScratch& scratch) {
+std::vector<RowEstimate> estimate_rows(const VarianceProblem& problem, const StrongPairs& strong,
+                                       const Indices& rows, const std::vector<double>& uniforms,
+                                       RowScratch& scratch) {
   const Range all{0, problem.size()};
   const double typical = problem.outcome.matrix().norm() / std::sqrt(real(all.end));
   PairColumns::compute(problem, all, rows, scratch.own);
@@ -273,7 +273,7 @@ std::vector<RowEstimate> estimate_rows(const VarianceProblem& problem,
   }
   std::vector<RowEstimate> estimates;
   for (RowTerms& row : terms) {
-    row.add_opposite(strong);
+    row.add_opposite(problem, strong);
     estimates.push_back(row.result());
   }
   return estimates;
@@ -294,8 +294,8 @@ Array guess_within_blocks(const VarianceProblem& problem, const Sparse& blocks, 
       w.setZero(size, size);
       for (Index j = 0; j < size; ++j) {
         for (Index i = 0; i < j; ++i) {
-          rho(i, j) = rho(j, i) = problem.residual_maker.entry(rows[i], rows[j]);
-          w(i, j) = w(j, i) = problem.tested.entry(rows[i], rows[j]);
+          rho(i, j) = rho(j, i) = problem.residual_maker.held_part(rows[i], rows[j]);
+          w(i, j) = w(j, i) = problem.tested.held_part(rows[i], rows[j]);
         }
       }
       for (Index j = 0; j < size; ++j) block.to_pair_terms(j, {0, size}, &rho(0, j), &w(0, j));

@@ -17,9 +17,9 @@ struct RowScratch {
 };
 
 /// Each from the row's own column and those of a few partners, whom its uniform in [0, 1) picks.
-std::vector<RowEstimate> estimate_rows(const VarianceProblem& problem,
-                                       const std::vector<StrongPair>& strong, const Indices& rows,
-                                       const std::vector<double>& uniforms, RowScratch& scratch);
+std::vector<RowEstimate> estimate_rows(const VarianceProblem& problem, const StrongPairs& strong,
+                                       const Indices& rows, const std::vector<double>& uniforms,
+                                       RowScratch& scratch);
 
 /// For the rows of some small blocks, a guess at the excess from the block's own entries of M and
 /// B. Zero for other rows.

@@ -74,16 +74,27 @@ SampleJob::SampleJob(VarianceProblem problem, const std::vector<RowSet>& groups_
   guesses_ = guess_within_blocks(p, blocks, vz);
   known_part_ = (vz.square() * p.outcome * p.residuals).sum() + guesses_.sum();
   shares_ = share_strata(row_chances(vz, blocks), strata);
+
+  const Array weights = (p.leverage_ratio * p.outcome * p.residuals).abs();
+  Indices rows = index_range(0, p.size());
+  by_weight_.resize(std::min<Index>(4096, p.size() / 2 / kRowsInTask * kRowsInTask));
+  std::partial_sort_copy(
+      rows.begin(), rows.end(), by_weight_.begin(), by_weight_.end(),
+      [&](Index a, Index b) { return std::pair(weights[a], a) > std::pair(weights[b], b); });
 }
 
 SampleJob::SampleJob(Reader& in) : problem_(in) {
-  in.read(seed_, strong_.sound, strong_.fails, shares_.heavy, shares_.cumulative, guesses_);
+  in.read(seed_, strong_.sound, strong_.fails, shares_.heavy, shares_.cumulative, guesses_,
+          by_weight_);
+  strong_.unlisted.load(in);
 }
 
 void SampleJob::save(Writer& out) const {
   out.write(int{kSamples});
   problem_.save(out);
-  out.write(seed_, strong_.sound, strong_.fails, shares_.heavy, shares_.cumulative, guesses_);
+  out.write(seed_, strong_.sound, strong_.fails, shares_.heavy, shares_.cumulative, guesses_,
+            by_weight_);
+  strong_.unlisted.save(out);
 }
 
 Index SampleJob::known_failures() const {
@@ -128,18 +139,52 @@ Array SampleJob::row_chances(const Array& vz, const Sparse& blocks) const {
 }
 
 std::vector<double> SampleJob::run(Index task) const {
+  if (task < 0) return sum_heavy_rows((-1 - task) * kRowsInTask);
   return task % 2 == 1 ? draw_probes(task) : draw_rows(task / 2 * kRowsInTask);
+}
+
+Array SampleJob::variances_without(Index heavy) const {
+  Array variances = problem_.variances();
+  for (Index at = 0; at < heavy; ++at) variances[by_weight_[at]] = 0;
+  return variances;
+}
+
+// Each row takes its pairs with those that come after it.
+std::vector<double> SampleJob::sum_heavy_rows(Index first) const {
+  const VarianceProblem& p = problem_;
+  Array variances = variances_without(first);
+  std::vector<double> sums(2);
+  PairColumns::Scratch columns;
+  for (Index done = 0; done < kRowsInTask; done += 4) {
+    const Indices rows(by_weight_.begin() + first + done, by_weight_.begin() + first + done + 4);
+    PairColumns::compute(p, {0, p.size()}, rows, columns);
+    Matrix& tested = columns.rho.setZero();
+    p.tested.column_adder(rows)({0, p.size()}, tested);
+    for (Index at = 0; at < length(rows); ++at) {
+      const Index i = rows[at];
+      const double own = std::exchange(variances[i], 0);
+      sums[0] += 2 * own * p.residual_diagonal[i] *
+                 (columns.w.col(at).array() * p.residual_diagonal * variances).sum();
+      sums[1] +=
+          2 * own *
+          (own * square(tested(i, at)) + 2 * (tested.col(at).array().square() * variances).sum());
+    }
+  }
+  return sums;
 }
 
 // For random signs g, u = g sqrt|s| and u' = u sign(s): E (Au)_i (Au')_i = sum of A_ij^2 s_j.
 std::vector<double> SampleJob::draw_probes(Index task) const {
-  const Array variances = problem_.variances();
+  const Array variances = variances_without(task >> 33);
+  const Array roots = variances.abs().sqrt();
   const auto bits = sign_bits(variances.size(), seed_, task);
   std::vector<double> results;
   for (Index probe = 0; probe < kProbesInTask; ++probe) {
     const Images of(problem_, [&](Index j) {
-      return signs_in(bits, probe) * variances.abs().sqrt() *
-             (variances < 0).select(Array::Constant(variances.size(), j == 0 ? 1 : -1), 1);
+      return Array::NullaryExpr(roots.size(), [&, j](Index i) {
+        return std::copysign(roots[i], j == 0 ? 1 : variances[i]) *
+               (real(bits[i] >> probe & 1) * 2 - 1);
+      });
     });
     const double centred = (variances * of.centred(0) * of.centred(1)).sum();
     results.push_back(2 * centred - (variances * of.skew(0) * of.skew(1)).sum());
@@ -169,7 +214,7 @@ std::vector<double> SampleJob::draw_rows(Index first) const {
       uniforms.push_back(std::min((point - cumulative[at]) / share, 1 - 1e-12));
       weights.push_back(cumulative.back() / share);
     }
-    const auto estimates = estimate_rows(p, strong_.sound, rows, uniforms, scratch);
+    const auto estimates = estimate_rows(p, strong_, rows, uniforms, scratch);
     for (Index at = 0; at < length(rows); ++at, ++drawn) {
       const Index i = rows[at];
       const RowEstimate& row = estimates[at];

@@ -12,6 +12,7 @@ namespace {
 // smaller, and its few probes serve only if they hardly add to the error.
 constexpr Index kFirstRows = 512;
 constexpr Index kFirstProbes = 32;
+constexpr double kDearProbes = 2e9;  // triples, which take about a second
 constexpr Index kManyRows = 200'000;
 
 SampleMean plain_mean(const std::vector<double>& values) {
@@ -54,7 +55,19 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
   const SampleJob job(problem, sampling.groups_of_three, first_rows / 2, sampling.seed);
   struct {
     std::vector<double> excess, upper, failures, probes;
+    Index heavy = 0;  // rows that the probes pass over
+    double of_heavy = 0;
   } drawn;
+  const auto& known = sampling.squared_eigenvalues;
+  // Outliers make the probes noisy, so their part is summed instead. The probes then start anew.
+  const auto sum_heavy_rows = [&](Index count) {
+    Indices tasks;
+    for (; drawn.heavy < count; drawn.heavy += SampleJob::kRowsInTask)
+      tasks.push_back(SampleJob::heavy_task(drawn.heavy / SampleJob::kRowsInTask));
+    for (const std::vector<double>& sums : executor(job, tasks, "refining the variance"))
+      drawn.of_heavy += sums[0] - (known ? sums[1] : 0);
+    drawn.probes.clear();
+  };
   const auto draw_up_to = [&](Index rows, Index probe_count, const char* stage) {
     Indices tasks;
     for (Index at = length(drawn.excess); at < rows; at += SampleJob::kRowsInTask) {
@@ -62,7 +75,7 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
     }
     const Index row_tasks = length(tasks);
     for (Index at = length(drawn.probes); at < probe_count; at += SampleJob::kProbesInTask) {
-      tasks.push_back(SampleJob::probe_task(at / SampleJob::kProbesInTask));
+      tasks.push_back(SampleJob::probe_task(at / SampleJob::kProbesInTask, drawn.heavy));
     }
     const TaskResults results = executor(job, tasks, stage);
     for (Index task = 0; task < length(tasks); ++task) {
@@ -73,7 +86,6 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
         drawn.failures.push_back(values[at + 2]);
       }
       for (Index at = 0; task >= row_tasks && at < length(values); at += 2) {
-        const auto& known = sampling.squared_eigenvalues;
         drawn.probes.push_back(values[at] + (known ? 2 * *known - values[at + 1] : 0));
       }
     }
@@ -88,8 +100,11 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
     const SampleMean excess = stratified_mean(drawn.excess, sampling.seed);
     const SampleMean upper = stratified_mean(drawn.upper, sampling.seed);
     const SampleMean probes = plain_mean(drawn.probes);
-    estimate.value = job.known_part() + probes.value + excess.value;
+    estimate.value = job.known_part() + drawn.of_heavy + probes.value + excess.value;
     estimate.value_stderr = std::hypot(probes.standard_error, excess.standard_error);
+    printf("H %ld rows %ld %.2f %.2f probes %ld %.2f %.2f\n", drawn.heavy, excess.count,
+           excess.value, excess.standard_error, probes.count, probes.value + drawn.of_heavy,
+           probes.standard_error);
     estimate.upper = upper.value;
     estimate.upper_stderr = upper.standard_error;
     // Of a negative value only the sign matters, and the replacement has to be precise instead.
@@ -115,11 +130,23 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
     const double rows_wanted = std::max(for_upper, per_deviation * deviation(excess));
     const double probes_wanted = per_deviation * deviation(probes) / ratio;
     if (is_too_dear(rows_wanted, probes_wanted)) return {};
+    const Index heavy = std::min(std::max<Index>(4 * drawn.heavy, 64), job.most_heavy_rows());
+    if (heavy > drawn.heavy && probes_wanted > 1024 && probes_wanted * probe_cost > kDearProbes &&
+        probes_wanted * probe_cost >
+            4 * (real(heavy) * row_cost + real(probes.count) * probe_cost)) {
+      sum_heavy_rows(heavy);
+      // The rows' error then stands alone, and takes more draws to be trusted under such outliers.
+      draw_up_to(std::min(8 * first_rows, sampling_budget(n)), kFirstProbes,
+                 "refining the variance");
+      continue;
+    }
     if (!draw_up_to(next_count(excess, rows_wanted), next_count(probes, probes_wanted),
                     "refining the variance")) {
       break;
     }
   }
+  estimate.lists_pairs = job.lists_pairs();
+  estimate.sums_heavy_rows = drawn.heavy > 0;
   const double failures = stratified_mean(drawn.failures, sampling.seed).value;
   estimate.failing_rows =
       std::min(n, job.known_failures() + static_cast<Index>(std::ceil(failures)));

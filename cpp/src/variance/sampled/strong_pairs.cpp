@@ -2,6 +2,8 @@
 
 #include <mutex>
 
+#include "plan/plan.hpp"
+
 namespace lotest::detail {
 namespace {
 
@@ -28,16 +30,21 @@ class Search {
     found_.fails.resize(problem.size());
   }
 
-  /// Compares rows[at] with the `count` rows after it, or puts it down for a whole column.
-  void compare(const Indices& rows, Index at, Index count) {
+  /// Compares rows[at] with the `count` rows after it. Returns false if that takes a whole column.
+  bool compare(const Indices& rows, Index at, Index count) {
     const Index i = rows[at];
-    if (count > 16 + p_.size() / 200) by_column_[i] = 1;
-    for (Index next = at + 1; by_column_[i] == 0 && next <= at + count; ++next) {
+    if (count > 16 + p_.size() / 200) return false;
+    for (Index next = at + 1; next <= at + count; ++next) {
       const Index j = rows[next];
-      see(i, j, p_.residual_maker.entry(i, j) * (p_.inverse_scale[i] * p_.inverse_scale[j]));
+      if (!p_.residual_maker.holds_entry(i, j)) return false;
+      see(i, j, p_.correlation(i, j));
     }
+    return true;
   }
 
+  void put_down(Index row) { by_column_[row] = 1; }
+
+  /// Takes the columns of the rows that were put down, and of those with a tiny M_ii.
   StrongPairs finish() {
     const double small = p_.rules.suspect_diagonal();
     Indices rows;
@@ -82,18 +89,18 @@ class Search {
 
 void mark_unsound_triples(const VarianceProblem& p, const std::vector<RowSet>& groups,
                           StrongPairs& found) {
-  const auto rho = [&](Index i, Index j) {
-    return p.residual_maker.entry(i, j) * p.inverse_scale[i] * p.inverse_scale[j];
+  const Projection& maker = p.residual_maker;
+  const auto is_unsound = [&](Index i, Index j, Index k) {
+    if (!found.unlisted.is_empty() && !(maker.holds_entry(i, j) && maker.holds_entry(i, k)))
+      return found.unlisted.is_unsound_triple(p, i, j, k);
+    const double ij = p.correlation(i, j), ik = p.correlation(i, k), jk = p.correlation(j, k);
+    return p.is_sound(i, j, ij) && p.is_sound(i, k, ik) && p.is_sound(j, k, jk) &&
+           !p.rules.is_sound_triple(p.diagonal_product(i, j, k), triple_determinant(ij, ik, jk));
   };
   const auto check = [&](Index i, Index j, Index k) {
     std::vector<char>& fails = found.fails;
     if (fails[i] != 0 && fails[j] != 0 && fails[k] != 0) return;
-    const double ij = rho(i, j);
-    const double ik = rho(i, k);
-    const double jk = rho(j, k);
-    if (p.is_sound(i, j, ij) && p.is_sound(i, k, ik) && p.is_sound(j, k, jk) &&
-        !p.rules.is_sound_triple(p.diagonal_product(i, j, k), triple_determinant(ij, ik, jk)))
-      fails[i] = fails[j] = fails[k] = 1;
+    if (is_unsound(i, j, k)) fails[i] = fails[j] = fails[k] = 1;
     Run::poll();
   };
   for (const RowSet& group : groups) check(group.rows[0], group.rows[1], group.rows[2]);
@@ -113,6 +120,23 @@ void mark_unsound_triples(const VarianceProblem& p, const std::vector<RowSet>& g
 
 }  // namespace
 
+void StrongPairs::for_each_opposite(const VarianceProblem& problem, Index i, const double* rho,
+                                    const std::function<void(const StrongPair&)>& visit) const {
+  const auto is_far = [&](Index j) { return j != i && !problem.is_suspect(i, j, rho[j]); };
+  for (const StrongPair& pair : sound) {
+    if (is_far(pair.first) && is_far(pair.second)) visit(pair);
+  }
+  unlisted.for_each_opposite(problem, i, rho, [&](Index j, Index k) {
+    StrongPair pair{std::min(j, k), std::max(j, k), 0};
+    const auto is_before = [](const StrongPair& a, const StrongPair& b) {
+      return std::pair(a.first, a.second) < std::pair(b.first, b.second);
+    };
+    if (std::binary_search(sound.begin(), sound.end(), pair, is_before)) return;
+    pair.rho = problem.correlation(j, k);
+    if (problem.is_sound(j, k, pair.rho) && problem.is_suspect(j, k, pair.rho)) visit(pair);
+  });
+}
+
 StrongPairs find_strong_pairs(const VarianceProblem& problem,
                               const std::vector<RowSet>& groups_of_three) {
   // I - M is positive semidefinite, so rho_ij^2 <= k_i k_j with k = (1 - M_ii) / M_ii. Between
@@ -128,14 +152,34 @@ StrongPairs find_strong_pairs(const VarianceProblem& problem,
     for (Index block = piece.begin; block < piece.end; ++block) {
       rows.assign(members.innerIndexPtr() + members.outerIndexPtr()[block],
                   members.innerIndexPtr() + members.outerIndexPtr()[block + 1]);
-      for_each_candidate(rows, within, [&](Index at, Index n) { search.compare(rows, at, n); });
+      for_each_candidate(rows, within, [&](Index at, Index count) {
+        if (!search.compare(rows, at, count)) search.put_down(rows[at]);
+      });
     }
   });
-  Indices rows = index_range(0, problem.size());
+
+  Indices rows;
+  const double small = problem.rules.suspect_diagonal();
+  for (Index row = 0; row < problem.size(); ++row) {
+    if (problem.residual_diagonal[row] > small) rows.push_back(row);
+  }
   Indices counts;
   for_each_candidate(rows, between, [&](Index /*at*/, Index count) { counts.push_back(count); });
-  parallel_for(length(counts), [&](Index at) { search.compare(rows, at, counts[at]); });
+  std::vector<char> is_open(counts.size());
+  parallel_pieces({0, length(counts)}, 16, [&](Range some) {
+    for (Index at = some.begin; at < some.end; ++at)
+      is_open[at] = search.compare(rows, at, counts[at]) ? 0 : 1;
+  });
+  const bool lists_all =
+      lists_strong_pairs(problem.size(), std::count(is_open.begin(), is_open.end(), 1));
+  for (Index at = 0; lists_all && at < length(counts); ++at) {
+    if (is_open[at] != 0) search.put_down(rows[at]);
+  }
   StrongPairs found = search.finish();
+  if (!lists_all) {
+    found.unlisted = Directions(problem, rows);
+    found.unlisted.mark_unsound_pairs(problem, found.fails);
+  }
   mark_unsound_triples(problem, groups_of_three, found);
   return found;
 }

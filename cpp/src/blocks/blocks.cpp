@@ -1,11 +1,12 @@
 #include "blocks/blocks.hpp"
 
 #include "linalg/product.hpp"
+#include "simd/dispatch.hpp"
 
 namespace lotest::detail {
 namespace {
 
-constexpr Index kSmallBlock = 11;  // for which a matrix product does not repay its set-up
+constexpr Index kSmallBlock = 32;  // for which a matrix product does not repay its set-up
 
 }  // namespace
 
@@ -24,40 +25,45 @@ void BlockLayout::for_each_chunk(const std::function<void(const Chunk&)>& body) 
   parallel_for(chunk_count(), [&](Index index) { body(chunk(index)); });
 }
 
+template <class Small, class Large>
+void BlockLayout::for_each_run(const Chunk& chunk, const Small& small, const Large& large) const {
+  const auto offset = [&](Index g) { return coordinate_starts_[g] - chunk.coordinates.begin; };
+  for (Index first = chunk.clusters.begin, end = first; first < chunk.clusters.end; first = ++end) {
+    while (end < chunk.clusters.end && coordinates(end).size() <= kSmallBlock) ++end;
+    small(view({first, end}), entry_starts_[first], offset(first) * simd::kBundleWidth);
+    if (end < chunk.clusters.end) large(end, offset(end), coordinates(end).size());
+  }
+}
+
 Bundle BlockLayout::times(const Chunk& chunk, const Vector& blocks, const Bundle& bundle) const {
   Bundle image = chunk.zeros();
-  for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
-    const auto own = block(blocks, g);
-    const Index first = coordinate_starts_[g] - chunk.coordinates.begin;
-    const Index size = own.rows();
-    if (size > kSmallBlock) {
-      add_product(image.middleCols(first, size), bundle.middleCols(first, size), own);
-      continue;
-    }
-    for (Index b = 0; b < size; ++b) {
-      for (Index a = 0; a < size; ++a) image.col(first + b) += own(a, b) * bundle.col(first + a);
-    }
-  }
+  for_each_run(
+      chunk,
+      [&](const simd::Clustered& some, Index entry, Index at) {
+        simd::kernels().add_block_images(some, blocks.data() + entry, bundle.data() + at,
+                                         image.data() + at);
+      },
+      [&](Index g, Index first, Index size) {
+        add_product(image.middleCols(first, size), bundle.middleCols(first, size),
+                    block(blocks, g));
+      });
   return image;
 }
 
 void BlockLayout::add_outer(const Chunk& chunk, const Bundle& left, const Bundle& right,
                             double scale, Vector& blocks) const {
-  for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
-    auto own = block(blocks, g);
-    const Index first = coordinate_starts_[g] - chunk.coordinates.begin;
-    const Index size = own.rows();
-    if (size > kSmallBlock) {
-      add_product(own, left.middleCols(first, size).transpose(), right.middleCols(first, size),
-                  scale);
-    } else {
-      for (Index b = 0; b < size; ++b) {
-        for (Index a = 0; a < size; ++a)
-          own(a, b) += scale * left.col(first + a).dot(right.col(first + b));
-      }
-    }
-    symmetrise(own);
-  }
+  for_each_run(
+      chunk,
+      [&](const simd::Clustered& some, Index entry, Index at) {
+        simd::kernels().add_outer_blocks(some, left.data() + at, right.data() + at, scale,
+                                         blocks.data() + entry);
+      },
+      [&](Index g, Index first, Index size) {
+        auto own = block(blocks, g);
+        add_product(own, left.middleCols(first, size).transpose(), right.middleCols(first, size),
+                    scale);
+        symmetrise(own);
+      });
 }
 
 }  // namespace lotest::detail

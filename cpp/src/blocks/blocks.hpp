@@ -61,6 +61,9 @@ class BlockLayout {
     return dense.middleRows(coordinate_starts_[cluster], coordinates(cluster).size());
   }
 
+  simd::Clustered view(Range some) const {
+    return {some.size(), coordinate_starts_.data() + some.begin};
+  }
   Index chunk_count() const { return Range{0, count()}.piece_count(chunk_width()); }
   Chunk chunk(Index index) const;
   /// In parallel.
@@ -87,6 +90,10 @@ class BlockLayout {
   void load(Reader& in) { in.read(coordinate_starts_, entry_starts_); }
 
  private:
+  /// Calls small(clusters, first entry, place in a bundle) on each run of small blocks, and
+  /// large(cluster, first column, size) on the others.
+  template <class Small, class Large>
+  void for_each_run(const Chunk& chunk, const Small& small, const Large& large) const;
   Index chunk_width() const { return std::clamp<Index>(count() / 32, 1, 256); }
 
   Indices coordinate_starts_{0};

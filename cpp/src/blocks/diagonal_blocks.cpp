@@ -166,7 +166,7 @@ void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
     for (const UnitVectors& span : batches[batch]) {
       const Range all = layout.coordinates(span.cluster);
       Bundle images = unit_vectors(span, all);
-      clusters.add_images({{}, all}, fit, -1, images);
+      clusters.add_images({{span.cluster, span.cluster + 1}, all}, fit, -1, images);
       layout.block(blocks, span.cluster)
           .middleCols(span.coordinates.begin - all.begin, span.coordinates.size()) =
           images.middleRows(span.first_lane, span.coordinates.size()).transpose();

@@ -187,10 +187,10 @@ Matrix ReducedClusters::unit_sums(Range coordinates, Index width) const {
 
 void ReducedClusters::add_images(const Chunk& chunk, const Matrix& fit, double scale,
                                  Bundle& out) const {
-  const auto add = simd::kernels().add_line_images;
-  add(null_rows.view(chunk.coordinates), fit.data(), scale, out.data());
+  const auto add = simd::kernels().add_cluster_images;
+  add(layout.view(chunk.clusters), null_rows.view(), fit.data(), scale, out.data());
   if (fit.cols() > null_width)
-    add(other_rows.view(chunk.coordinates), fit.data(), scale, out.data());
+    add(layout.view(chunk.clusters), other_rows.view(), fit.data(), scale, out.data());
 }
 
 void ReducedClusters::add_null_sums(const Chunk& chunk, const Bundle& in, Matrix& sums) const {

@@ -99,7 +99,10 @@ Array LaplacianSolver::run(Matrix& bundle, const Array& errors, double tolerance
   Matrix direction = large_zeros(width, count);
   Matrix solution = large_zeros(width, wants_solution ? count : 0);
   Array energy(width);
-  Array curvature(width);
+  const Range all{0, count};
+  const Index step_of_product =
+      std::max<Index>(all.piece_count(1 + length(core_.values) / 500'000), 1);
+  Matrix curvatures(width, all.piece_count(step_of_product));
   Array before = Array::Ones(width);
   Eigen::Array<bool, Eigen::Dynamic, 1> is_done = Array::Zero(width) > 0;
   for (Index step = 0;; ++step) {
@@ -113,8 +116,11 @@ Array LaplacianSolver::run(Matrix& bundle, const Array& errors, double tolerance
     }
     const Array carry = is_done.select(0, energy / before);
     kernels.substitute(approximate_.view(), image.data(), carry.data(), direction.data());
-    kernels.laplacian(core_.view(), degrees_.data(), direction.data(), image.data(),
-                      curvature.data());
+    parallel_pieces(all, step_of_product, [&](Range some) {
+      kernels.laplacian(core_.view(), some.begin, some.end, degrees_.data(), direction.data(),
+                        image.data(), &curvatures(0, some.begin / step_of_product));
+    });
+    const Array curvature = curvatures.rowwise().sum();
     const Array length = is_done.select(0, energy / curvature);
     kernels.descend({count, length.data(), direction.data(), image.data(), residual.data(),
                      wants_solution ? solution.data() : nullptr});

@@ -45,11 +45,11 @@ void substitute(const Eliminations& steps, double* bundle, const double* carry, 
 }
 
 template <Index kWidth>
-void laplacian(const Lines& weights, const double* degrees, const double* bundle, double* image,
-               double* sums) {
+void laplacian(const Lines& weights, Index begin, Index end, const double* degrees,
+               const double* bundle, double* image, double* sums) {
   const Index last = weights.starts[weights.count] - 1;
   Entries<kWidth> products;
-  for (Index vertex = 0; vertex < weights.count; ++vertex) {
+  for (Index vertex = begin; vertex < end; ++vertex) {
     const Entries<kWidth> own(bundle, vertex);
     Entries<kWidth> sum;
     sum.add(degrees[vertex], own);

@@ -95,6 +95,12 @@ struct Lines {
 /// A bundle holds this many vectors, with their entries for one index side by side.
 constexpr Index kBundleWidth = 16;
 
+/// Consecutive clusters, by where each one's coordinates start.
+struct Clustered {
+  Index count;
+  const Index* coordinate_starts;
+};
+
 /// Vertices in their order of elimination. Each line holds the shares in which a vertex passes its
 /// entry on to later ones.
 struct Eliminations {
@@ -117,9 +123,9 @@ struct GraphKernels {
   void (*eliminate)(const Eliminations&, double* bundle, double* sums);
   /// bundle = L^-T D^-1 bundle. Unless it is null, direction = bundle + carry * direction.
   void (*substitute)(const Eliminations&, double* bundle, const double* carry, double* direction);
-  /// image = (degrees - weights) * bundle, and sums = bundle' image.
-  void (*laplacian)(const Lines& weights, const double* degrees, const double* bundle,
-                    double* image, double* sums);
+  /// image = (degrees - weights) * bundle on the vertices [begin, end), and sums = bundle' image.
+  void (*laplacian)(const Lines& weights, Index begin, Index end, const double* degrees,
+                    const double* bundle, double* image, double* sums);
   /// solution += length * direction; residual -= length * image; image = residual.
   void (*descend)(const Descent&);
 };
@@ -218,6 +224,15 @@ struct Kernels {
   void (*add_line_images)(const Lines&, const double* bundle, double scale, double* out);
   /// The transpose of that: bundle += each line times its entries of `in`.
   void (*add_weighted_lines)(const Lines&, const double* in, double* bundle);
+  /// As add_line_images, for a line for each coordinate, where a cluster's share their indices.
+  void (*add_cluster_images)(const Clustered&, const Lines&, const double* bundle, double scale,
+                             double* out);
+  /// out += each cluster's symmetric block times its columns of the bundle
+  void (*add_block_images)(const Clustered&, const double* blocks, const double* bundle,
+                           double* out);
+  /// Each symmetric block += scale * the symmetric part of left' right on its cluster's columns.
+  void (*add_outer_blocks)(const Clustered&, const double* left, const double* right, double scale,
+                           double* blocks);
   const GraphKernels* wide;    ///< of kBundleWidth
   const GraphKernels* narrow;  ///< for a few vectors
   /// The narrowest that hold this many vectors, which are at most kBundleWidth.

@@ -63,6 +63,12 @@ void add_signed_table(const double* table, Index rows, Index cols, const std::ui
                       double* bundle);
 void add_line_images(const Lines& lines, const double* bundle, double scale, double* out);
 void add_weighted_lines(const Lines& lines, const double* in, double* bundle);
+void add_cluster_images(const Clustered& clusters, const Lines& lines, const double* bundle,
+                        double scale, double* out);
+void add_block_images(const Clustered& clusters, const double* blocks, const double* bundle,
+                      double* out);
+void add_outer_blocks(const Clustered& clusters, const double* left, const double* right,
+                      double scale, double* blocks);
 const PassKernels& pass_kernels(Index vectors);
 const FrontKernels& front_kernels(Index vectors);
 extern const GraphKernels kWideGraphKernels;

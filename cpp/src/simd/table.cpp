@@ -19,6 +19,9 @@ constexpr Kernels all_kernels() {
   table.add_signed_table = add_signed_table;
   table.add_line_images = add_line_images;
   table.add_weighted_lines = add_weighted_lines;
+  table.add_cluster_images = add_cluster_images;
+  table.add_block_images = add_block_images;
+  table.add_outer_blocks = add_outer_blocks;
   table.wide = &kWideGraphKernels;
   table.narrow = &kNarrowGraphKernels;
   table.passes = pass_kernels;

@@ -144,7 +144,11 @@ def test_a_pivot_that_is_only_rounding_error_adds_no_rank():
     """Light firms hang on heavy ones in many separate sets, each of which loses a dimension."""
     rng, worker = np.random.default_rng(0), np.arange(12_000) // 2
     place = np.where(np.arange(12_000) % 2, rng.integers(30, size=12_000), 0)
-    data = pd.DataFrame({"worker": worker, "firm": worker // 300 * 30 + place, "y": rng.random(12_000)})
+    data = pd.DataFrame(
+        {"worker": worker, "firm": worker // 300 * 30 + place, "y": rng.random(12_000)}
+    )
     weights = np.where(pd.Series(place).groupby(worker).transform("max") < 15, 1e7, 1.0)
-    plain, weighted = (lotest.ols("y ~ 1 | worker + firm", data, weights=w) for w in (None, weights))
+    plain, weighted = (
+        lotest.ols("y ~ 1 | worker + firm", data, weights=w) for w in (None, weights)
+    )
     assert weighted.df_resid == plain.df_resid

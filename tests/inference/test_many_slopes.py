@@ -75,10 +75,25 @@ def test_trends_in_calendar_years_beside_their_effects(data, solver):
 def test_several_slopes_for_each_level(data):
     fit = lotest.ols("y ~ z | worker[year, I(year**2)]", data)
     t = data.year - 2002
-    _, squares, rank = least_squares(data.y, data.z, *(dummies(data.worker, t**k) for k in range(3)))
+    _, squares, rank = least_squares(
+        data.y, data.z, *(dummies(data.worker, t**k) for k in range(3))
+    )
     assert fit.df_resid == len(data) - rank
     assert (fit.residuals**2).sum() == pytest.approx(squares, rel=1e-8)
     assert fit.wald("worker[[year, I(year**2)]]", "F").df_num == 800
+
+
+def test_the_figures_of_fixest(data):
+    """From feols of fixest 0.14.2. It counts the two firms' slopes that it cannot estimate."""
+    for effects, estimate, error, slope in [
+        ("worker[x] + firm", 0.0568412250748, 0.0289041166213, 0.9124535768),
+        ("firm[x] + worker", 0.0680165624303, 0.0260517516667 * (1898 / 1900) ** 0.5, -0.362751783),
+    ]:
+        fit = lotest.ols(f"y ~ z | {effects}", data, cluster="worker", drop="singletons")
+        found = fit.coefficients("z", kind="CR1").iloc[0]
+        assert (found.estimate, found.stderr) == pytest.approx((estimate, error), rel=1e-7)
+        slopes = fit.effects(effects.partition("[")[0] + "[[x]]")
+        assert slopes.effect[1] == pytest.approx(slope, abs=1e-6)
 
 
 @pytest.mark.parametrize("cluster", [None, "year"])
@@ -89,7 +104,9 @@ def test_a_table_in_several_parts_is_the_diagonal_of_the_covariance(data, cluste
     assert len(table) == 252
     assert (table.note.iloc[np.add([*CONSTANT, LONE], 1)] == "not identified").all()
     variances = np.diag(covariance)
-    np.testing.assert_allclose(table.stderr**2, np.where(variances < 0, np.nan, variances), rtol=1e-7)
+    np.testing.assert_allclose(
+        table.stderr**2, np.where(variances < 0, np.nan, variances), rtol=1e-7
+    )
 
 
 def test_past_25000_slopes_the_table_says_that_it_leaves_them_out():
@@ -109,3 +126,35 @@ def test_slopes_that_the_model_lacks_are_refused(data):
         fit.ftest("firm[[z]]")
     with pytest.raises(lotest.InputError, match=r"firm\[\[x\]\]"):
         fit.effects("firm[[z]]")
+
+
+@pytest.mark.parametrize("start", [202_001, 20_200_101])
+@pytest.mark.parametrize(
+    ("terms", "hypothesis"),
+    [
+        ("C(firm):t | worker + firm", "firm"),
+        ("C(firm):t | worker + firm", "firm[1] = firm[2]"),
+        ("z + C(firm):t | worker + other", "z"),
+        ("z + C(firm) + C(firm):t | worker", "z"),
+    ],
+)
+def test_slopes_on_a_date_where_some_lack_their_intercepts(data, terms, hypothesis, start):
+    frame = data[data.firm != LONE].assign(t=lambda own: own.year - 2000.0 + start)
+    frame["other"] = np.random.default_rng(1).integers(250, size=len(frame))
+    fit = lotest.ols(f"y ~ {terms}", frame)
+    # Under names of their own the slopes are plain columns, which QR takes.
+    slopes = pd.DataFrame(dummies(frame.firm, frame.t), frame.index).add_prefix("s")
+    written = terms.replace("C(firm):t", " + ".join(slopes))
+    plain = lotest.ols(f"y ~ {written}", frame.join(slopes))
+    found, expected = (each.wald(hypothesis, "F") for each in (fit, plain))
+    assert (found.df_num, found.df_denom) == (expected.df_num, expected.df_denom)
+    assert found.statistic == pytest.approx(expected.statistic, rel=1e-4)
+
+
+def test_too_many_such_slopes_for_qr_are_refused():
+    rng, worker = np.random.default_rng(0), np.arange(40_000) // 8
+    frame = pd.DataFrame({"worker": worker, "firm": rng.integers(1000, size=len(worker))})
+    frame = frame.assign(y=rng.normal(size=len(worker)), t=20_200_101.0 + frame.index % 8)
+    with pytest.raises(lotest.InputError, match="subtract that mean"):
+        lotest.ols("y ~ 1 | worker + firm[[t]]", frame)
+    assert lotest.ols("y ~ 1 | worker + firm[t]", frame).df_resid == 40_000 - 5000 - 1999

@@ -93,7 +93,10 @@ def test_registers_take_it_by_default_with_the_same_bits_anywhere(large):
     one = large.ftest("firm^female", flips=99, threads=1, progress=lambda s, _: stages.add(s))
     assert "centring" in stages
     assert one.plan.startswith("solver: direct; blocks: exact; centring: probed")
-    assert "blocks: from 128 random probes" in large.ftest("firm^female", flips=9, method="sampled").plan
+    assert (
+        "blocks: from 128 random probes"
+        in large.ftest("firm^female", flips=9, method="sampled").plan
+    )
     with ThreadPoolExecutor(2) as pool:
         assert large.ftest("firm^female", flips=99, executor=pool).to_dict() == one.to_dict()
 

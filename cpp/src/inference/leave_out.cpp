@@ -13,7 +13,10 @@ Pairs pairs_of(const TestProblem& test) {
 }
 
 /// Whether untested pairs hold a twentieth of the tested leverage.
-bool could_difference(const TestProblem& test) {
+bool could_difference(const TestProblem& test, double failure_share) {
+  // Their rows all fail, and none has a leverage above one.
+  if (failure_share * real(test.departure.size()) <= 0.05 * real(test.nested.tested.rank()))
+    return false;
   const Pairs pairs = pairs_of(test);
   const Array leverages = test.nested.tested.diagonal();
   double held = 0;
@@ -28,8 +31,8 @@ FTestResult run_test(const TestProblem& test, FStatistic statistic, const Option
   statistic.plan = moments.plan;
   const FBarNull null(std::move(moments), statistic.df_num, statistic.df_denom, options);
   FTestResult result = decide(statistic, null, options.alpha);
-  result.could_difference = !options.difference && result.failure_share > 0 &&
-                            statistic.plan.route != Route::kClosedForm && could_difference(test);
+  result.could_difference = !options.difference && statistic.plan.route != Route::kClosedForm &&
+                            could_difference(test, result.failure_share);
   return result;
 }
 

@@ -117,11 +117,6 @@ bool makes_dense(Index rows, Index varying, Index entries) {
   return real(varying) * real(rows) <= 2.5e7 || 8 * entries > rows;
 }
 
-// Centred within their levels, they are as well conditioned as dummies.
-bool keeps_slopes_coded(Index levels, bool has_intercepts) {
-  return has_intercepts && levels >= kLargeFactor;
-}
-
 // The smaller basis is cheaper, and more accurate.
 bool holds_residual_basis(Index rows, Index rank) { return 2 * rank > rows; }
 

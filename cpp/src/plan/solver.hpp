@@ -82,8 +82,6 @@ bool borders_controls(Index dense, double inflation = 1, double shortest_part = 
 Solver solver_for(const Options& options);
 /// Whether one of `varying` sparse columns that are no dummies is held as a dense one.
 bool makes_dense(Index rows, Index varying, Index entries);
-/// Whether a set of slopes is never made dense.
-bool keeps_slopes_coded(Index levels, bool has_intercepts);
 /// Whether M, for dense columns alone, is held by a basis of its own and not by theirs.
 bool holds_residual_basis(Index rows, Index rank);
 /// Whether the entries of B come sooner from M0 - M than from its own basis.

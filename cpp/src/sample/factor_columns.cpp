@@ -150,6 +150,22 @@ Array FactorColumns::sums_of_squares() const {
   return sums;
 }
 
+std::optional<ShortIndices> pair_levels(const FactorColumns& intercepts,
+                                        const FactorColumns& slopes) {
+  if (intercepts.has_slope || intercepts.levels() + 1 < slopes.levels()) return {};
+  ShortIndices slope_of(intercepts.levels() + 1, -1);
+  std::vector<bool> is_paired(slopes.levels());
+  for (Index row = 0; row < length(*slopes.codes); ++row) {
+    const std::int32_t level = (*slopes.codes)[row];
+    std::int32_t& paired = slope_of[(*intercepts.codes)[row] + 1];
+    if (level < 0 || paired == level) continue;
+    if (paired >= 0 || is_paired[level]) return {};
+    paired = level;
+    is_paired[level] = true;
+  }
+  return slope_of;
+}
+
 std::vector<FactorColumns> extract_factors(Sparse& matrix, const RowScale& root_weights,
                                            Index most_levels) {
   // Codes take memory for every row, which a few short columns do not repay.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "sample/row_scale.hpp"
 
 namespace lotest::detail {
@@ -30,6 +32,11 @@ struct FactorColumns {
   ShortIndices columns;  ///< for each level, its number among the coefficients
   Array scales;
 };
+
+/// For no level of the intercepts and then for each, the one level of the slopes that lies within
+/// it, or -1. Empty if they do not pair up.
+std::optional<ShortIndices> pair_levels(const FactorColumns& intercepts,
+                                        const FactorColumns& slopes);
 
 /// Takes sets of columns that share no row out of a weighted sparse matrix, as far as codes serve
 /// them better. Beside a factor with more than `most_levels` levels, only dummies are taken.

@@ -47,11 +47,7 @@ Indices choose_dense(const Input& input, const std::vector<Entries>& others, Ind
   for (const Entries& column : others) may_be_dense.push_back(column.varies);
   for (Index set = 0; set < length(input.slopes); ++set) {
     const Index levels = input.slopes[set].levels;
-    const auto may_be_intercepts = [&](const Input::Factor& factor) {
-      return std::abs(factor.levels - levels) <= 1;
-    };
-    if (keeps_slopes_coded(
-            levels, std::any_of(input.factors.begin(), input.factors.end(), may_be_intercepts)))
+    if (levels >= kLargeFactor)  // these wait until it is known which have intercepts
       std::fill_n(may_be_dense.begin() + input.first_slope(set) - given, levels, false);
   }
   const Index varying = std::count(may_be_dense.begin(), may_be_dense.end(), true);
@@ -112,6 +108,14 @@ Sparse gather_sparse(const Input& input, const ShortIndices& rows, const Regress
   }
   out.finalize();
   return out;
+}
+
+void add_lone_slopes(const Regressors& regressors, const FactorColumns& factor, Indices& lone) {
+  if (!factor.has_slope) return;
+  const std::vector<bool> is_paired = regressors.has_intercepts(factor);
+  for (Index level = 0; level < factor.levels(); ++level) {
+    if (!is_paired[level]) lone.push_back(factor.columns[level]);
+  }
 }
 
 /// For each coefficient: the factor that holds it and its level there, or one of these.
@@ -245,6 +249,9 @@ Regressors gather_regressors(Input& input, const ShortIndices& rows, RowScale ro
     if (slopes.levels() > 0) out.factors.push_back(std::move(slopes));
   }
   lengths = out.normalise(std::move(dense));
+  Indices lone;
+  for (const FactorColumns& factor : out.factors) add_lone_slopes(out, factor, lone);
+  out.make_dense(lone);
   out.find_factors();
   return out;
 }
@@ -305,6 +312,13 @@ Regressors combine_columns(const Regressors& given, const Sparse& combinations) 
   }
   const Sparse expanded = given.expanded(is_taken);
   out.dense = combine_dense(given, expanded, homes, combinations, out.dense_columns);
+  Indices lone;  // the slopes that lose their intercepts
+  for (Index at = 0, kept = 0; at < length(mergers); ++at) {
+    if (mergers[at].columns.empty()) continue;
+    const FactorColumns& own = out.factors[kept++];
+    if (own.has_slope && given.is_centred(given.factors[at])) add_lone_slopes(out, own, lone);
+  }
+  out.make_dense(lone);
   if (sparse_entries.empty()) return out;
   Sparse sparse_part(combinations.rows(), combinations.cols());
   sparse_part.setFromTriplets(sparse_entries.begin(), sparse_entries.end());

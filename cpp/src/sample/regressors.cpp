@@ -1,6 +1,7 @@
 #include "sample/regressors.hpp"
 
 #include "linalg/product.hpp"
+#include "plan/solver.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 
@@ -113,6 +114,38 @@ std::vector<RowSet> Regressors::columns_of_size(Index size) const {
   std::sort(sets.begin(), sets.end(),
             [](const RowSet& a, const RowSet& b) { return a.column < b.column; });
   return sets;
+}
+
+std::vector<bool> Regressors::has_intercepts(const FactorColumns& slopes) const {
+  for (const FactorColumns& factor : factors) {
+    const auto slope_of = pair_levels(factor, slopes);
+    if (!slope_of) continue;
+    std::vector<bool> found(slopes.levels(), true);
+    if (slope_of->front() >= 0) found[slope_of->front()] = false;
+    return found;
+  }
+  return std::vector<bool>(slopes.levels());
+}
+
+void Regressors::make_dense(const Indices& slopes) {
+  if (slopes.empty() || !makes_dense(rows(), length(slopes), 0)) return;
+  const ShortIndices place = positions_of(slopes, cols());
+  Matrix wider = large_zeros(rows(), dense->cols() + length(slopes));
+  wider.leftCols(dense->cols()) = *dense;
+  for (FactorColumns& factor : factors) {
+    const auto moves = [&](Index column) { return place[column] >= 0; };
+    if (std::none_of(factor.columns.begin(), factor.columns.end(), moves)) continue;
+    ShortIndices codes = *factor.codes;
+    for (Index row = 0; row < rows(); ++row) {
+      if (codes[row] < 0 || !moves(factor.columns[codes[row]])) continue;
+      const Index level = std::exchange(codes[row], -1);
+      wider(row, dense->cols() + place[factor.columns[level]]) =
+          factor.values[row] * factor.scales[level];
+    }
+    factor = {std::move(codes), factor.columns, factor.scales, factor.values, true};
+  }
+  dense = std::make_shared<const Matrix>(std::move(wider));
+  dense_columns.insert(dense_columns.end(), slopes.begin(), slopes.end());
 }
 
 void Regressors::find_factors() {

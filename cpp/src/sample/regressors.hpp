@@ -37,6 +37,16 @@ struct Regressors {
   /// Those that are not zero in exactly so many rows, in the caller's order.
   std::vector<RowSet> columns_of_size(Index size) const;
 
+  /// For each level of a set of slopes, whether it has an intercept of its own.
+  std::vector<bool> has_intercepts(const FactorColumns& slopes) const;
+  /// Whether any has.
+  bool is_centred(const FactorColumns& slopes) const {
+    const std::vector<bool> found = has_intercepts(slopes);
+    return std::find(found.begin(), found.end(), true) != found.end();
+  }
+  /// Makes the slopes in these columns dense, if the plan has room. Without an intercept to be
+  /// centred on, a slope can be so nearly one that only QR tells them apart.
+  void make_dense(const Indices& slopes);
   /// Moves the factors that `sparse` holds as columns to `factors`.
   void find_factors();
   /// Scales each column to unit length, and returns the lengths that they had.

@@ -117,8 +117,15 @@ RankFindings Design::findings() const {
 const Design::Shared& Design::with_leverages() const {
   return direct_.get([&] {
     const bool is_direct = span_->shape().solver == Solver::kDirect;
-    return std::make_shared<Design>(sample_, Solver::kDirect, drop_, nullptr,
-                                    is_direct ? span_ : nullptr);
+    auto direct = std::make_shared<Design>(sample_, Solver::kDirect, drop_, nullptr,
+                                           is_direct ? span_ : nullptr);
+    // The graph's rank holds under any weights, while a factor can take a light link for none.
+    if (span_->shape().has_exact_rank && direct->size() == size() &&
+        direct->residual_maker().rank() != residual_maker().rank()) {
+      refuse("the fixed effects of ", named::regressors(), " are too nearly collinear for their ",
+             "leverages; even out extreme weights, or give clusters for the sign-flip test");
+    }
+    return direct;
   });
 }
 

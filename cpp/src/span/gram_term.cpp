@@ -43,6 +43,11 @@ GramTerm::GramTerm(WithinTransform within, const Layout& layout,
       ((graph != nullptr && !layout.wants_entries) || layout.max_operations == 0);
   if (keeps_graph || !invert_directly(layout, dense_rows, gram))
     invert_on_graph(layout, dense_rows, std::move(gram), graph);
+  if (within_.has_flat_slopes() && inverse_ != nullptr && (!cost_ || inverse_->rank() < width())) {
+    refuse("the slopes of ", named::regressors(),
+           " are on a variable that hardly varies beside its ",
+           "mean, so they cannot be told from fixed effects; subtract that mean from the variable");
+  }
 }
 
 GramTerm::GramTerm(std::shared_ptr<const GroupTerm> groups, Reader& in)

@@ -55,9 +55,10 @@ Nested::SharedFeatures shared_features(const Span& model, const Span& null, cons
   for (Index feature = 0; feature < own.width(); ++feature) {
     const Index column = free_column(basis, own.columns()[feature]);
     if (column < 0 || feature_of[column] < 0) return {};
-    // A slope may be centred in one of the two alone.
-    if (own.combinations().col(feature).nonZeros() !=
-        wider.combinations().col(feature_of[column]).nonZeros())
+    // A slope may be centred, or dense, in one of the two alone.
+    const auto ours = own.combinations().col(feature),
+               theirs = wider.combinations().col(feature_of[column]);
+    if (ours.nonZeros() != theirs.nonZeros() || std::abs(ours.norm() / theirs.norm() - 1) > 1e-12)
       return {};
     shared.features.push_back(feature_of[column]);
   }

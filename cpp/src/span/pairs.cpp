@@ -89,7 +89,14 @@ Matrix Pairs::differenced(const Matrix& columns) const {
   return out;
 }
 
-Regressors Pairs::differenced(const Regressors& regressors) const {
+Regressors Pairs::differenced(const Regressors& levels) const {
+  Regressors regressors = levels;
+  Indices slopes;  // which cannot be centred in differences
+  for (const FactorColumns& factor : levels.factors) {
+    if (factor.has_slope && levels.is_centred(factor))
+      slopes.insert(slopes.end(), factor.columns.begin(), factor.columns.end());
+  }
+  regressors.make_dense(slopes);
   Regressors out(map_.rows(), regressors.cols(), root_weights_);
   out.dense = std::make_shared<const Matrix>(differenced(*regressors.dense));
   out.dense_columns = regressors.dense_columns;

@@ -16,7 +16,7 @@ class Pairs {
 
   /// Of weighted columns, on the rows that stay. What cancels is exactly zero.
   Matrix differenced(const Matrix& columns) const;
-  Regressors differenced(const Regressors& regressors) const;
+  Regressors differenced(const Regressors& levels) const;
   Sample differenced(const Sample& sample) const;
 
  private:

@@ -1,7 +1,5 @@
 #include "span/slopes.hpp"
 
-#include <optional>
-
 #include "linalg/qr.hpp"
 #include "runtime/parallel.hpp"
 
@@ -17,24 +15,6 @@ Levels as_given(const FactorColumns& factor, std::vector<bool> is_needed, Index 
   }
   units.finalize();
   return {factor, std::move(is_needed), units};
-}
-
-/// For no level of the intercepts and then for each, the one level of the slopes that lies within
-/// it, or -1. Empty if they do not pair up.
-std::optional<ShortIndices> pair_levels(const FactorColumns& intercepts,
-                                        const FactorColumns& slopes) {
-  if (intercepts.has_slope || intercepts.levels() + 1 < slopes.levels()) return {};
-  ShortIndices slope_of(intercepts.levels() + 1, -1);
-  std::vector<bool> is_paired(slopes.levels());
-  for (Index row = 0; row < length(*slopes.codes); ++row) {
-    const std::int32_t level = (*slopes.codes)[row];
-    std::int32_t& paired = slope_of[(*intercepts.codes)[row] + 1];
-    if (level < 0 || paired == level) continue;
-    if (paired >= 0 || is_paired[level]) return {};
-    paired = level;
-    is_paired[level] = true;
-  }
-  return slope_of;
 }
 
 /// Takes from each level of the slopes its fit by the one level of `basis` that it shares rows
@@ -98,6 +78,18 @@ void orthonormalise(Levels& slopes, const ShortIndices& slope_of,
 }
 
 }  // namespace
+
+bool is_nearly_constant(const FactorColumns& slopes, const RowScale& root_weights) {
+  if (!slopes.has_slope || slopes.levels() == 0) return false;
+  Array sums = Array::Zero(slopes.levels()), weights = sums;
+  for (Index row = 0; row < length(*slopes.codes); ++row) {
+    const Index level = (*slopes.codes)[row];
+    if (level < 0) continue;
+    sums[level] += slopes.values[row] * root_weights[row];
+    weights[level] += square(root_weights[row]);
+  }
+  return (sums.square() / weights / slopes.sums_of_squares() > 1 - 1e-10).all();
+}
 
 std::vector<Levels> orthonormal_levels(const Regressors& regressors, const Layout& layout) {
   std::vector<Levels> all;

@@ -16,4 +16,8 @@ struct Levels {
 /// digits. A slope that adds nothing within its level is not needed.
 std::vector<Levels> orthonormal_levels(const Regressors& regressors, const Layout& layout);
 
+/// Whether the variable of a set of slopes is all but constant within the levels, as a date written
+/// as 20200101 is. Normal equations cannot tell such slopes from dummies.
+bool is_nearly_constant(const FactorColumns& slopes, const RowScale& root_weights);
+
 }  // namespace lotest::detail

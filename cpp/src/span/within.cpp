@@ -20,6 +20,7 @@ WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups,
   Index count = length(sparse_columns) + dense_->cols();
   for (const Levels& own : others)
     count += std::count(own.is_needed.begin(), own.is_needed.end(), true);
+  has_flat_slopes_ = is_nearly_constant(*layout.groups, regressors.root_weights);
   scales_.setOnes(count);
   combinations_.resize(regressors.cols(), count);
   const auto add_feature = [&](Index column, const Sparse* combinations = nullptr,
@@ -37,6 +38,7 @@ WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups,
   };
   for (const auto& [given, is_needed, combinations] : others) {
     const Index first = length(columns_);
+    has_flat_slopes_ = has_flat_slopes_ || is_nearly_constant(given, regressors.root_weights);
     ShortIndices features(given.levels() + 1, shortened(width()));
     for (Index level = 0; level < given.levels(); ++level) {
       if (!is_needed[level]) continue;

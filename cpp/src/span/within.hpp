@@ -29,6 +29,8 @@ class WithinTransform {
   const Array& scales() const { return scales_; }
   /// What each feature is of the regressors: a column for each. It is not saved.
   const Sparse& combinations() const { return combinations_; }
+  /// Whether the groups, or a set of features, are slopes on a variable that hardly varies.
+  bool has_flat_slopes() const { return has_flat_slopes_; }
   const ShortIndices& dense_features() const { return dense_features_; }
 
   /// Scales the dense features to unit length, and returns their rows of A'A.
@@ -105,6 +107,7 @@ class WithinTransform {
   ShortIndices columns_;
   Array scales_;
   Sparse combinations_;
+  bool has_flat_slopes_ = false;
   Lazy<SparseLines> means_;  // U
 };
 

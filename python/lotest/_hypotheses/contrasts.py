@@ -15,7 +15,15 @@ from .._inputs.names import split_outside_brackets
 from .._inputs.specification import Specification
 from .._runtime.errors import InputError
 from .constraints import parse_constraints
-from .statement import find_term, is_text, items_of, matching, padded_matrix, slope_parts, slope_terms
+from .statement import (
+    find_term,
+    is_text,
+    items_of,
+    matching,
+    padded_matrix,
+    slope_parts,
+    slope_terms,
+)
 
 Which = str | re.Pattern[str] | Iterable[str | re.Pattern[str]] | ArrayLike | None
 
@@ -35,7 +43,10 @@ def default_terms(model: Specification) -> tuple[list[str], list[str]]:
     return [t.name for t in terms if all(t is not other for other in many)], [
         "The {0:,} slopes of {1}[[{2}]] are left out, as a table lists at most {3:,}; "
         "effects({4!r}) returns them.".format(
-            len(term.columns), *slope_parts(term), _MAX_SLOPES, "{}[[{}]]".format(*slope_parts(term))
+            len(term.columns),
+            *slope_parts(term),
+            _MAX_SLOPES,
+            "{}[[{}]]".format(*slope_parts(term)),
         )
         for term in many
     ]

@@ -281,6 +281,9 @@ std::vector<RowEstimate> estimate_rows(const VarianceProblem& problem, const Str
 
 Array guess_within_blocks(const VarianceProblem& problem, const Sparse& blocks, const Array& vz) {
   Array guesses = Array::Zero(problem.size());
+  const Projection shared = problem.tested.cancelled_by(problem.residual_maker);
+  const Projection rest_of_maker = problem.residual_maker + shared;
+  const Projection rest_of_tested = problem.tested - shared;
   Stage stage("linking small groups", real(blocks.cols()));
   parallel_pieces({0, blocks.cols()}, 256, [&](Range piece) {
     Matrix rho;
@@ -294,8 +297,9 @@ Array guess_within_blocks(const VarianceProblem& problem, const Sparse& blocks, 
       w.setZero(size, size);
       for (Index j = 0; j < size; ++j) {
         for (Index i = 0; i < j; ++i) {
-          rho(i, j) = rho(j, i) = problem.residual_maker.held_part(rows[i], rows[j]);
-          w(i, j) = w(j, i) = problem.tested.held_part(rows[i], rows[j]);
+          const double both = shared.held_part(rows[i], rows[j]);
+          rho(i, j) = rho(j, i) = rest_of_maker.held_part(rows[i], rows[j]) - both;
+          w(i, j) = w(j, i) = rest_of_tested.held_part(rows[i], rows[j]) + both;
         }
       }
       for (Index j = 0; j < size; ++j) block.to_pair_terms(j, {0, size}, &rho(0, j), &w(0, j));

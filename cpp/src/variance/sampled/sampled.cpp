@@ -102,9 +102,6 @@ std::optional<VarianceEstimate> sampled_variance(const VarianceProblem& problem,
     const SampleMean probes = plain_mean(drawn.probes);
     estimate.value = job.known_part() + drawn.of_heavy + probes.value + excess.value;
     estimate.value_stderr = std::hypot(probes.standard_error, excess.standard_error);
-    printf("H %ld rows %ld %.2f %.2f probes %ld %.2f %.2f\n", drawn.heavy, excess.count,
-           excess.value, excess.standard_error, probes.count, probes.value + drawn.of_heavy,
-           probes.standard_error);
     estimate.upper = upper.value;
     estimate.upper_stderr = upper.standard_error;
     // Of a negative value only the sign matters, and the replacement has to be precise instead.

@@ -57,7 +57,11 @@ class Search {
       Matrix rho;
       p_.correlations(some, rho);
       for (Index at = 0; at < piece.size(); ++at) {
-        for (Index j = 0; j < p_.size(); ++j) see(some[at], j, rho(j, at));
+        const bool is_tiny = p_.residual_diagonal[some[at]] <= small;
+        for (Index j = 0; j < p_.size(); ++j) {
+          if (is_tiny || std::abs(rho(j, at)) > FailureRules::kSafeCorrelation)
+            see(some[at], j, rho(j, at));
+        }
       }
       stage.advance(real(piece.size()));
     });

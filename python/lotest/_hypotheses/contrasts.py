@@ -21,7 +21,7 @@ from .statement import (
     items_of,
     matching,
     padded_matrix,
-    slope_parts,
+    slope_name,
     slope_terms,
 )
 
@@ -40,16 +40,12 @@ def default_terms(model: Specification) -> tuple[list[str], list[str]]:
     slopes = sorted((t for t in terms if t.groups is not None), key=lambda t: len(t.columns))
     totals = accumulate(len(term.columns) for term in slopes)
     many = [term for term, total in zip(slopes, totals, strict=True) if total > _MAX_SLOPES]
-    return [t.name for t in terms if all(t is not other for other in many)], [
-        "The {0:,} slopes of {1}[[{2}]] are left out, as a table lists at most {3:,}; "
-        "effects({4!r}) returns them.".format(
-            len(term.columns),
-            *slope_parts(term),
-            _MAX_SLOPES,
-            "{}[[{}]]".format(*slope_parts(term)),
-        )
+    remarks = [
+        f"The {len(term.columns):,} slopes of {slope_name(term)} are left out, as a table lists "
+        f"at most {_MAX_SLOPES:,}; effects({slope_name(term)!r}) returns them."
         for term in many
     ]
+    return [term.name for term in terms if all(term is not other for other in many)], remarks
 
 
 def contrast_matrix(rows: list[Row], model: Specification) -> Floats:

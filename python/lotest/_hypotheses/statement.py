@@ -162,7 +162,7 @@ def find_factor(name: str, model: Specification) -> tuple[Term, int]:
         if term is found:
             return term, next(at for at, own in enumerate(model.data.factors) if own is factor)
     known = [term.name for term, _ in model.factors]
-    known += ["{}[[{}]]".format(*slope_parts(t)) for t in model.terms if t.groups is not None]
+    known += [slope_name(t) for t in model.terms if t.groups is not None]
     hint = suggestion(str(name), known) if known else "write one after the | in the formula"
     raise InputError(f"the model has no factor {name!r}; {hint}")
 
@@ -172,6 +172,10 @@ def slope_parts(term: Term) -> tuple[str, str]:
     first, second = term.parts
     is_first = term.pattern.startswith(f"{as_pattern(first)}[")
     return (variable_of(first), second) if is_first else (variable_of(second), first)
+
+
+def slope_name(term: Term) -> str:
+    return "{}[[{}]]".format(*slope_parts(term))
 
 
 def _has_levels(term: Term) -> bool:

@@ -30,7 +30,7 @@ def estimate(
     clusters: Clusters | None,
     at_once: bool = False,
 ) -> Estimates:
-    """Only `at_once` gives the covariance. Otherwise the memory does not grow with the estimates."""
+    """Only `at_once` gives the covariance. Otherwise they go in parts, to bound the memory."""
     if kind is not None:
         choice("kind", kind, get_args(CovarianceKind))
     which, left_out = default_terms(model) if which is None else (which, [])

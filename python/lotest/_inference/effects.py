@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._hypotheses.statement import find_factor, find_term, slope_parts
+from .._hypotheses.statement import find_factor, find_term, slope_name, slope_parts
 from .._inputs.arrays import Floats
 from .._inputs.specification import Specification, Term
 from .._runtime.errors import DataWarning, InputError, warn
@@ -60,16 +60,15 @@ def _slopes_table(
     common = next((t.columns[0] for t in model.terms if t.parts == (variable,)), -1)
     found = regression.slopes([-1] * skipped + term.columns.tolist(), int(common))
     components = found.components
-    name = f"{factor}[[{variable}]]"
     is_relative = (components > 0) & (nobs > 0)
     if is_relative.any() or (skipped and common < 0):
         warn(
             DataWarning(
-                f"the slopes of {name} share a part with other terms, as trends do with the effects "
-                "of years, so only their differences within a component have a meaning"
+                f"the slopes of {slope_name(term)} share a part with other terms, as trends do "
+                "with years, so only their differences within a component have a meaning"
             )
         )
-    if lacking := np.count_nonzero((components < 0) & (nobs > 0)):
+    if lacking := int(np.count_nonzero((components < 0) & (nobs > 0))):
         warn(
             DataWarning(
                 f"{plural(lacking, 'level')} of {factor} cannot have a slope on {variable}, which "

@@ -156,7 +156,9 @@ def timed(workers, is_peer, count):
         return seconds(lambda: by_peer(design.formula, data, n_draws=count)), peak_bytes() / 1e9
     lotest.ols(design.formula, data[:20_000])  # it imports first
     time = seconds(
-        lambda: lotest.ols(design.formula, data).decompose("worker", "firm", probes=count)
+        lambda: lotest.ols(design.formula, data).decompose(
+            "worker", "firm", method="sampled", probes=count
+        )
     )
     return time, peak_bytes() / 1e9
 

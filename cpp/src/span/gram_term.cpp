@@ -150,11 +150,15 @@ void GramTerm::invert_on_graph(const Layout& layout, const Matrix& dense_rows, S
   if (accepts(inverse->inflations(dense_rows.rows()))) inverse_ = inverse;
 }
 
-// A group's rows share most of the work, so all rows are computed at once.
+// A group's rows share most of the work, so all rows are computed at once. One test asks several
+// times, so they are kept, unless they are cheap and the memory is wanted.
 Term::DiagonalAdder GramTerm::diagonal_adder() const {
-  return [&forms = diagonal_.get([&] { return row_forms(within_, inverse_->entries()); })](
+  const auto compute = [&] {
+    return std::make_shared<const Array>(row_forms(within_, inverse_->entries()));
+  };
+  return [forms = inverse_->entries().is_full() ? compute() : diagonal_.get(compute)](
              Range rows, double scale, Eigen::Ref<Array> out) {
-    out += scale * forms.segment(rows.begin, rows.size());
+    out += scale * forms->segment(rows.begin, rows.size());
   };
 }
 

@@ -60,7 +60,7 @@ class GramTerm final : public Term {
   std::shared_ptr<const GramInverse> inverse_;
   std::optional<FactorCost> cost_;
   bool has_exact_rank_ = true;
-  Lazy<Array> diagonal_;
+  Lazy<std::shared_ptr<const Array>> diagonal_;
   double inflation_ = 1, shortest_part_ = 1;
 };
 

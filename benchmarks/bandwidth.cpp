@@ -104,8 +104,8 @@ int main() try {
       Array sums = zeros;
       kernels.eliminate(factor, image.data(), sums.data());
       kernels.substitute(factor, image.data(), zeros.data(), direction.data());
-      kernels.laplacian(core.edges.view(), 0, core.edges.count(), core.degrees.data(), direction.data(), image.data(),
-                        sums.data());
+      kernels.laplacian(core.edges.view(), 0, core.edges.count(), core.degrees.data(),
+                        direction.data(), image.data(), sums.data());
       kernels.descend(
           {count, zeros.data(), direction.data(), image.data(), residual.data(), nullptr});
     };

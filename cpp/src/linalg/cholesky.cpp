@@ -48,7 +48,7 @@ Pivots factor_panel(MatrixRef a, double tolerance, Index max_rank) {
       column /= a(k, k) = std::sqrt(pivot);
       remaining.tail(size - k - 1) -= column.head(size - k - 1).cwiseAbs2();
     }
-    if (size <= kWidth) break;
+    if (!stage) break;  // one strip is all
     parallel_pieces({0, first}, kWidth, [&](Range earlier) {
       for (Index j = earlier.begin; j < earlier.end; ++j) {
         for (Index at = first; at < k; ++at) std::swap(a(at, j), a(swapped[at - first], j));

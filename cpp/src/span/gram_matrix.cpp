@@ -181,7 +181,8 @@ std::optional<Sparse> lower_gram(const WithinTransform& within, Index count,
       std::sort(touched.begin(), touched.end());
       for (const Index i : touched) parts[part].add(i, sums[std::exchange(slots[i], -1)].value());
       parts[part].end_line();
-      if (!allows(real(found += length(touched)))) is_refused = true;
+      found += length(touched);
+      if (!allows(real(found))) is_refused = true;
       touched.clear();
       sums.clear();
       if (j % 256 == 0) Run::poll();

@@ -130,10 +130,11 @@ void GramTerm::invert_on_graph(const Layout& layout, const Matrix& dense_rows, S
   if (has_exact_rank_ || graph != nullptr) {
     Sparse().swap(gram.lower);
   } else if (gram.lower.cols() == 0) {
-    lower_gram(within_, first, [&](double entries) {
+    auto lower = lower_gram(within_, first, [&](double entries) {
       require_gram_room(width(), entries);
       return true;
-    })->swap(gram.lower);
+    });
+    if (lower) lower->swap(gram.lower);
   }
   within_.groups().members();  // before both tasks would make it
   parallel_for(2, [&](Index task) {

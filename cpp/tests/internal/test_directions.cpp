@@ -67,10 +67,12 @@ void finds_what_a_full_search_does(double noise, FailureRules rules) {
   check::that(offered < triples + n * n / 20, "few others are offered");
 }
 
-const Suite kSuite("directions",
-                   {{"exact cuts", [] { finds_what_a_full_search_does(0, {1e-4, 1e-6}); }},
-                    {"inexact cuts", [] { finds_what_a_full_search_does(1e-3, {1e-4, 1e-6}); }},
-                    {"raised tolerances",
-                     [] { finds_what_a_full_search_does(3e-3, {3e-3, 1e-4}); }}});
+void exact_cuts() { finds_what_a_full_search_does(0, {1e-4, 1e-6}); }
+void inexact_cuts() { finds_what_a_full_search_does(1e-3, {1e-4, 1e-6}); }
+void raised_tolerances() { finds_what_a_full_search_does(3e-3, {3e-3, 1e-4}); }
+
+const Suite kSuite("directions", {{"exact cuts", exact_cuts},
+                                  {"inexact cuts", inexact_cuts},
+                                  {"raised tolerances", raised_tolerances}});
 
 }  // namespace lotest::detail::test_directions

@@ -126,10 +126,13 @@ void bits_do_not_depend_on_threads() {
   check::that(solution(1) == solution(3), "the same bits");
 }
 
+void many_fronts() { matches_dense_algebra(true); }
+void one_front() { matches_dense_algebra(false); }
+
 const Suite kSuite("sparse_cholesky",
                    {{"counts are those of elimination", counts_are_those_of_elimination},
-                    {"many fronts match dense algebra", [] { matches_dense_algebra(true); }},
-                    {"one front does", [] { matches_dense_algebra(false); }},
+                    {"many fronts match dense algebra", many_fronts},
+                    {"one front does", one_front},
                     {"bits do not depend on threads", bits_do_not_depend_on_threads}});
 
 }  // namespace lotest::detail::test_sparse_cholesky

@@ -5,12 +5,15 @@ import os
 import subprocess
 import sys
 import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lotest
+from lotest import _cli
 
 TESTS = Path(__file__).parent
 SCALE_FREE = ("statistic", "null_location", "null_scale", "failure_share")
@@ -66,3 +69,10 @@ def run_python(code, *arguments, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def command(path, name, *arguments):
+    """A command of the shell on a file, within this process."""
+    with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err:
+        status = _cli.main([name, str(path), *arguments])
+    return subprocess.CompletedProcess([], status, out.getvalue(), err.getvalue())

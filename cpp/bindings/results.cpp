@@ -45,6 +45,7 @@ void bind_remarks(py::module_& module) {
       .value("factor", Reference::Kind::factor)
       .value("row", Reference::Kind::row)
       .value("cluster", Reference::Kind::cluster)
+      .value("second_cluster", Reference::Kind::second_cluster)
       .finalize();
   py::class_<Reference>(module, "Reference")
       .def(py::init<Reference::Kind, std::ptrdiff_t, std::size_t, std::size_t>())

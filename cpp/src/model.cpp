@@ -21,11 +21,23 @@ constexpr const char* kClustersNotKept =
     "this result assumes independent rows, since a Model does not keep the clusters that it was "
     "made with; pass the options to this call too";
 
+// What each method can do where the leverages are out of reach.
+constexpr const char* kFlipInstead =
+    "; the sign-flip test needs none: give clusters, as in ftest(\"firm\", cluster=\"worker\"), "
+    "or critical=\"signflip\" for independent rows, and leave method at \"auto\"";
+constexpr const char* kClusterInstead =
+    "; the clustered kinds, such as \"CR2\", need none: give clusters, as in cluster=\"worker\"";
+constexpr const char* kProbeInstead = "; random probes need none: give method=\"sampled\"";
+
 template <class Work>
-auto run_with(const Options& options, const Work& work) {
+auto run_with(const Options& options, const Work& work, const char* without_leverages = "") {
   detail::check_options(options);
   const detail::Run run(options);
-  return work();
+  try {
+    return work();
+  } catch (const detail::NoLeverages& refusal) {
+    throw InputError(detail::message(refusal.what(), without_leverages));
+  }
 }
 
 /// Runs the work on the rows that have their clusters.
@@ -64,19 +76,25 @@ std::shared_ptr<detail::Sample> ModelAccess::copy(Input&& input, VectorView y,
 Model ModelAccess::fit(std::shared_ptr<const Sample> sample, VectorView y, const Options& options,
                        const Hypothesis* expected, Solver solver) {
   if (expected != nullptr && solver == Solver::kAutomatic) solver = solver_for(options);
-  return Model(run_with(options, [&] {
-    return std::make_shared<Regression>(
-        std::make_shared<Design>(std::move(sample), solver, options.drop, expected), y);
-  }));
+  return Model(run_with(
+      options,
+      [&] {
+        return std::make_shared<Regression>(
+            std::make_shared<Design>(std::move(sample), solver, options.drop, expected), y);
+      },
+      expected == nullptr ? "" : kFlipInstead));
 }
 
 FTestResult ModelAccess::ftest(const Model& model, const Hypothesis& hypothesis,
                                const Options& options, const Executor& executor, Route forced) {
-  return run_with(options, [&] {
-    const Regression& fitted = model.fitted_->without_leverage_one();
-    return uses_flips(options) ? sign_flip_test(fitted, hypothesis, options, executor, forced)
-                               : leave_out_test(fitted, hypothesis, options, executor);
-  });
+  return run_with(
+      options,
+      [&] {
+        const Regression& fitted = model.fitted_->without_leverage_one();
+        return uses_flips(options) ? sign_flip_test(fitted, hypothesis, options, executor, forced)
+                                   : leave_out_test(fitted, hypothesis, options, executor);
+      },
+      kFlipInstead);
 }
 
 detail::RankFindings ModelAccess::rank_findings(const Model& model) {
@@ -156,16 +174,19 @@ std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
     });
   }
   detail::refuse_clusters(options, "this kind of Wald test");
-  std::vector<WaldResult> results = run_with(options, [&] {
-    const Regression& used = kinds == std::vector{Wald::F}
-                                 ? *fitted_
-                                 : detail::fit_for_wald(*fitted_, hypothesis, kinds);
-    std::vector<WaldResult> found = detail::wald_tests(used, hypothesis, kinds, options);
-    if (const auto heavy = further_heavy_rows(*fitted_, used)) {
-      for (WaldResult& result : found) detail::warn(result, *heavy);
-    }
-    return found;
-  });
+  std::vector<WaldResult> results = run_with(
+      options,
+      [&] {
+        const Regression& used = kinds == std::vector{Wald::F}
+                                     ? *fitted_
+                                     : detail::fit_for_wald(*fitted_, hypothesis, kinds);
+        std::vector<WaldResult> found = detail::wald_tests(used, hypothesis, kinds, options);
+        if (const auto heavy = further_heavy_rows(*fitted_, used)) {
+          for (WaldResult& result : found) detail::warn(result, *heavy);
+        }
+        return found;
+      },
+      kClusterInstead);
   if (was_given_clusters_) {
     for (WaldResult& result : results)
       detail::warn(result, WarningCause::other, kClustersNotKept, ", and choose CR1, CR2 or CR3");
@@ -184,7 +205,8 @@ Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind
   };
   if (kind != Covariance::leave_out) return run_clustered(*fitted_, options, estimate);
   detail::refuse_clusters(options, "the leave-out covariance");
-  Contrasts found = run_with(options, [&] { return estimate(fitted_->with_leverages()); });
+  Contrasts found =
+      run_with(options, [&] { return estimate(fitted_->with_leverages()); }, kClusterInstead);
   if (const auto heavy = further_heavy_rows(*fitted_, fitted_->with_leverages()))
     found.notes.push_back(heavy->text + ".");
   if (was_given_clusters_) found.notes.emplace_back(kClustersNotKept);
@@ -192,9 +214,10 @@ Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind
 }
 
 Decomposition Model::decompose(const Components& components, const Options& options) const {
-  Decomposition result = run_with(options, [&] {
-    return detail::decompose(fitted_->without_leverage_one(), components, options);
-  });
+  Decomposition result = run_with(
+      options,
+      [&] { return detail::decompose(fitted_->without_leverage_one(), components, options); },
+      kProbeInstead);
   if (const auto heavy = further_heavy_rows(*fitted_, fitted_->without_leverage_one()))
     detail::warn(result, *heavy);
   const bool would_use_clusters =

@@ -53,6 +53,7 @@ class ReferenceKind(Enum):
     factor = 4
     row = 5
     cluster = 6
+    second_cluster = 7
 
 class Method(Enum):
     auto = 0

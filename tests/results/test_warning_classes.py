@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lotest
-from lotest._cli.flags import in_flags
+from lotest._cli.advice import in_flags
 from lotest.simulate import Panel, Register
 
 DATA = Panel(120, 12, mobility=0.5).draw(0)
@@ -96,14 +96,17 @@ def test_a_filter_silences_one_cause_and_the_result_keeps_plain_text():
         ("use ftest(..., cluster=...), with", "use --cluster, with"),
         ("try studentize=True, which", "try --studentize, which"),
         ('or method="exact"', "or --method exact"),
-        ("use flips=20 or more; try probes=512", "use --flips 20 or more; try --probes 512"),
+        ("use flips=20 or more; try alpha=0.1", "use --flips 20 or more; try --alpha 0.1"),
+        ("try probes=512", "try lotest decompose --probes 512"),
+        ('wald with kind="CR1" takes', "lotest coefficients --kind CR1 takes"),
+        ("C(g)[T.alpha=1]: test it with ftest", "C(g)[T.alpha=1]: test it with lotest test"),
         ("rtol=0.1, demean=False: only", "--rtol 0.1, --demean no: only"),
         ("give cluster=False for", "give no --cluster for"),
         ("x.rank(method='min') is undefined; ref=2", "x.rank(method='min') is undefined; ref=2"),
     ],
 )
 def test_the_shell_gives_advice_as_flags(python, shell):
-    assert in_flags(python) == shell
+    assert in_flags(python, "test") == shell
 
 
 @pytest.mark.parametrize(

@@ -54,8 +54,11 @@ struct Contrasts {
   std::vector<bool> identified;  ///< where false, the entries below are NaN
   std::vector<double> estimates;
   std::vector<double> covariance;  ///< k x k
-  std::vector<double> df;  ///< of each one's t statistic; infinite for the leave-out covariance
-  /// For CR2: most of the estimate's noise lies within single clusters, where no residual shows it.
+  /// Of each one's t statistic; infinite for the leave-out covariance. Where the residuals can show
+  /// none of an estimate's noise, as with two clusters, this and its variance are NaN.
+  std::vector<double> df;
+  /// Noise lies within single clusters, where no residual shows it: for CR2 most of the estimate's,
+  /// and for CR3 over a hundredth.
   std::vector<bool> is_within_clusters;
   /// For each contrast, a warning if few clusters carry it; else empty.
   std::vector<std::string> few_clusters;

@@ -41,6 +41,17 @@ std::vector<bool> workers_in_set(const Sample& used, const Indices& factors, Lev
   return is_kept;
 }
 
+/// The kept workers less their firms. It is negative too if there are none.
+Index excess_of_workers(const Levels& worker, const Levels& firm,
+                        const std::vector<bool>& is_kept) {
+  std::vector<bool> is_met(firm.count);
+  for (Index row = 0; row < length(worker.codes); ++row) {
+    if (is_kept[worker.codes[row]]) is_met[firm.codes[row]] = true;
+  }
+  return std::count(is_kept.begin(), is_kept.end(), true) -
+         std::max<Index>(std::count(is_met.begin(), is_met.end(), true), 1);
+}
+
 /// The other regressors: their fit, and the same for a random vector that X takes to zero.
 struct Controls {
   Vector fit, freedom;
@@ -261,24 +272,39 @@ LeaveOutSample leave_out_sample(const Regression& regression, const Components& 
   LeaveOutSample sample;
   Indices factors = request.factors;
   const bool is_two_way = factors.size() == 2;
-  sample.is_swapped = used.factors[factors.front()].size() < used.factors[factors.back()].size();
-  if (sample.is_swapped) std::swap(factors[0], factors[1]);
   Levels worker(used, factors[0]);
   Levels firm = is_two_way ? Levels(used, factors[1]) : Levels();
+  std::vector<bool> is_kept(worker.count, true);
+  if (is_two_way) {
+    const auto swap_roles = [&] {
+      std::swap(factors[0], factors[1]);
+      std::swap(worker, firm);
+      sample.is_swapped = !sample.is_swapped;
+    };
+    if (worker.count < firm.count) swap_roles();
+    is_kept = workers_in_set(used, factors, worker, firm);
+    // Levels that are dropped in any case must not decide which factor is the larger.
+    if (excess_of_workers(worker, firm, is_kept) < 0) {
+      swap_roles();
+      std::vector<bool> others = workers_in_set(used, factors, worker, firm);
+      if (excess_of_workers(worker, firm, others) < 0) {
+        swap_roles();
+      } else {
+        is_kept = std::move(others);
+      }
+    }
+  }
   Controls controls = controls_of(regression, factors,
                                   is_two_way ? std::vector<const Levels*>{&worker, &firm}
                                              : std::vector<const Levels*>{&worker});
 
-  std::vector<bool> is_kept(worker.count, true);
   ShortIndices own_key;
-  if (is_two_way) {
-    is_kept = workers_in_set(used, factors, worker, firm);
-  } else if (clusters.size > 0 && request.leave_out != LeaveOut::row) {
+  if (!is_two_way && clusters.size > 0 && request.leave_out != LeaveOut::row) {
     own_key = cluster_codes(used, clusters);
-  } else if (request.leave_out == LeaveOut::match) {
+  } else if (!is_two_way && request.leave_out == LeaveOut::match) {
     refuse("one factor has no matches to leave out; give clusters, such as classes, or use ",
            "leave_out=\"row\"");
-  } else {
+  } else if (!is_two_way) {
     own_key.resize(used.size());
     std::iota(own_key.begin(), own_key.end(), 0);
   }

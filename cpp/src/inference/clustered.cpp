@@ -1,6 +1,7 @@
 #include "inference/clustered.hpp"
 
 #include "blocks/diagonal_blocks.hpp"
+#include "inference/cluster_sums.hpp"
 #include "inference/small_sample.hpp"
 #include "linalg/product.hpp"
 #include "plan/plan.hpp"
@@ -12,17 +13,6 @@ namespace lotest::detail {
 namespace {
 
 constexpr double kFewDegrees = 6;  // from the simulations of docs/standard-errors.md
-
-/// a_g' x_g: a row for each cluster, and a column for each a.
-Matrix scores_of(const Partition& clusters, const ConstMatrixRef& influence,
-                 const Eigen::Ref<const Vector>& x) {
-  Matrix scores = Matrix::Zero(clusters.count(), influence.cols());
-  parallel_for(influence.cols(), [&](Index j) {
-    for (Index row = 0; row < x.size(); ++row)
-      scores(clusters.part_of(row), j) += influence(row, j) * x[row];
-  });
-  return scores;
-}
 
 Matrix gram_of(const Matrix& scores) { return product(scores.transpose(), scores); }
 
@@ -215,12 +205,9 @@ class Adjusted {
 
 /// Bell and McCaffrey's degrees of freedom, or for a joint test Pustejovsky and Tipton's: those of
 /// the Wishart distribution with the covariance's mean and total variance.
-void set_degrees_of_freedom(Adjusted& adjusted, Matrix& vectors, bool is_joint,
-                            CovarianceEstimate& found) {
+void set_degrees_of_freedom(Adjusted& adjusted, Matrix& vectors, const Matrix& expected,
+                            bool is_joint, CovarianceEstimate& found) {
   const Index count = vectors.cols() - 1;
-  const Matrix expected = adjusted.expected(vectors);
-  found.visible = expected.diagonal().cwiseQuotient(
-      vectors.leftCols(count).colwise().squaredNorm().transpose());
   Stage stage("degrees of freedom", real(count));
   if (is_joint) {
     Eigensystem system;
@@ -240,16 +227,31 @@ void set_degrees_of_freedom(Adjusted& adjusted, Matrix& vectors, bool is_joint,
   }
 }
 
-/// Each cluster's share of an estimate's variance under independent errors, or of their sum.
-Matrix variance_shares(const Partition& clusters, const Matrix& influence, bool is_joint) {
-  Matrix shares(clusters.count(), influence.cols());
-  parallel_for(influence.cols(), [&](Index j) {
-    shares.col(j) = scores_of(clusters, influence.col(j), influence.col(j));
-  });
-  if (is_joint) shares = Matrix(shares.rowwise().sum());
-  for (auto column : shares.colwise()) column /= column.sum();
-  return shares;
+const Span& span_for_blocks(const Design& design, const Partition& clusters, Method method) {
+  const bool gains_from_entries = method != Method::sampled && design.span().groups() != nullptr &&
+                                  lie_within(clusters, *design.span().groups());
+  return gains_from_entries ? design.span_for_entries() : design.span();
 }
+
+/// What CR2 and CR3 work on. There is no plan if that would take too long.
+struct BlockProblem {
+  BlockProblem(const Design& design, const Partition& clusters, Index estimates,
+               const Options& options)
+      : span(span_for_blocks(design, clusters, options.method)),
+        features(span.complement(), Projection::zero(design.size()), &clusters) {
+    shape.rows = design.size();
+    shape.restrictions = estimates;
+    shape.model = shape.null = &span == &design.span() ? design.shape() : span.shape();
+    features.describe(shape);
+    features.describe_clusters(shape);
+    plan = plan_covariance(shape, options);
+  }
+
+  const Span& span;
+  Features features;
+  Shape shape;
+  std::optional<Plan> plan;
+};
 
 CovarianceEstimate estimate_covariance(const Regression& regression, const Partition& clusters,
                                        Matrix influence, Covariance kind, bool is_joint,
@@ -263,25 +265,17 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
     return found;
   }
 
-  const Design& design = regression.design();
-  const bool gains_from_entries = options.method != Method::sampled &&
-                                  design.span().groups() != nullptr &&
-                                  lie_within(clusters, *design.span().groups());
-  const Span& span = gains_from_entries ? design.span_for_entries() : design.span();
-  const Projection maker = span.complement();
-  const Features features(maker, Projection::zero(used.size()), &clusters);
-  Shape shape;
-  shape.rows = used.size();
-  shape.restrictions = influence.cols();
-  shape.model = shape.null = &span == &design.span() ? design.shape() : span.shape();
-  features.describe(shape);
-  features.describe_clusters(shape);
-  const std::optional<Plan> plan = plan_covariance(shape, options);
+  const BlockProblem blocks(regression.design(), clusters, influence.cols(), options);
+  const std::optional<Plan>& plan = blocks.plan;
   if (!plan) {
-    const char* cause = "the clusters touch too many columns of the model for CR2 or CR3";
+    const Remark cause = remark(
+        "the clusters touch too many columns of the model for CR2 or CR3, above all ",
+        name_heaviest(cluster_costs(blocks.shape), clusters, used.rows, options.clusters, 1));
     if (kind != Covariance::automatic) refuse(cause, "; use kind=\"CR1\", or smaller clusters");
     set_cr1(regression, influence, clusters, options, found);
-    found.notes.push_back(message("These are CR1 standard errors: ", cause, "."));
+    found.notes.emplace_back(
+        "These are CR1 standard errors: the clusters touch too many columns of the model for CR2 "
+        "or CR3.");
     return found;
   }
   require_memory(plan->doubles, "the clustered covariance",
@@ -290,7 +284,7 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
   Matrix vectors = std::move(influence);
   vectors.conservativeResize(Eigen::NoChange, count + 1);
   vectors.col(count) = regression.residuals();
-  Adjusted adjusted(features, *plan, vectors, options.seed);
+  Adjusted adjusted(blocks.features, *plan, vectors, options.seed);
   found.kind = kind == Covariance::CR3 ? kind : Covariance::CR2;
   found.clusters = clusters.count();
   found.plan = describe_blocks(plan->model, plan->null_probes, plan->doubles);
@@ -299,11 +293,17 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
         "The clusters' blocks come from random probes, since exact ones are out of reach here.");
   }
   found.matrix = gram_of(adjusted.scores(vectors, kind == Covariance::CR3 ? -1 : -0.5));
+  const Matrix expected = adjusted.expected(vectors);
+  // The jackknife has no estimate at all without a cluster that hides any of the noise.
+  const double least_visible = kind == Covariance::CR3 ? 0.99 : 0.5;
+  for (Index j = 0; j < count; ++j)
+    found.is_within_clusters.push_back(expected(j, j) <
+                                       least_visible * vectors.col(j).squaredNorm());
   if (kind == Covariance::CR3) {
     found.matrix *= real(found.clusters - 1) / real(found.clusters);
     found.df.setConstant(count, real(found.clusters - 1));
   } else {
-    set_degrees_of_freedom(adjusted, vectors, is_joint, found);
+    set_degrees_of_freedom(adjusted, vectors, expected, is_joint, found);
   }
   return found;
 }
@@ -313,29 +313,57 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
 CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
                                         Covariance kind, bool is_joint, const Options& options) {
   const Sample& used = regression.sample();
-  const Partition clusters(used.rows, options.clusters, used.regressors.factors);
+  std::vector<Partition> ways;
+  ways.emplace_back(used.rows, options.clusters, used.regressors.factors);
+  if (options.second_clusters.size > 0) ways.emplace_back(used.rows, options.second_clusters);
+  const Partition& clusters = ways.front();
   if (clusters.count() < 2) {
     refuse("all rows in use lie in one cluster, so there is no clustered covariance; cluster by a ",
            "unit of which there are many");
   }
-  const Matrix shares = variance_shares(clusters, influence, is_joint);
+  const Index count = influence.cols();
+  std::vector<VarianceShares> shares;
+  shares.reserve(ways.size());
+  for (const Partition& way : ways) shares.emplace_back(way, influence, is_joint);
+  std::vector<bool> is_zero = have_no_scores(clusters, influence, regression.residuals());
+  if (length(ways) == 2) {
+    const std::vector<bool> other = have_no_scores(ways[1], influence, regression.residuals());
+    for (Index j = 0; j < count; ++j) is_zero[j] = is_zero[j] || other[j];
+  }
+
+  const Vector scales = regression.residual_variance() * influence.colwise().squaredNorm();
   CovarianceEstimate found =
       estimate_covariance(regression, clusters, std::move(influence), kind, is_joint, options);
-  found.few_clusters.resize(shares.cols());
-  for (Index j = 0; j < shares.cols(); ++j) {
-    // The other kinds have no such degrees of freedom, but one less than the effective count is
-    // near.
-    const bool is_adjusted = found.kind == Covariance::CR2;
-    const double df = is_adjusted ? found.df[j] : 1 / shares.col(j).squaredNorm() - 1;
-    if (!(df < kFewDegrees && shares.col(j).allFinite())) continue;
+  // With two ways, the other terms of the sum need not cancel.
+  for (Index j = 0; j < count && length(ways) == 2; ++j)
+    is_zero[j] = is_zero[j] && std::abs(found.matrix(j, j)) < 1e-10 * scales[j];
+  found.is_zero = std::move(is_zero);
+  found.is_within_clusters.resize(count);
+
+  std::optional<bool> has_cr2;
+  const auto may_prefer_cr2 = [&] {
+    if (found.kind == Covariance::CR2 || length(ways) == 2) return false;
+    if (is_joint && count > kMaxJointCr2) return false;
+    if (!has_cr2)
+      has_cr2 = BlockProblem(regression.design(), clusters, count, options).plan.has_value();
+    return *has_cr2;
+  };
+  found.few_clusters.resize(shares[0].count());
+  for (Index j = 0; j < shares[0].count(); ++j) {
+    const Index way = shares.back().degrees(j) < shares[0].degrees(j) ? 1 : 0;
+    const double df = found.kind == Covariance::CR2 ? found.df[j] : shares[way].degrees(j);
+    if (!(df < kFewDegrees && shares[way].of(j).allFinite())) continue;
+    Remark heaviest = name_heaviest(shares[way].of(j), ways[way], used.rows,
+                                    way == 0 ? options.clusters : options.second_clusters);
+    for (Reference& own : heaviest.references)
+      own.kind = way == 0 ? own.kind : Reference::Kind::second_cluster;
     found.few_clusters[j] =
         warning(WarningCause::few_clusters, "few clusters carry the standard error, with ",
                 std::round(10 * df) / 10,
                 " effective degrees of freedom, so the p-value may be much too high or too "
                 "low. The heaviest are ",
-                name_heaviest(shares.col(j), clusters, used.rows, options.clusters),
-                ". Check whether the verdict holds without each of them",
-                is_adjusted ? "" : ", and prefer kind=\"CR2\"");
+                heaviest, ". Check whether the verdict holds without each of them",
+                may_prefer_cr2() ? ", and prefer kind=\"CR2\"" : "");
   }
   return found;
 }

@@ -5,6 +5,8 @@
 
 namespace lotest::detail {
 
+constexpr Index kMaxJointCr2 = 100;  // restrictions, as the test takes r^2 products
+
 /// The covariance of some estimates a'y, in the regression's own units.
 struct CovarianceEstimate {
   Matrix matrix;
@@ -13,8 +15,10 @@ struct CovarianceEstimate {
   Index clusters = 0;
   std::string plan;
   std::vector<std::string> notes;
-  /// For CR2: for each estimate, the share of its noise that shows across clusters.
-  Vector visible;
+  /// For each estimate, as in Contrasts.
+  std::vector<bool> is_within_clusters;
+  /// For each estimate, whether its variance is zero whatever the errors are, and so tells nothing.
+  std::vector<bool> is_zero;
   /// A warning, or nothing, for each estimate; for a joint test, one for them all.
   std::vector<Remark> few_clusters;
 };

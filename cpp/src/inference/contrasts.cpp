@@ -14,6 +14,13 @@ namespace lotest::detail {
 
 namespace {
 
+constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
+
+void erase(Matrix& covariance, Index estimate) {
+  covariance.row(estimate).setConstant(kNoValue);
+  covariance.col(estimate).setConstant(kNoValue);
+}
+
 /// A row of leverage one has no estimate of its variance, and so neither has what rests on it.
 CovarianceEstimate leave_out_covariance(const Regression& regression, const Matrix& influence,
                                         const Options& options) {
@@ -29,9 +36,15 @@ CovarianceEstimate leave_out_covariance(const Regression& regression, const Matr
   for (Index j = 0; j < influence.cols() && unknown > 0; ++j) {
     const Array squares = influence.col(j).array().square();
     if (!(variances.isNaN().select(squares, 0).sum() > kLeverageOne * squares.sum())) continue;
-    found.matrix.row(j).setConstant(std::numeric_limits<double>::quiet_NaN());
-    found.matrix.col(j).setConstant(std::numeric_limits<double>::quiet_NaN());
+    erase(found.matrix, j);
     ++lacking;
+  }
+  found.is_within_clusters.resize(influence.cols());
+  for (Index j = 0; j < influence.cols(); ++j) {
+    const double rounding = 1e-20 * regression.residual_variance() * influence.col(j).squaredNorm();
+    found.is_zero.push_back(!std::isnan(found.matrix(j, j)) &&
+                            influence.col(j).cwiseProduct(regression.residuals()).squaredNorm() <
+                                rounding);
   }
   if (lacking > 0) {
     found.notes.push_back(message("The leave-out variances cannot use the ", unknown,
@@ -61,20 +74,25 @@ Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covaria
   auto [influence, units, is_identified] = regression.influence(R);
   contrasts.identified = std::move(is_identified);
   for (Index at = 0; at < count; ++at) {
-    if (!contrasts.identified[at]) units[at] = std::numeric_limits<double>::quiet_NaN();
+    if (!contrasts.identified[at]) units[at] = kNoValue;
   }
-  const Vector estimates = (influence.transpose() * regression.outcome(false)).cwiseProduct(units);
+  const Vector estimates = regression.estimates(influence).cwiseProduct(units);
   CovarianceEstimate found =
       kind == Covariance::leave_out
           ? leave_out_covariance(regression, influence, options)
           : clustered_covariance(regression, std::move(influence), kind, false, options);
   mirror_lower(found.matrix);
+  for (Index at = 0; at < count; ++at) {
+    if (!found.is_zero[at]) continue;
+    erase(found.matrix, at);
+    found.df[at] = kNoValue;
+  }
   const Matrix covariance = units.asDiagonal() * found.matrix * units.asDiagonal();
   for (Index at = 0; at < count; ++at) {
     contrasts.df.push_back(contrasts.identified[at] ? found.df[at] : units[at]);
-    contrasts.is_within_clusters.push_back(found.visible.size() > 0 && found.visible[at] < 0.5);
   }
   contrasts.kind = name_of(found.kind);
+  contrasts.is_within_clusters = found.is_within_clusters;
   contrasts.clusters = found.clusters;
   contrasts.plan = found.plan;
   contrasts.notes = found.notes;

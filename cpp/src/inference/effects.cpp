@@ -116,7 +116,8 @@ Solution solve_coefficients(const Regression& regression) {
       refine(sets[at].of_second, classes[later]);
       if (sets[at].count > sets[finest].count) finest = at;
     }
-    move_means(sets[finest], codes[later], used.root_weights(), of(finest), of(later));
+    for (int pass = 0; pass < 2; ++pass)  // a large mean leaves rounding error behind
+      move_means(sets[finest], codes[later], used.root_weights(), of(finest), of(later));
   }
   Solution solution{{beta.col(0).begin(), beta.col(0).end()}, std::vector<Effects>(count)};
   parallel_for(count, [&](Index at) {

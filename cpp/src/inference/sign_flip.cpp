@@ -8,9 +8,24 @@
 #include "inference/decision.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
+#include "sample/heaviest.hpp"
 
 namespace lotest::detail {
 namespace {
+
+/// A refusal names the cluster that is most to blame.
+Plan plan_for(const FlipInput& input, const ShortIndices& rows, const Options& options) {
+  try {
+    return make_plan(input.shape, options);
+  } catch (const NotFlippable& refusal) {
+    const Array costs = cluster_costs(input.shape);
+    if (costs.maxCoeff() < 0.01) throw;
+    const Remark named = remark(
+        refusal.what(), ". It may be enough to drop or split those that take most of the work: ",
+        name_heaviest(costs, input.clusters, rows, options.clusters));
+    throw NotFlippable(named.text, named.references);
+  }
+}
 
 FlipProblem flip_problem(FlipInput& input, const Options& options, Plan& plan) {
   const auto require_room = [&] {
@@ -62,7 +77,7 @@ FTestResult sign_flip_test(const Regression& fitted, const Hypothesis& hypothesi
     const auto labelled = on_labelled_rows(regression, {options.clusters});
     TestProblem test(labelled ? *labelled : regression, hypothesis, options);
     FlipInput input(test, options, forced);
-    Plan plan = make_plan(input.shape, options);
+    Plan plan = plan_for(input, test.regression.sample().rows, options);
     if (plan.needs_leverages) return false;
     statistic = f_statistic(test);
     input.residuals = std::move(test.departure);

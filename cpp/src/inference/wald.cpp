@@ -65,7 +65,7 @@ void set_statistic(const Nested& nested, const Vector& variances, const Vector& 
 /// W / r against F(r, G - 1). For CR2 it is Hotelling's T^2, with degrees of freedom of its own.
 void set_clustered(const TestProblem& test, Wald kind, const Options& options, WaldResult& result) {
   const Index rank = result.df_num;
-  const Index limit = kind == Wald::CR2 ? 100 : 1000;  // the first takes r^2 products
+  const Index limit = kind == Wald::CR2 ? kMaxJointCr2 : 1000;
   if (rank > limit || !test.nested.has_exact_rank) {
     refuse("a clustered Wald test of this kind is limited to ", limit,
            " restrictions of known rank; ", "use ftest, which keeps its size with many");
@@ -81,13 +81,21 @@ void set_clustered(const TestProblem& test, Wald kind, const Options& options, W
   result.clusters = found.clusters;
   result.plan = found.plan;
   if (!found.few_clusters[0].text.empty()) warn(result, found.few_clusters[0]);
+  const auto any = [](const std::vector<bool>& flags) {
+    return std::find(flags.begin(), flags.end(), true) != flags.end();
+  };
+  if (any(found.is_within_clusters)) {
+    warn(result, WarningCause::few_clusters,
+         "much of the noise in what is tested lies within single clusters, where no residual shows "
+         "it, so the p-value is too low; use smaller clusters");
+  }
   result.df_clustered =
       kind == Wald::CR2 ? std::max(found.df[0] - real(rank - 1), 0.0) : found.df[0];
   // Beside this scale, rounding error is not mistaken for a matrix.
   const double scale =
       std::max(found.matrix.cwiseAbs().maxCoeff(), 1e-8 * test.regression.residual_variance());
   const auto form = definite_form(found.matrix / scale, estimates / std::sqrt(scale));
-  if (!form || !(result.df_clustered > 0)) return;
+  if (!form || any(found.is_zero) || !(result.df_clustered > 0)) return;
   result.covariance = "positive definite";
   result.statistic = *form / real(rank) * result.df_clustered / found.df[0];
 }

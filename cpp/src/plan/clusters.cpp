@@ -224,6 +224,13 @@ bool may_skip_centring(const Shape& shape, const Options& options) {
          is_direct(shape.null) && (!is_direct(shape) || shape.rows > kMaxRowsToCentre);
 }
 
+Array cluster_costs(const Shape& shape) {
+  Array costs = Array::Ones(shape.cluster_count);
+  for (Index g = 0; g < length(shape.clusters); ++g)
+    costs[g] = std::pow(std::min(shape.clusters[g].rows, shape.clusters[g].features), 3);
+  return costs / costs.sum();
+}
+
 bool needs_cluster_shapes(const Shape& shape) {
   return 2000 * shape.row_entries * real(shape.rows) < kMaxCost;
 }

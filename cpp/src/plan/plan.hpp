@@ -96,6 +96,9 @@ struct Plan {
 
 /// Refuses a design on which every route would take too long.
 Plan make_plan(const Shape& shape, const Options& options);
+/// Each cluster's share in the work on all their blocks.
+Array cluster_costs(const Shape& shape);
+
 /// Its part for the sign-flip test.
 Plan plan_flips(const Shape& shape, const Options& options);
 

@@ -21,10 +21,7 @@ constexpr Index kMaxBorder = 5000;        // columns beside the graph, each of w
 constexpr double kMaxCoupling = 1e8;      // entries between the two, which every solve reads
 constexpr Index kForcedLevels = 20;       // so that tests can put small firms on a graph, not years
 
-constexpr const char* kWithoutLeverages =
-    "the sign-flip test needs none: give clusters, as in ftest(\"firm\", cluster=\"worker\"), "
-    "or critical=\"signflip\" for independent rows, and leave method at \"auto\"; or merge rare "
-    "levels, or test a subsample";
+constexpr const char* kWithoutLeverages = "merge rare levels, or use a subsample";
 
 std::string computing_leverages(Index columns) {
   return message("computing the leverages of ", columns,
@@ -141,15 +138,20 @@ void require_gram_room(Index columns, double entries) {
 // inverse takes as much again.
 void require_direct_room(Index columns, FactorCost cost) {
   if (cost.operations > kMaxOperations) {
-    refuse(computing_leverages(columns), " is past the limit of ", kMaxOperations,
-           " operations (it would take ", std::setprecision(2), cost.operations, ", and need ",
-           std::llround(std::ceil(4 * cost.entries * 8 / 1e9)), " GB); ", kWithoutLeverages);
+    throw NoLeverages(
+        message(computing_leverages(columns), " is past the limit of ", kMaxOperations,
+                " operations (it would take ", std::setprecision(2), cost.operations, ", and need ",
+                std::llround(std::ceil(4 * cost.entries * 8 / 1e9)), " GB); ", kWithoutLeverages));
   }
   require_entries_room(columns, 3 * cost.entries);
 }
 
 void require_entries_room(Index columns, double entries) {
-  require_memory(entries, computing_leverages(columns), kWithoutLeverages);
+  try {
+    require_memory(entries, computing_leverages(columns), kWithoutLeverages);
+  } catch (const InputError& refusal) {
+    throw NoLeverages(refusal.what());
+  }
 }
 
 std::string describe(Solver solver) {

@@ -2,10 +2,16 @@
 
 #include <string>
 
+#include "lotest/errors.hpp"
 #include "lotest/options.hpp"
 #include "runtime/types.hpp"
 
 namespace lotest::detail {
+
+/// The direct solver is out of reach. Each method adds how it can do without.
+struct NoLeverages : InputError {
+  using InputError::InputError;
+};
 
 /// How the sparse columns beside the largest factor are solved for.
 enum class Solver {

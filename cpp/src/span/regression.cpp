@@ -10,6 +10,11 @@
 #include "span/orthogonality.hpp"
 
 namespace lotest::detail {
+namespace {
+
+constexpr double kWhole = 1e-9;  // the error of a solve for the constant, beside its length
+
+}  // namespace
 
 Regression::Regression(Design::Shared design, VectorView y) : design_(std::move(design)) {
   check_finite(named::outcome(), y);
@@ -123,17 +128,37 @@ std::vector<double> Regression::unweighted(const Vector& values) const {
 Matrix Regression::coefficients_and_freedom(Index draws) const {
   const Sample& used = sample();
   Random random(0, 0);
+  const double constant = std::sqrt(used.root_weights().sum_of_squares(used.size()));
   // An effect is drawn near one, and any other column is made as long as the constant.
   Matrix drawn = used.lengths.replicate(1, draws);
   drawn.topRows(used.factors.empty() ? drawn.rows() : used.factors.front().begin)
-      .setConstant(std::sqrt(used.root_weights().sum_of_squares(used.size())));
+      .setConstant(constant);
   for (double& value : drawn.reshaped()) value *= 1 + random.uniform();
-  Matrix outcomes = large_zeros(used.size(), 1 + draws);
-  outcomes.col(0) = outcome(false);
-  used.regressors.add_times(drawn, 1, outcomes.rightCols(draws));
+  const bool has_constant = design_->spans_constant();
+  Matrix outcomes = large_zeros(used.size(), 1 + draws + (has_constant ? 1 : 0));
+  outcomes.col(0) = outcome(has_constant);
+  used.regressors.add_times(drawn, 1, outcomes.middleCols(1, draws));
+  for (Index row = 0; has_constant && row < used.size(); ++row)
+    outcomes(row, 1 + draws) = design_->constant()[row];
   Matrix beta = design_->span().coefficients(used.regressors, std::move(outcomes));
-  beta.rightCols(draws) -= drawn;
-  return beta;
+  beta.middleCols(1, draws) -= drawn;
+  // The constant's own coefficients are whole numbers as a rule. A large mean would magnify their
+  // error.
+  for (Index j = 0; has_constant && j < beta.rows(); ++j) {
+    const double found = beta(j, 1 + draws);
+    const double whole = std::round(found / used.lengths[j]) * used.lengths[j];
+    beta(j, 0) += mean_ * (std::abs(found - whole) < kWhole * constant ? whole : found);
+  }
+  return beta.leftCols(1 + draws);
+}
+
+Vector Regression::estimates(const Matrix& influence) const {
+  const Vector constant = design_->constant().as_vector(design_->size());
+  const Array levels = influence.transpose() * constant;
+  const Array rounding = kWhole * constant.norm() * influence.colwise().norm().transpose();
+  const bool may_round = design_->spans_constant();
+  return influence.transpose() * centred_ +
+         mean_ * (levels.abs() < (may_round ? 1 : 0) * rounding).select(0, levels).matrix();
 }
 
 Regression::Influence Regression::influence(MatrixView R) const {

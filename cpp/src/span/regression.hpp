@@ -49,6 +49,8 @@ class Regression {
   Matrix coefficients_and_freedom(Index draws = 1) const;
   /// For the rows of R.
   Influence influence(MatrixView R) const;
+  /// a'y for each of its vectors, to which a large mean of y adds no error.
+  Vector estimates(const Matrix& influence) const;
   /// The rank of the columns that are not absorbed, given those that are, with some pruned rows.
   Index slope_count(Index pruned_rows) const;
   /// z_i times the leave-one-out residual: an unbiased estimate of each row's error variance. A row

@@ -109,8 +109,8 @@ void FBarNull::add_warnings(FTestResult& result) const {
   if (!moments_.variance.converged) {
     warn(result, WarningCause::sampling, "sampling reached its budget of ",
          sampling_budget(moments_.rows), " draws before the variance was known to within rtol",
-         result.variance_fallback ? ", or surely negative" : "",
-         "; go by the range of p-values, or use method=\"exact\"");
+         result.variance_fallback ? ", or surely negative" : "", "; go by the range of p-values",
+         moments_.rows <= kMaxDenseRows ? ", or use method=\"exact\"" : "");
   }
 }
 

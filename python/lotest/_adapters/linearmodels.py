@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -13,9 +14,10 @@ from .recovered import (
     Parts,
     Recovered,
     check_clusters,
+    coded_effect,
     collinear_note,
+    effect_of,
     formulaic_parts,
-    levels,
     library_of,
     not_covered,
     unfitted,
@@ -56,7 +58,7 @@ def _panel(fitted: Any, model: Any) -> Recovered:
         notes.append(f"regressors left out, as the fit found them absorbed: {absorbed}")
     index = model.dependent.index
     effects = [
-        Effect(str(name), (str(name),), *levels(index.get_level_values(level)))
+        effect_of({str(name): index.get_level_values(level)})
         for level, name in enumerate(index.names)
         if (model.entity_effects, model.time_effects)[level]
     ]
@@ -70,25 +72,52 @@ def _panel(fitted: Any, model: Any) -> Recovered:
         weights=model.weights.values2d if model._is_weighted else None,
         residuals=fitted.resids,
         used=used,
-        owners=_owners(model.formula, names) if model.formula else {},
+        owners=_owners(model.formula, names)
+        if model.formula
+        else _categories(model.exog._original),
         effects=effects,
         dependent_errors=_DEPENDENT_ERRORS.get(fitted._cov_type),
         notes=tuple(notes),
         groups=getattr(getattr(fitted._deferred_cov, "__self__", None), "_clusters", None),
         frame=index.to_frame(index=False),
+        has_index_alone=True,
         index=model._original_index,
     )
 
 
 def _other_effects(model: Any, used: Any) -> Iterator[Effect]:
-    # The model holds codes alone; the levels' names come from its input where that is a table.
+    """The model holds codes alone, so the labels come from its input."""
+    import pandas as pd
+
     given: Any = getattr(model, "_other_effects_input", None)
-    given = given.to_frame() if hasattr(given, "to_frame") else given
-    frame = model._other_effect_cats.dataframe
-    is_table = hasattr(given, "iloc") and np.shape(given) == (len(used), frame.shape[1])
-    for position, (name, codes) in enumerate(frame.items()):
-        labels = given.iloc[used, position] if is_table else None
-        yield Effect(str(name), (str(name),), *levels(codes.astype(np.intp), labels))
+    given = getattr(given, "dataframe", given)
+    codes = model._other_effect_cats.dataframe
+
+    def labels_of(name: str) -> Any:
+        table = given if hasattr(given, "iloc") else np.asarray(given)
+        table = pd.DataFrame(table if len(table) == len(used) else _rows_of_grid(table, used))
+        return table.iloc[used, list(map(str, codes)).index(name)]
+
+    for name, own in codes.items():
+        yield coded_effect((str(name),), own, labels_of)
+
+
+def _rows_of_grid(grid: Any, used: Any) -> Any:
+    """An array of variables, periods and entities has its rows entity by entity."""
+    return np.asarray(grid).T.reshape(len(used), -1)
+
+
+def _categories(given: Any) -> dict[str, Parts]:
+    """Without a formula, a categorical or text column is expanded to dummies like firm.2."""
+    given = given.to_frame() if pandas_index(given) is not None and given.ndim == 1 else given
+    columns = given.items() if pandas_index(given) is not None else ()
+    return {
+        f"{name}.{level}": (str(name),)
+        for name, values in columns
+        if values.dtype.kind == "O"
+        for level in values.astype("category").cat.categories
+        if f"{name}.{level}" not in given
+    }
 
 
 def _owners(formula: str, names: list[str]) -> dict[str, Parts]:
@@ -120,7 +149,7 @@ def _absorbing(fitted: Any, model: Any) -> Recovered:
     exog, absorb = model.exog.pandas, model._absorb_inter
     retained = exog.columns.isin(fitted.params.index)
     dense = [exog.loc[:, retained], absorb.cont]
-    effects = [Effect(str(name), (str(name),), *levels(ids)) for name, ids in absorb.cat.items()]
+    effects = [effect_of({str(name): ids}) for name, ids in absorb.cat.items()]
     for interaction in model._interaction_list:
         if interaction.cat.shape[1]:
             effects += _interaction(interaction.cat, interaction.cont)
@@ -138,7 +167,7 @@ def _absorbing(fitted: Any, model: Any) -> Recovered:
         weights=model.weights.ndarray if model._is_weighted else None,
         residuals=fitted.resids,
         used=~model._drop_locs,
-        owners={},
+        owners=_categories(model.exog.original),
         effects=effects,
         dependent_errors=_DEPENDENT_ERRORS.get(type(fitted._cov_estimator).__name__),
         notes=collinear_note(map(str, exog.columns[~retained])),
@@ -148,16 +177,9 @@ def _absorbing(fitted: Any, model: Any) -> Recovered:
 
 
 def _interaction(categories: Any, slopes: Any) -> Iterator[Effect]:
-    from .._inputs.codes import crossed_codes
-
-    parts = tuple(map(str, categories.columns))
-    factors = [levels(ids) for _, ids in categories.items()]
-    codes, cells = crossed_codes(factors)
-    texts = ([str(names[at]) for at in own] for (_, names), own in zip(factors, cells, strict=True))
-    labels = list(map("^".join, zip(*texts, strict=True)))
-    name, cell_codes = "^".join(parts), codes.astype(np.intp)
+    effect = effect_of({str(name): ids for name, ids in categories.items()})
     if not slopes.shape[1]:
-        yield Effect(name, parts, cell_codes, labels)
+        yield effect
     for column, values in slopes.items():
-        slope = as_vector(str(column), values)
-        yield Effect(f"{name}:{column}", (*parts, str(column)), cell_codes, labels, slope)
+        name, parts = f"{effect.name}:{column}", (*effect.parts, str(column))
+        yield replace(effect, name=name, parts=parts, slope=as_vector(str(column), values))

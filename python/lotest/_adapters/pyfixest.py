@@ -5,6 +5,8 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,10 @@ from .._runtime.errors import DataWarning, InputError, warn
 from .recovered import (
     Effect,
     Recovered,
+    coded_effect,
     collinear_note,
+    evaluated,
     formulaic_owners,
-    levels,
     not_covered,
     used_rows,
 )
@@ -72,8 +75,12 @@ def _check_covered(fitted: Any) -> None:
         )
     if fitted._lean or not hasattr(fitted, "_data"):
         raise InputError("the fit has no data; fit it again with lean=False and store_data=True")
-    if not hasattr(fitted, "_model_spec") or not hasattr(fitted, "_na_index"):
-        raise InputError("this pyfixest keeps too little of a fit; upgrade it, or use lotest.ols")
+    try:
+        fitted._model_spec["second_stage"].rhs, fitted._na_index
+    except (AttributeError, LookupError, TypeError):
+        raise InputError(
+            "this pyfixest keeps too little of a fit; upgrade to 0.50 or later, or use lotest.ols"
+        ) from None
 
 
 def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple[str, ...]]:
@@ -87,7 +94,7 @@ def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple
     failure = "the fit's regressors cannot be rebuilt from its formula and the rows that it kept"
     fix = "compute them as columns of the data and fit again, or use lotest.ols"
 
-    def evaluated(rows: Any) -> Floats:
+    def on_rows(rows: Any) -> Floats:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The caller saw these when fitting.
             rows = rows.reset_index(drop=True)  # i() misaligns an index with gaps.
@@ -96,7 +103,7 @@ def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple
         return values
 
     try:
-        X = evaluated(fitted._data)
+        X = on_rows(fitted._data)
     except Exception as error:  # A formula runs the caller's code.
         raise InputError(f"{failure} ({error}); {fix}") from error
     if X.shape != stored.shape:
@@ -112,7 +119,7 @@ def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple
     outside = [fitted._context.get(name) for name in spec.variables_by_source.get("context", ())]
     if any(map(np.ndim, outside)):
         cause = "arrays outside the data, which may have changed since the fit"
-    elif len(fitted._na_index) and not _is_rowwise(evaluated, fitted._data, X):
+    elif len(fitted._na_index) and not _is_rowwise(on_rows, fitted._data, X):
         cause = "the rows that it kept, but some depend on rows that it dropped"
     else:
         return X, ()
@@ -122,11 +129,11 @@ def _regressors(fitted: Any, spec: Any, names: list[str]) -> tuple[Floats, tuple
     )
 
 
-def _is_rowwise(evaluated: Callable[[Any], Floats], rows: Any, X: Floats) -> bool:
+def _is_rowwise(on_rows: Callable[[Any], Floats], rows: Any, X: Floats) -> bool:
     """Whether the rows keep their values when some others are left out."""
     some = np.random.default_rng(0).random(len(X)) < 0.5
     try:
-        return np.allclose(evaluated(rows[some]), X[some], rtol=1e-12, atol=0)
+        return np.allclose(on_rows(rows[some]), X[some], rtol=1e-12, atol=0)
     except Exception:  # A formula runs the caller's code.
         return False
 
@@ -143,14 +150,17 @@ def _replayable(spec: Any) -> Any:
 
 
 def _effects(fitted: Any) -> Iterator[Effect]:
+    from .._inputs.frames import Table
+
     def bare(text: str) -> str:
         return re.sub(r"[\s`]", "", text)
 
+    labels_of = partial(evaluated, table=Table(fitted._data), scope=fitted._context)
     columns = {bare(column): column for column in fitted._fe.columns}
     for name in dict.fromkeys(part.strip().replace("`", "") for part in fitted._fixef.split("+")):
         source = name.replace("^", "_")
         column = columns.get(bare(f"__fixed_effect__({source})"))
         if column is None:
             raise InputError(f"cannot find the fixed effect {name}; make it a column of the data")
-        codes, labels = levels(fitted._fe[column], fitted._data.get(source))
-        yield Effect(name, tuple(part.strip() for part in name.split("^")), codes, labels)
+        parts = tuple(part.strip() for part in name.split("^"))
+        yield replace(coded_effect(parts, fitted._fe[column], labels_of), name=name)

@@ -1,6 +1,6 @@
 """What a reader recovers from a fit, and how that becomes a Specification."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,10 +15,11 @@ from .._inputs.arrays import (
     Floats,
     Integers,
     Slopes,
+    are_same_values,
     as_floats,
     as_vector,
 )
-from .._inputs.specification import Specification, Term, level_pattern
+from .._inputs.specification import Specification, Term, level_pattern, lost_labels
 from .._runtime.errors import InputError, LotestWarning
 
 if TYPE_CHECKING:
@@ -61,18 +62,42 @@ class Effect:
     parts: Parts
     codes: Integers
     labels: list[Any]
+    crossed: Any = None
+    has_lost_labels: bool = False
     slope: Floats | None = None
 
 
-def levels(groups: Any, labels: Any = None) -> tuple[Integers, list[Any]]:
-    """Codes and names of the levels in use. `labels` name them if they group the rows alike."""
+def effect_of(columns: Mapping[str, Any]) -> Effect:
+    """From the caller's own labels, in a column for each of the factors that are crossed."""
     import pandas as pd
 
-    from .._inputs.codes import group_alike, sorted_codes
+    from .._inputs.frames import clean, cross
 
-    is_labelled = labels is not None and group_alike(labels, groups)
-    codes, names = sorted_codes(pd.Series(labels if is_labelled else groups))
-    return np.array(codes, np.intp), list(names)
+    factors = {name: clean(name, pd.Series(ids), True) for name, ids in columns.items()}
+    codes, labels, crossed = cross(factors)
+    return Effect("^".join(columns), tuple(columns), codes.astype(np.intp), list(labels), crossed)
+
+
+def coded_effect(parts: Parts, codes: Any, labels_of: Callable[[str], Any]) -> Effect:
+    """From a library's own codes. The caller's labels count if they still group the rows alike."""
+    from .._inputs.codes import group_alike
+
+    with suppress(ValueError, LookupError, SyntaxError):
+        effect = effect_of({part: labels_of(part) for part in parts})
+        if group_alike(effect.codes, np.asarray(codes)):
+            return effect
+    effect = effect_of({"^".join(parts): codes})
+    unnamed = [f"unnamed {at}" for at in range(len(effect.labels))]  # which pass for no id
+    return replace(effect, parts=parts, labels=unnamed, has_lost_labels=True)
+
+
+def evaluated(code: str, table: "Table", scope: Mapping[str, Any] = {}) -> Any:
+    """An expression of another library's formula."""
+    from .._inputs.evaluation import evaluate
+    from .._inputs.expression import Expression
+
+    expression = Expression(f"`{code}`" if code in table.known else code, table.known, scope)
+    return evaluate(expression, table, "values", [])[0]
 
 
 @dataclass(frozen=True)
@@ -104,6 +129,10 @@ class Recovered:
     index: Any = None
     """That of the caller's rows, or of those used."""
     has_lost_index: bool = False
+    has_index_alone: bool = False
+    """Whether `frame` holds only that."""
+    rank: int | None = None
+    """As the library found it, where it drops directions and does not say which."""
 
     @cached_property
     def clusters(self) -> Clusters | None:
@@ -150,19 +179,15 @@ class Recovered:
 
     def _is_fitted_to(self, table: "Table") -> bool:
         """Whether the outcome and the plain regressors are still in the table, row for row."""
-        from .._inputs.evaluation import evaluate
-        from .._inputs.expression import Expression
-
         rows = self.used if table.size == len(self.used) else slice(None)
         X = np.asarray(self.X)
-        fitted = {
-            f"`{name}`": X[:, at] for at, name in enumerate(self.names) if name in table.known
-        }
+        fitted = {name: X[:, at] for at, name in enumerate(self.names) if name in table.known}
         agree = []
         for code, values in (fitted | {str(self.outcome): self.data.y}).items():
             with suppress(ValueError, SyntaxError):  # as where it calls a function of the caller's
-                found = evaluate(Expression(code, table.known, {}), table, "values", [])[0]
-                agree.append(np.allclose(np.asarray(found, float)[rows], values, rtol=1e-6, atol=0))
+                agree.append(
+                    are_same_values(np.asarray(evaluated(code, table), float)[rows], values)
+                )
         return bool(agree) and all(agree)
 
     def specification(self) -> Specification:
@@ -180,10 +205,11 @@ class Recovered:
         for effect in sorted(self.effects, key=lambda effect: effect.slope is None):
             columns = np.arange(start, start + len(effect.labels), dtype=np.intp)
             fixed, pattern = effect.slope is None, level_pattern(effect.name)
-            terms.append(
-                Term(effect.name, columns, effect.labels, pattern, effect.parts, fixed, fixed)
-            )
+            term = Term(effect.name, columns, effect.labels, pattern, effect.parts, fixed, fixed)
+            crossed = effect.crossed if fixed else None
+            terms.append(replace(term, crossed=crossed, has_lost_labels=effect.has_lost_labels))
             start += len(columns)
+        notes = (*self.notes, *(lost_labels(e.name) for e in self.effects if e.has_lost_labels))
         return Specification(
             self.description,
             self.data,
@@ -191,13 +217,14 @@ class Recovered:
             rows=np.flatnonzero(self.used),
             given_rows=len(self.used),
             by_fit=len(self.used) - int(np.count_nonzero(self.used)),
-            notes=tuple(f"{note[0].upper()}{note[1:]}." for note in self.notes),
+            notes=tuple(f"{note[0].upper()}{note[1:]}." for note in notes),
             warnings=self.cautions(),
             index=index,
             has_lost_index=self.has_lost_index or (index is None and self.index is not None),
             used_index=self.index if index is None else None,
             table=table,
             clusters=self.clusters,
+            has_index_alone=self.has_index_alone,
         )
 
 

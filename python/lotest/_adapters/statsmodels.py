@@ -55,6 +55,7 @@ def read(fitted: Any) -> Recovered:
         frame=getattr(model.data, "frame", None),
         outcome=str(model.endog_names),
         index=_index(model.data, used),
+        rank=getattr(model, "rank", None),
     )
 
 
@@ -65,7 +66,9 @@ def _groups(result: Any) -> Any:
     if np.ndim(groups) == 1:
         codes = np.unique(groups, return_inverse=True)[1]
         covariance = import_module("statsmodels.stats.sandwich_covariance").cov_cluster
-        found = (covariance(result, codes, use_correction=flag) for flag in (True, False))
+        kind = str(result.cov_type).lower()
+        jackknife = {"crv_type": kind} if kind.startswith("cluster-") else {}
+        found = (covariance(result, codes, use_correction=f, **jackknife) for f in (True, False))
         check_clusters(result.cov_params(), found)
     return groups
 

@@ -1,11 +1,13 @@
 """What cells of text look like, and the conversions of Arrow arrays of them."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -29,6 +31,7 @@ QUANTITY += r"[\pP\pS]*\pL?$|^\d+[-/ ]\w+[-/ ]\d+|^\d+:\d\d"
 # 2024-12-31, 31/12/24, 2024-12 and Dec 2024, but not Dec-24, which may be a day.
 DATE = r"(?i)^(\d+[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+\d\d|\d{4}[-/](0\d|1[0-2])$|\d\d?/\d{4}$"
 DATE += r"|[a-z]{3,9}[-. ]+(\d\d?,? )?(19|20)\d\d\b|\d\d?[a-z]{3}\d{4})"
+_YEAR = re.compile(r"(?<!\d)(?<!:\d\d[.,+-])\d{4}(?!\d)")  # and no part of a time
 
 
 def all_bytes(cells: Any) -> bytes:
@@ -65,6 +68,21 @@ def as_floats(cells: Any) -> Any:
     with suppress(pa.ArrowInvalid):
         return pc.replace_substring(pc.replace_substring(cells, ",", "."), "−", "-").cast("float64")
     return None
+
+
+def as_dates(texts: list[str], day_first: bool, is_iso: bool) -> "pd.DatetimeIndex":
+    """pandas 2 parses only the years 1678 to 2261, so others, such as the 9999 that ends an open
+    spell, are moved there and back. The calendar repeats every 400 years."""
+    years = [_YEAR.search(text) for text in texts]
+    cycles = [(int(year[0]) - 1800) // 400 if year else 0 for year in years]
+    moved = [
+        _YEAR.sub(str(int(year[0]) - 400 * count), text, 1) if year and count else text
+        for text, year, count in zip(texts, years, cycles, strict=True)
+    ]
+    dates = pd.to_datetime(moved, dayfirst=day_first, format="ISO8601" if is_iso else None)
+    if not any(cycles) or not isinstance(dates, pd.DatetimeIndex):
+        return dates
+    return dates.as_unit("us") + np.array(cycles) * np.timedelta64(146_097, "D")
 
 
 def trimmed(cells: Any) -> Any:

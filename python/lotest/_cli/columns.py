@@ -24,6 +24,7 @@ from .cells import (
     QUANTITY,
     TEXT,
     all_bytes,
+    as_dates,
     as_floats,
     as_integers,
     like,
@@ -176,11 +177,7 @@ class Columns:
         readings, is_iso = [], not len(unlike(texts, r"^\d{4}-\d\d-\d\d"))
         for day_first in {False, not str(texts[0])[:4].isdigit()}:
             with suppress(ValueError), catch_warnings(record=True):
-                readings.append(
-                    pd.to_datetime(
-                        texts.to_pylist(), dayfirst=day_first, format="ISO8601" if is_iso else None
-                    )
-                )
+                readings.append(as_dates(texts.to_pylist(), day_first, is_iso))
         if not readings or not readings[0].equals(readings[-1]):
             cause = "may put the day or the month first" if readings else "are not of one form"
             raise InputError(

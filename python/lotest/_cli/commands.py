@@ -1,19 +1,18 @@
 """What each command does with its parsed arguments."""
 
 import argparse
-import json
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 from .._inference.fit import Fit, ols
 from .._results.decomposition import Decomposition
 from .._results.ftest import FTestResult
-from .._results.record import plain
+from .._results.report import Report, Summary, as_text
 from .._runtime.errors import DataWarning, LotestWarning, warn
 from .._runtime.wording import plural
 from ..simulate import _replicate as paper
+from .advice import in_flags
 from .flags import (
     COEFFICIENT_FLAGS,
     DECOMPOSE_FLAGS,
@@ -21,13 +20,8 @@ from .flags import (
     FIT_FLAGS,
     TEST_FLAGS,
     given,
-    in_flags,
 )
-
-
-class Output(NamedTuple):
-    text: str
-    shown_warnings: Sequence[str] = ()
+from .output import Output, as_csv, as_json, json_rows
 
 
 class UsageError(Exception):
@@ -65,15 +59,6 @@ def _test_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return options
 
 
-def _json(value: object) -> Output:
-    return Output(json.dumps(value, allow_nan=False))
-
-
-def _json_rows(table: Any) -> Output:
-    rows = table.reset_index().to_dict("records")
-    return _json([{name: plain(value) for name, value in row.items()} for row in rows])
-
-
 def _warn_of_dropped_rows(fit: Fit) -> None:
     """For a table, which has no place to say so."""
     if dropped := len(fit.dropped_rows):
@@ -81,11 +66,16 @@ def _warn_of_dropped_rows(fit: Fit) -> None:
         warn(DataWarning(f"dropped {plural(dropped, 'row')} with {cause}"))
 
 
-def _present(result: FTestResult | Decomposition, as_json: bool) -> Output:
-    if as_json:
-        return _json(result.to_dict())
-    notes, warnings = (tuple(map(in_flags, own)) for own in (result.notes, result.warnings))
-    return Output(replace(result, notes=notes, warnings=warnings).summary(), result.warnings)
+def _present(result: FTestResult | Decomposition, arguments: argparse.Namespace) -> Output:
+    if arguments.json:
+        return as_json(result.to_dict())
+    return Output(_worded(result._describe(), arguments), result.warnings)
+
+
+def _worded(report: Report, arguments: argparse.Namespace) -> str:
+    """Only the remarks hold advice. A label or a formula may look like it."""
+    remarks = [in_flags(remark, arguments.command) for remark in report.remarks]
+    return as_text(replace(report, remarks=remarks)).rstrip()
 
 
 def test(arguments: argparse.Namespace) -> Output:
@@ -97,7 +87,7 @@ def test(arguments: argparse.Namespace) -> Output:
         )
     options = _test_options(arguments)
     result = _fit(arguments).ftest(hypothesis or None, null=arguments.null, **options)
-    return _present(result, arguments.json)
+    return _present(result, arguments)
 
 
 def anova(arguments: argparse.Namespace) -> Output:
@@ -105,41 +95,42 @@ def anova(arguments: argparse.Namespace) -> Output:
     table = fit.anova(**_test_options(arguments))
     _warn_of_dropped_rows(fit)
     if arguments.json:
-        return _json_rows(table.rename_axis("term"))
+        return json_rows(table.rename_axis("term"))
     numbers = table.drop(columns="note").rename_axis(None)
     text = numbers.to_string(float_format="{:.5g}".format, na_rep="-")
     notes = [f"{term}: {note}" for term, note in table["note"].dropna().items() if note]
     legend = "explained_variance is what a term adds to the fit; see lotest decompose for the\n"
     legend += "variance of a factor's effects."
-    return Output("\n".join([text, "", legend, *map(in_flags, notes)]).rstrip(), notes)
+    worded = (in_flags(note, "anova") for note in notes)
+    return Output("\n".join([text, "", legend, *worded]).rstrip(), tuple(notes))
 
 
 def decompose(arguments: argparse.Namespace) -> Output:
     if len(arguments.factors) > 2:
         raise UsageError("name one or two factors; see lotest decompose --help")
     fit, options = _fit(arguments), given(arguments, DECOMPOSE_FLAGS)
+    if "probes" in options and options.get("method") == "exact":
+        warn(LotestWarning("--probes is not used with --method exact"))
     factors = arguments.factors or [term.name for term in fit._model.terms if term.is_fixed_effect]
     if not factors:
         raise UsageError("the formula has no fixed effects; write them after a |, or name a factor")
-    return _present(fit.decompose(*factors[:2], **options), arguments.json)
+    return _present(fit.decompose(*factors[:2], **options), arguments)
 
 
 def coefficients(arguments: argparse.Namespace) -> Output:
     fit, options = _fit(arguments), given(arguments, COEFFICIENT_FLAGS)
     if not arguments.json:
-        return Output(in_flags(fit.summary(**options)))
+        return Output(_worded(cast(Summary, fit.summary(**options))._report, arguments))
     table = fit.coefficients(**options)
     _warn_of_dropped_rows(fit)
-    return _json_rows(table.rename_axis("term"))
+    return json_rows(table.rename_axis("term"))
 
 
 def effects(arguments: argparse.Namespace) -> Output:
     fit = _fit(arguments)
     table = fit.effects(arguments.factor)
     _warn_of_dropped_rows(fit)
-    if arguments.json:
-        return _json_rows(table)
-    return Output(table.to_csv(lineterminator="\n").rstrip("\n"))
+    return json_rows(table) if arguments.json else as_csv(table)
 
 
 def demo(arguments: argparse.Namespace) -> Output:
@@ -148,10 +139,10 @@ def demo(arguments: argparse.Namespace) -> Output:
     story = Demo()
     if arguments.plot is not None:
         story.save_plot(arguments.plot)
-    return _json(story.matter.to_dict()) if arguments.json else Output(story.text())
+    return as_json(story.matter.to_dict()) if arguments.json else Output(story.text())
 
 
 def replicate(arguments: argparse.Namespace) -> Output:
     chosen = {key: getattr(arguments, key) for key in ("table", "n", "design", "errors")}
     cells = paper.replicate(chosen, arguments.draws, arguments.seed, arguments.threads)
-    return _json(cells) if arguments.json else Output(paper.as_markdown(cells))
+    return as_json(cells) if arguments.json else Output(paper.as_markdown(cells))

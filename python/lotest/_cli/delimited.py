@@ -18,10 +18,36 @@ from .table import FileTable
 
 _SAMPLE = 1000
 _OPEN_QUOTE = re.compile(r'"(?<![^\t]")[^"\t\n]*(?=[\t\n])')
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\ufffd]")
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark begins as UTF-16's
 
 
 def read_delimited(path: Path, choose: Choose, options: ReadOptions) -> FileTable:
+    try:
+        return _read_in_any_encoding(path, choose, options)
+    except (InputError, csv.Error):
+        if not _is_binary(path):
+            raise
+    raise InputError(
+        "the file is binary and not plain text, in a format that lotest does not read; save it as "
+        "CSV, xlsx, Parquet, Feather, Stata or SPSS"
+    )
+
+
+def _is_binary(path: Path) -> bool:
+    """Text has lines and hardly a control character, whether a letter takes one byte or more."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+
+    def is_text(text: str) -> bool:
+        return len(_CONTROL.findall(text)) <= 2 + len(text) // 200
+
+    wide = (start.decode(encoding, "replace") for encoding in _MARKED)
+    has_rows = any(is_text(text) and re.search(r"[,;\t| ].*[\r\n][ -~]", text) for text in wide)
+    return not (has_rows or is_text(start.decode("latin-1")))
+
+
+def _read_in_any_encoding(path: Path, choose: Choose, options: ReadOptions) -> FileTable:
     with path.open("rb") as file:
         start = file.read(4)
     marked = (name for name in _MARKED if start.startswith("\ufeff".encode(name)))
@@ -41,7 +67,7 @@ def read_delimited(path: Path, choose: Choose, options: ReadOptions) -> FileTabl
                         "the file is not UTF-8 and was read as cp1252; --encoding names another"
                     )
                 )
-                return read_delimited(path, choose, options._replace(encoding="cp1252"))
+                return _read_in_any_encoding(path, choose, options._replace(encoding="cp1252"))
     with path.open(encoding=encoding, errors="replace") as text:
         line = next((n for n, each in enumerate(text, 1) if "\ufffd" in each), 1)
     raise InputError(f"line {line} is not {encoding.upper()} text; name the right --encoding")
@@ -56,13 +82,13 @@ def _read(path: Path, encoding: str, choose: Choose, options: ReadOptions) -> Fi
         head += [line.lstrip("\ufeff") for line in islice(file, _SAMPLE)]
     if head and "\0" in head[0]:
         raise InputError(
-            "line 1 has NUL bytes, so this is not plain text; for UTF-16 pass --encoding utf-16-le "
-            "or utf-16-be, and save other formats as CSV, xlsx, Parquet, Feather, Stata or SPSS"
+            "line 1 has NUL bytes, so this is not plain text in that encoding; for UTF-16 pass "
+            "--encoding utf-16-le or utf-16-be"
         )
     csv.field_size_limit(2**31 - 1)
     seps = sep or [each for each in ",;\t|" if each in "".join(head)] or " "
     sources = {each: _split(head, each, 1) for each in seps}
-    header = headers(sources, choose, options.header_row)[0]
+    header = headers(sources, choose, options)[0]
 
     def columns(lines: Any, cells: dict[str, Any]) -> Columns:
         usual = "" if header.source in ";\t" else "."
@@ -106,6 +132,14 @@ def _split(lines: Iterable[str], sep: str, first: int, strict: bool = False) -> 
         done = reader.line_num
 
 
+def _is_whole_row(line: str, sep: str, width: int) -> bool:
+    """Whether its quotes all close, and leave enough cells."""
+    try:
+        return len(next(csv.reader([line], delimiter=sep, strict=True))) >= width
+    except csv.Error:
+        return False
+
+
 def _rows(path: Path, encoding: str, header: Header, last_row: int | None = None) -> Iterator[Row]:
     """Split by `csv`, which unlike Arrow and pandas can tell a ragged line from a padded one."""
     sep, width = header.source, max(i + 1 for i, name in enumerate(header.cells) if tidy(name))
@@ -116,7 +150,11 @@ def _rows(path: Path, encoding: str, header: Header, last_row: int | None = None
             if "\0" in line and not has_nul:
                 has_nul = True
                 warn(DataWarning(f"NUL bytes, the first on line {number}, were read as spaces"))
-            if sep == "\t" and '"' in line and line.count(sep) == after.count(sep) >= width - 1:
+            line = line.lstrip("\ufeff") if number == 1 else line
+            are_rows = (
+                sep == "\t" and '"' in line and line.count(sep) == after.count(sep) >= width - 1
+            )
+            if are_rows and not _is_whole_row(line, sep, width):
                 line = _OPEN_QUOTE.sub(r'""\g<0>"', line)  # between whole rows it is only text
             yield line
 

@@ -65,7 +65,7 @@ class Demo:
         plots = self.matter.plot, self.differ.plot, self.how_much.plot
         for plot, axes, question in zip(plots, panes, _QUESTIONS, strict=True):
             plot(axes)
-            axes.set_title("\n".join([question, *axes.get_title().splitlines()[1:]]))
+            axes.set_title("\n".join([question, *axes.get_title().splitlines()[-1:]]))
         try:
             figure.savefig(path)
         except (OSError, ValueError) as error:

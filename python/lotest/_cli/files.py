@@ -35,12 +35,13 @@ _SIGNATURES = {
     "Feather": rb"ARROW1\0",
     "Stata": rb"<stata_dta>|[f-s][\x01\x02]\x01",
     "SPSS": rb"\$FL[23]@",
+    "SAS": rb"HEADER RECORD\*|\0{12}\xc2\xea\x81\x60",
     "text": rb"",
 }
 _OPENERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _OPENERS |= {kind: partial(pa.input_stream, compression=kind) for kind in ("zstd", "lz4")}
 _LIBRARIES = {"xlsx": "openpyxl", "SPSS": "pyreadstat"}
-_ROWS = ("header_row", "last_row")
+_ROWS = ("header_row", "last_row", "names")
 _FLAGS = {"text": ("encoding", "sep", *_ROWS), "xlsx": ("sheet", *_ROWS)}
 
 
@@ -51,13 +52,15 @@ def read_table(
     They can be read until the stack is closed."""
     file, kind = Path(path), "a file"
     try:
+        if file.is_dir():
+            return _read(file, kind := "Parquet", choose, options, stack)
         while True:
             source: Any = stack.enter_context(file.open("rb"))
             if file.is_file():
                 start = source.read(16)
                 kind = next(k for k, mark in _SIGNATURES.items() if re.match(mark, start))
                 if not (source := _unpacked(file, kind, stack)):
-                    return _read(file, kind, choose, options)
+                    return _read(file, kind, choose, options, stack)
             # The readers go back to the top, which pipes cannot do and archives do slowly.
             file = Path(stack.enter_context(TemporaryDirectory()), "data")
             with file.open("wb") as copy:
@@ -84,9 +87,13 @@ def _unpacked(path: Path, kind: str, stack: ExitStack) -> Any:
     return stack.enter_context(archive.open(names[0]))
 
 
-def _read(path: Path, kind: str, choose: Choose, options: ReadOptions) -> FileTable:
+def _read(
+    path: Path, kind: str, choose: Choose, options: ReadOptions, stack: ExitStack
+) -> FileTable:
     if kind == "7z or rar":
         raise InputError(f"the file is packed by {kind}; unpack it first")
+    if kind == "SAS":
+        raise InputError("the file is in a binary format of SAS; save it as CSV, Stata or Parquet")
     if kind == "xls":
         raise InputError("the file is an .xls or encrypted workbook; save it as plain .xlsx or CSV")
     for name, value in options._asdict().items():
@@ -102,4 +109,4 @@ def _read(path: Path, kind: str, choose: Choose, options: ReadOptions) -> FileTa
         from .workbook import read_workbook
 
         return read_workbook(path, choose, options)
-    return read_typed(path, kind, choose, options)
+    return read_typed(path, kind, choose, options, stack)

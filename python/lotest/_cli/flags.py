@@ -1,8 +1,6 @@
 """The flags that stand for keywords of the library, which holds their defaults."""
 
 import argparse
-import re
-import shlex
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
@@ -26,11 +24,11 @@ def _auto_yes_no(text: str) -> bool | str:
     return text if text == "auto" else text == "yes"
 
 
-_SHELL_VALUES = {"True": "yes", "False": "no"}
 # How to read the text of a flag whose option has this check.
 _READERS: dict[checks.Check, Callable[[str], object]] = {
     checks.number: float,
     checks.count: positive,
+    checks.draw_count: positive,
     checks.auto_or_flag: _auto_yes_no,
     checks.seed_or_generator: int,
     checks.column_or_labels: str,
@@ -66,6 +64,7 @@ COEFFICIENT_FLAGS: Flags = {
     "--cluster": {**TEST_FLAGS["--cluster"], "help": "cluster the standard errors by this column"},
     "--kind": {"choices": ("CR1", "CR2", "CR3"), "help": "default: CR2; reghdfe's are CR1"},
     **{flag: DECOMPOSE_FLAGS[flag] for flag in ("--alpha", "--threads")},
+    "--method": {**TEST_FLAGS["--method"], "help": "how the blocks for CR2 and CR3 are computed"},
 }
 FIT_FLAGS: Flags = {
     "--drop": {"choices": get_args(Drop), "help": "the rows to leave out; default: leverage"},
@@ -76,37 +75,25 @@ FILE_FLAGS: Flags = {
     "--decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark: . or ,"},
     "--na": {"action": "append", "metavar": "TEXT", "help": "a missing value's code; repeatable"},
     "--header-row": {"type": positive, "metavar": "N", "help": "the line of the column names"},
+    "--names": {"metavar": "A,B,C", "help": "the columns of a file without a header"},
     "--last-row": {"type": positive, "metavar": "N", "help": "the last line of data"},
     "--sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
 }
 
 
-def in_flags(text: str) -> str:
-    """Advice that names Python's keywords, as it is typed in the shell."""
-    flags = {
-        _keyword(flag, spec): flag
-        for flag, spec in {**TEST_FLAGS, **DECOMPOSE_FLAGS, **FIT_FLAGS}.items()
-    }
-
-    def spelled(found: re.Match[str]) -> str:
-        flag, value = flags.get(found[1]), found[2].strip("\"'")
-        if flag is None:
-            return found[0]
-        if found[1] == "cluster" and value in ("False", "..."):
-            return "no --cluster" if value == "False" else "--cluster"
-        is_switch = "action" in TEST_FLAGS.get(flag, {})
-        return flag if is_switch else f"{flag} {_SHELL_VALUES.get(value, shlex.quote(value))}"
-
-    text = re.sub(r'ftest\((?:"[^"]*"|\.\.\.), (cluster=[^)]*)\)', r"\1", text)
-    # A keyword within a call, as in a formula that the text quotes, is followed by its bracket.
-    value = r"""("[^"]*"|'[^']*'|True|False|\.\.\.|\d[\d.e-]*\b)"""
-    return re.sub(rf"\b(\w+)={value}(?![^(]*\))", spelled, text)
+COMMAND_FLAGS: Mapping[str, Flags] = {
+    "test": TEST_FLAGS,
+    "anova": TEST_FLAGS,
+    "coefficients": COEFFICIENT_FLAGS,
+    "decompose": DECOMPOSE_FLAGS,
+    "effects": {"--threads": TEST_FLAGS["--threads"]},
+}
 
 
-def _keyword(flag: str, spec: Mapping[str, Any]) -> str:
+def keyword_of(flag: str, spec: Mapping[str, Any]) -> str:
     return str(spec.get("dest", flag[2:].replace("-", "_")))
 
 
 def given(arguments: argparse.Namespace, flags: Flags) -> dict[str, Any]:
-    names = {_keyword(flag, spec) for flag, spec in flags.items()}
+    names = {keyword_of(flag, spec) for flag, spec in flags.items()}
     return {name: value for name, value in vars(arguments).items() if name in names}

@@ -1,8 +1,10 @@
 """Finds the header among the rows of a text or a sheet, and collects the cells under it."""
 
+import csv
 import re
 import unicodedata
 from array import array
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -25,6 +27,7 @@ class ReadOptions(NamedTuple):
     header_row: int | None = None
     last_row: int | None = None
     sheet: str | None = None
+    names: str | None = None
 
 
 class Header(NamedTuple):
@@ -33,11 +36,13 @@ class Header(NamedTuple):
     cells: Sequence[Any]
     positions: dict[str, int]
     skipped: int
+    line_breaks: int = 0
+    """Within its names, in a text file."""
 
     @property
     def end(self) -> int:
-        """Its last line in a text file, where a name may have line breaks."""
-        return self.row + "".join(self.cells).count("\n")
+        """Its last line in a text file."""
+        return self.row + self.line_breaks
 
 
 def tidy(cell: object) -> str:
@@ -46,33 +51,52 @@ def tidy(cell: object) -> str:
 
 def locate(cells: Sequence[Any], needed: Iterable[str]) -> dict[str, int]:
     names = list(map(tidy, cells))
-    for name in (name for name in needed if names.count(name) > 1):
-        raise InputError(f"{names.count(name)} columns are named {name!r}; rename all but one")
-    return {name: names.index(name) for name in needed}
+    counts, positions = Counter(names), {name: at for at, name in enumerate(names)}
+    for name in (name for name in needed if counts[name] > 1):
+        raise InputError(f"{counts[name]} columns are named {name!r}; rename all but one")
+    return {name: positions[name] for name in needed}
 
 
-def headers(sources: Mapping[str, Iterable[Row]], choose: Choose, at: int | None) -> list[Header]:
+def headers(
+    sources: Mapping[str, Iterable[Row]], choose: Choose, options: ReadOptions
+) -> list[Header]:
     """For each source that has one, the first row that holds every needed name. Topmost first."""
-    found, failures = [], []
+    found, failures, at = [], [], options.header_row
     for source, rows in sources.items():
         filled = (row for row in rows if row[0] >= (at or 0) and any(map(tidy, row[1])))
-        for skipped, (number, cells) in enumerate(islice(filled, 1 if at else 50)):
-            names = list(filter(None, map(tidy, cells)))
+        for skipped, (number, cells) in enumerate(islice(filled, 1 if at or options.names else 50)):
+            breaks = "".join(map(str, cells)).count("\n")
             try:
-                needed = choose(names)
+                names = cells if options.names is None else _given_names(options.names, cells)
+                needed = choose(list(filter(None, map(tidy, names))))
             except InputError as error:
-                failures.append((sum(name[0].isalpha() for name in names), error))
+                failures.append((sum(tidy(cell)[:1].isalpha() for cell in cells), cells, error))
                 continue
-            found.append(Header(source, number, cells, locate(cells, needed), skipped))
+            if options.names is not None and not at:  # the row is one of data
+                number, breaks = number - 1, 0
+            found.append(Header(source, number, names, locate(names, needed), skipped, breaks))
             break
     if not found and failures:  # the row with the most words is the likeliest header
-        raise max(failures, key=lambda failure: failure[0])[1]
+        _, cells, failure = max(failures, key=lambda failure: (failure[0], len(failure[1])))
+        if options.names is None and any(re.fullmatch(r"-?\d*[.,]?\d+", tidy(c)) for c in cells):
+            raise InputError(f"{failure}; if the file has no header, name its columns with --names")
+        raise failure
     if not found:
         raise InputError("the file is empty" + (" from --header-row on" if at else ""))
     found.sort(key=lambda header: header.row)
     if found[0].skipped:
         warn(DataWarning(f"the header is row {found[0].row}, and the rows above it were left out"))
     return found
+
+
+def _given_names(text: str, cells: Sequence[Any]) -> list[str]:
+    names = next(csv.reader([text], skipinitialspace=True), [])
+    if len(names) > len(cells) or any(map(tidy, cells[len(names) :])):
+        raise InputError(
+            f"--names has {len(names)} names, but the first row has {len(cells)} cells; give one "
+            "for each, with commas between them"
+        )
+    return names
 
 
 def collect(rows: Iterable[Row], header: Header) -> tuple[Sequence[int], dict[str, Any], Row]:

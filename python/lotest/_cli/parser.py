@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._inference.core import build_info
+from .._runtime.errors import LotestWarning, warn
 from ..simulate import _replicate as paper
 from . import commands
 from .commands import UsageError
 from .flags import (
     COEFFICIENT_FLAGS,
+    COMMAND_FLAGS,
     DECOMPOSE_FLAGS,
     FILE_FLAGS,
     FIT_FLAGS,
@@ -20,20 +22,24 @@ from .flags import (
 )
 
 
-class _Once(argparse.Action):
-    """Stores a value, and refuses another."""
+class _Last(argparse.Action):
+    """Of several values the last counts, as is usual, and a warning says so."""
 
     def __call__(self, parser: Any, found: Any, value: Any, flag: str | None = None) -> None:
         if vars(found).setdefault(f"first {self.dest}", value) != value:
-            advice = "; write 'a^b' to cross two columns; the tests have no two-way clustering"
-            parser.error(f"{flag} is given twice{advice if flag == '--cluster' else ''}")
+            if flag == "--cluster":  # both are likely to be meant
+                two_way = "the tests have no two-way clustering"
+                if parser.prog.endswith("coefficients"):
+                    two_way = "'a + b' clusters two ways"
+                parser.error(f"{flag} is given twice; 'a^b' crosses two columns, and {two_way}")
+            warn(LotestWarning(f"{flag} is given twice, and only the last counts"))
         setattr(found, self.dest, value)
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
-        self.register("action", None, _Once)
+        self.register("action", None, _Last)
 
     def error(self, message: str) -> NoReturn:
         if re.match(r"unrecognized arguments: [^-]", message):
@@ -65,7 +71,11 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_model(parser: argparse.ArgumentParser, options: Flags = TEST_FLAGS) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, xlsx, Parquet, Feather, Stata or SPSS")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, xlsx, Parquet (or a folder of it), Feather, Stata or SPSS",
+    )
     parser.add_argument(
         "formula", metavar="FORMULA", help="such as 'y ~ x | firm'; evaluated as Python code"
     )
@@ -90,7 +100,7 @@ def build_parser() -> _Parser:
     def command(name: str, run: object, purpose: str) -> argparse.ArgumentParser:
         child = children.add_parser(name, help=purpose, description=purpose)
         child.add_argument("--json", action="store_true", help="print JSON, and nothing else")
-        child.set_defaults(run=run)
+        child.set_defaults(run=run, command=name)
         return child
 
     test = command("test", commands.test, "test one hypothesis")
@@ -118,7 +128,7 @@ def build_parser() -> _Parser:
     purpose = "show the coefficients, with standard errors"
     _add_model(command("coefficients", commands.coefficients, purpose), COEFFICIENT_FLAGS)
     effects = command("effects", commands.effects, "print a factor's estimated effects as CSV")
-    _add_model(effects, {"--threads": TEST_FLAGS["--threads"]})
+    _add_model(effects, COMMAND_FLAGS["effects"])
     effects.add_argument("factor", metavar="FACTOR", help="a fixed effect of the formula")
     demo = command("demo", commands.demo, "ask three questions of a simulated worker-firm panel")
     demo.add_argument("--plot", metavar="FILE", help="also save a picture, such as demo.png")

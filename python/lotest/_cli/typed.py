@@ -1,9 +1,10 @@
 """Reads the formats whose columns have types: Parquet, Feather, Stata and SPSS."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,15 @@ import pyarrow as pa
 
 from .._inputs.frames import Face
 from .._inputs.ids import floats_are_exact
+from .._inputs.names import first_line
 from .._runtime.errors import InputError
-from .cells import trimmed
+from .cells import TEXT, as_integers, trimmed
 from .columns import Columns
 from .layout import Choose, ReadOptions, locate, tidy
 from .table import SPELLED, FileTable, to_series, without_codes
 
 _BATCH_ROWS = 1 << 18
+_OLD_TIMESTAMPS = "us"  # Spark's; in nanoseconds, the year 9999 would wrap around
 _EXTENDED = ("Int", "UInt", "Float", "boolean", "period", "interval")  # types of pandas' own
 
 
@@ -28,9 +31,11 @@ class Stored(NamedTuple):
     value_labels: Mapping[str, Mapping[Any, str]] = {}
 
 
-def read_typed(path: Path, kind: str, choose: Choose, options: ReadOptions) -> FileTable:
-    reader = {"Parquet": _parquet, "Feather": _feather, "Stata": _stata, "SPSS": _spss}[kind]
-    stored = reader(path, choose)
+def read_typed(
+    path: Path, kind: str, choose: Choose, options: ReadOptions, stack: ExitStack
+) -> FileTable:
+    readers = {"Feather": _feather, "Stata": _stata, "SPSS": _spss}
+    stored = readers[kind](path, choose) if kind in readers else _parquet(path, choose, stack)
     names = {tidy(name): name for name in stored.names}
 
     def read(name: str, face: Face) -> "pd.Series":
@@ -68,34 +73,36 @@ def _with_system_allocator() -> Iterator[None]:
 def _arrow(schema: Any, size: int, read: Callable[[str], Any], choose: Choose) -> Stored:
     saved = schema.pandas_metadata or {"index_columns": [], "columns": []}
     ranges = {i["name"]: i for i in saved["index_columns"] if isinstance(i, dict) and i["name"]}
+    fields = {field.name: field for field in schema}
     kinds = {column.get("field_name"): column for column in saved["columns"]}
 
     @_with_system_allocator()
     def load(name: str, face: Face) -> "pd.Series":
-        if name not in schema.names:
+        if name not in fields:
             index = range(*(ranges[name][key] for key in ("start", "stop", "step")))
             if len(index) != size:
                 raise InputError(f"the file's index {name!r} is stale; save it as a column")
             return pd.Series(index)
         kind = kinds.get(name, {})
         if name not in saved["index_columns"] and str(kind.get("numpy_type")).startswith(_EXTENDED):
-            values = read(name).to_pandas().iloc[:, 0].reset_index(drop=True)
+            table = read(name).replace_schema_metadata(schema.metadata)
+            values = table.to_pandas().iloc[:, 0].reset_index(drop=True)
         else:
             values = to_series(read(name).column(0), face)
-        if "_PL_CATEGORICAL" in str(schema.field(name).metadata):
+        if "_PL_CATEGORICAL" in str(fields[name].metadata):
             values = values.cat.reorder_categories(sorted(values.cat.categories))  # as polars does
         # Parquet restores only the categories that are text.
         is_category = kind.get("pandas_type") == "categorical"
         return values.astype("category") if is_category else values
 
-    names = [*schema.names, *(name for name in ranges if name not in schema.names)]
+    names = [*schema.names, *(name for name in ranges if name not in fields)]
     return Stored(_needed(names, choose), size, load)
 
 
-def _complete_numbers(file: Any, name: str) -> Any:
+def _complete_numbers(file: Any, field: Any) -> Any:
     """A column of numbers without nulls, or None. Filling one array in batches is several times
     quicker than Arrow's growing buffers."""
-    field = file.schema_arrow.field(name)
+    name = field.name
     if not (pa.types.is_integer(field.type) or pa.types.is_floating(field.type)):
         return None
     values, filled = np.empty(file.metadata.num_rows, field.type.to_pandas_dtype()), 0
@@ -104,19 +111,58 @@ def _complete_numbers(file: Any, name: str) -> Any:
             return None
         values[filled : filled + len(batch)] = batch[name].to_numpy()
         filled += len(batch)
-    return pa.table([values[:filled]], schema=pa.schema([field], file.schema_arrow.metadata))
+    return pa.table([values[:filled]], schema=pa.schema([field]))
 
 
-def _parquet(path: Path, choose: Choose) -> Stored:
+def _parquet(path: Path, choose: Choose, stack: ExitStack) -> Stored:
     from pyarrow.parquet import ParquetFile
 
-    def read(name: str) -> Any:
-        with ParquetFile(path) as file:
-            numbers = _complete_numbers(file, name)
-            return file.read([name]) if numbers is None else numbers
+    if path.is_dir():
+        return _parquet_folder(path, choose)
+    file = stack.enter_context(ParquetFile(path, coerce_int96_timestamp_unit=_OLD_TIMESTAMPS))
+    schema = file.schema_arrow
 
-    with ParquetFile(path) as file:
-        return _arrow(file.schema_arrow, file.metadata.num_rows, read, choose)
+    def read(name: str) -> Any:
+        numbers = _complete_numbers(file, schema.field(name))
+        return file.read([name]) if numbers is None else numbers
+
+    return _arrow(schema, file.metadata.num_rows, read, choose)
+
+
+def _parquet_folder(path: Path, choose: Choose) -> Stored:
+    """Its files in the order of their paths. A subfolder such as year=2020 gives a column."""
+    import pyarrow.dataset as ds
+
+    kind = ds.ParquetFileFormat(read_options={"coerce_int96_timestamp_unit": _OLD_TIMESTAMPS})
+    try:
+        found = ds.dataset(path, format=kind, partitioning=None)
+        schemas = [part.physical_schema for part in found.get_fragments()]
+    except pa.ArrowInvalid as error:
+        raise InputError(
+            f"cannot read {path}: a folder must hold Parquet files alone; name one file, or move "
+            f"the others out ({first_line(error)})"
+        ) from None
+    if not schemas:
+        raise InputError(f"cannot read {path}: the folder holds no Parquet file; name a file")
+    schema = pa.unify_schemas(schemas, promote_options="permissive")
+    folders = (part for file in found.files for part in Path(file).relative_to(path).parts[:-1])
+    named = dict.fromkeys(unquote(part.partition("=")[0]) for part in folders if "=" in part)
+    # As text, since Arrow would take 007 for 7.
+    keys = pa.schema([(name, pa.string()) for name in named if name not in schema.names])
+    data = ds.dataset(
+        path, pa.unify_schemas([schema, keys]), kind, partitioning=ds.HivePartitioning(keys)
+    )
+
+    def read(name: str) -> Any:
+        if name in keys.names:
+            cells = data.to_table([name])[name].cast(TEXT).combine_chunks()
+            return pa.table({name: as_integers(cells) or cells})
+        for file, own in zip(found.files, schemas, strict=True):
+            if name not in own.names:
+                raise InputError(f"{file} has no column {name!r}; give every file the same ones")
+        return data.to_table([name])
+
+    return _arrow(data.schema, data.count_rows(), read, choose)
 
 
 def _feather(path: Path, choose: Choose) -> Stored:
@@ -137,7 +183,7 @@ def _stata(path: Path, choose: Choose) -> Stored:
             return pd.concat(chunks, ignore_index=True)
 
     def load(name: str, face: Face) -> "pd.Series":
-        values = read([name], True)[name] if face == "dates" else frame[name]
+        values = _dated(read([name], True)[name]) if face == "dates" else frame[name]
         return values.mask(values == "")
 
     with pd.read_stata(path, iterator=True, compression=None) as reader:
@@ -153,7 +199,7 @@ def _spss(path: Path, choose: Choose) -> Stored:
     from pyreadstat import read_sav
 
     def load(name: str, face: Face) -> "pd.Series":
-        values = frame[name].mask(frame[name] == "")
+        values = _dated(frame[name].mask(frame[name] == ""))
         # Ids are doubles. Those that are too long for them stay so, and are warned of.
         are_ids = (
             face == "labels" and values.dtype.kind == "f" and floats_are_exact(values.abs().max())
@@ -161,7 +207,7 @@ def _spss(path: Path, choose: Choose) -> Stored:
         return values.convert_dtypes() if are_ids else values
 
     needed = _needed(read_sav(str(path), metadataonly=True)[1].column_names, choose)
-    frame, about = read_sav(str(path), usecols=needed, dates_as_pandas_datetime=True)
+    frame, about = read_sav(str(path), usecols=needed)
     return Stored(needed, len(frame), load, about.variable_value_labels)
 
 
@@ -172,12 +218,19 @@ def _labelled(codes: "pd.Series", labels: Mapping[Any, str]) -> "pd.Series":
     return factor.cat.rename_categories(names) if len(set(names)) == len(names) else factor
 
 
+def _dated(values: "pd.Series") -> "pd.Series":
+    """Python's dates as pandas' own. Arrow converts them, since pandas 2 stops at the year 2262."""
+    if pd.api.types.infer_dtype(values.dropna() if values.dtype == object else values) not in (
+        "date",
+        "datetime",
+    ):
+        return values
+    return pa.array(values, from_pandas=True).to_pandas(date_as_object=False)
+
+
 def _parsed(name: str, values: "pd.Series", face: Face, options: ReadOptions) -> "pd.Series":
     """Numbers and dates that were saved as text or as Python objects."""
-    kind = pd.api.types.infer_dtype(values)
-    if kind == "date":
-        return pd.to_datetime(values)
-    if kind not in ("string", "decimal"):
+    if pd.api.types.infer_dtype(values := _dated(values)) not in ("string", "decimal"):
         return values
     cells = {name: trimmed(pa.table({name: values.astype("string").fillna("")})[name])}
     labels_are_kept = options._replace(na=[*options.na, ""])

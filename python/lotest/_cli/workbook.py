@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import datetime
+from datetime import datetime, time
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -25,12 +25,12 @@ def read_workbook(path: Path, choose: Choose, options: ReadOptions) -> FileTable
         if options.sheet not in (None, *titles):
             raise InputError(f"there is no sheet {options.sheet!r}; --sheet takes one of {titles}")
         sources = {t: _rows(book[t], options) for t in titles if options.sheet in (None, t)}
-        header, *others = found = headers(sources, choose, options.header_row)
+        header, *others = found = headers(sources, choose, options)
         if others:
             titles = [each.source for each in found]
             raise InputError(f"the sheets {titles} all have these columns; pick one with --sheet")
         merged = _merged_cells(book[header.source], header, options.last_row or 2**31)
-        rows = list(sources[header.source])
+        rows = [row for row in _rows(book[header.source], options) if row[0] > header.row]
     # Numbers that were saved as text may have a decimal comma, which the others then get too.
     texts = (
         str(cell)
@@ -60,6 +60,12 @@ def _as_text(
     rows: list[Row], header: Header, merged: set[tuple[int, int]], mark: str
 ) -> Iterator[Row]:
     above = [""] * len(header.cells)
+    timed = {  # these keep the time in every cell, as they would in a CSV file
+        i
+        for _, cells in rows
+        for i, cell in enumerate(cells)
+        if isinstance(cell, datetime) and cell.time() != time()
+    }
     for number, cells in rows:
         texts = [*map(str, cells), *[""] * (len(header.cells) - len(cells))]
         for i in header.positions.values():
@@ -67,7 +73,7 @@ def _as_text(
                 texts[i] = above[i]
             elif texts[i] and type(cells[i]) in (int, float):
                 texts[i] = _number(cells[i], mark)
-            elif isinstance(cells[i] if texts[i] else None, datetime):
+            elif isinstance(cells[i] if texts[i] else None, datetime) and i not in timed:
                 texts[i] = texts[i].removesuffix(" 00:00:00")
         yield number, (above := texts)
 
@@ -87,10 +93,14 @@ def _merged_cells(sheet: Any, header: Header, last_row: int) -> set[tuple[int, i
             if tag == "row":
                 node.clear()
             elif cells and (tag == "mergeCell" or (tag == "c" and node.find("{*}f") is not None)):
-                left, top, right, bottom = range_boundaries(cells)
+                formula = node.find("{*}f")  # an array's covers a range
+                is_array = formula is not None and formula.get("t") == "array"
+                area = formula.get("ref", cells) if formula is not None and is_array else cells
+                left, top, right, bottom = range_boundaries(area)
                 is_used = any(left <= i + 1 <= right for i in header.positions.values())
                 if is_used and header.row < top <= last_row and tag == "c":
-                    formulas[cells] = node.findtext("{*}v") or node.get("t", "n") != "n"
+                    value = node.findtext("{*}v", node.findtext("{*}is/{*}t"))
+                    formulas[cells] = value if value or node.get("t", "n") != "n" else None
                 elif is_used and header.row < top <= last_row:
                     merged |= {(row, left - 1) for row in range(top + 1, bottom + 1)}
                     warn(
@@ -100,8 +110,8 @@ def _merged_cells(sheet: Any, header: Header, last_row: int) -> set[tuple[int, i
                     )
     # XlsxWriter saves 0 for every formula, and asks for the workbook to be calculated on opening.
     is_stale = b'fullCalcOnLoad="1"' in sheet.parent._archive.read("xl/workbook.xml")
-    are_zeros = is_stale and set(formulas.values()) == {"0"}
-    for cell in (cell for cell, value in formulas.items() if not value or are_zeros):
+    are_zeros = is_stale and set(formulas.values()) <= {"0", ""}
+    for cell in (cell for cell, value in formulas.items() if value is None or are_zeros):
         raise InputError(
             f"cell {cell} holds a formula that was never calculated; open the workbook in a "
             "spreadsheet program, recalculate it and save it"

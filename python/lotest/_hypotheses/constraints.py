@@ -10,6 +10,7 @@ import numpy as np
 from .._inputs.arrays import Floats
 from .._inputs.names import suggestion
 from .._runtime.errors import InputError
+from .._runtime.wording import quoted
 
 _NUMBER = r"(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
 _WORD = r"`[^`]*`|[^-+*/=,()\s](?:[\w.:]|\(.*?\)|\[.*?\])*"
@@ -32,7 +33,7 @@ def parse_constraints(text: str, names: Sequence[str]) -> list[tuple[Floats, flo
                 equations.append((weights, float(value)))
     except Exception:  # the parser raises several kinds
         fix = "write equations that are linear in the coefficients, like 'x1 = x2, 2 * x3 = 0.5'"
-        raise InputError(f"hypothesis {text!r} cannot be read: {fix}") from None
+        raise InputError(f"hypothesis {quoted(text)} cannot be read: {fix}") from None
     return equations
 
 
@@ -54,8 +55,8 @@ def _plain(text: str, names: Sequence[str]) -> str:
             at := positions.get(word := match[0].strip("`"), positions.get(_squeeze(word)))
         ) is None:
             raise InputError(
-                f"hypothesis {text!r}: the model has no coefficient {word!r} (test a factor by its "
-                f"name alone); {suggestion(word, names)}"
+                f"hypothesis {quoted(text)}: the model has no coefficient {word!r} (test a "
+                f"factor by its name alone); {suggestion(word, names)}"
             )
         return f" _{at} "
 

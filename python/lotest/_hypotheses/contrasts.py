@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs.arrays import Floats
+from .._inputs.arrays import Floats, pandas_index
 from .._inputs.names import split_outside_brackets
 from .._inputs.specification import Specification
 from .._runtime.errors import InputError
@@ -65,7 +65,7 @@ def contrast_rows(which: Any, model: Specification) -> tuple[list[str], list[Row
     items = items_of(which)
     if not all(map(is_text, items)):
         R = padded_matrix(items if isinstance(which, Iterator) else which, None, model)[0]
-        return [f"contrast {at}" for at in range(len(R))], list(R)
+        return _labels_of(which, len(R)), list(R)
 
     chosen: dict[str, Row] = {}
     slopes = 0
@@ -90,6 +90,15 @@ def contrast_rows(which: Any, model: Specification) -> tuple[list[str], list[Row
         fix = ", or for the estimates alone with effects()" * bool(slopes)
         raise InputError(f"{len(chosen):,} coefficients are too many at once; ask for fewer{fix}")
     return list(chosen), list(chosen.values())
+
+
+def _labels_of(matrix: Any, count: int) -> list[str]:
+    """Those of a data frame's rows, unless they only count them, or the name of a Series."""
+    if (index := pandas_index(matrix)) is not None:
+        given = list(index) if matrix.ndim == 2 else [matrix.name or 0]
+        if given != list(range(count)):
+            return list(map(str, given))
+    return [f"contrast {at}" for at in range(count)]
 
 
 def _combination(text: str, model: Specification) -> Floats:

@@ -12,7 +12,7 @@ from .._inputs.arrays import Floats, Integers, Restrictions, by_name, linear_res
 from .._inputs.names import STATA_PREFIX, split_outside_brackets, suggestion, variable_of
 from .._inputs.specification import Specification, Term, as_pattern
 from .._runtime.errors import InputError, LotestWarning
-from .._runtime.wording import plural
+from .._runtime.wording import plural, quoted
 from .constraints import parse_constraints
 
 Hypothesis = str | re.Pattern[str] | Iterable[str | re.Pattern[str]] | tuple[Any, Any]
@@ -116,15 +116,19 @@ def _are_factors(term: Term, among: frozenset[str]) -> bool:
 
 def variables(parts: Iterable[str]) -> frozenset[str]:
     """fixest's i(s, x) is made of s and x."""
-    found = []
+    found: list[str] = []
     for part in parts:
         call = re.fullmatch(r"i\((.*)\)", part)
-        found += (
-            [a for a in split_outside_brackets(call[1], ",")[:2] if "=" not in a]
-            if call
-            else [part]
-        )
+        found += _arguments_of_i(call[1]) if call else [part]
     return frozenset(map(variable_of, found))
+
+
+def _arguments_of_i(text: str) -> Iterator[str]:
+    """Its one or two columns, which may be given by keyword."""
+    for at, argument in enumerate(split_outside_brackets(text, ",")):
+        keyword = re.match(r"(\w+) *=(?!=)", argument)
+        if keyword[1] in ("factor", "data", "var", "var2") if keyword else at < 2:
+            yield argument[keyword.end() if keyword else 0 :]
 
 
 def slope_terms(name: str) -> list[str]:
@@ -163,7 +167,9 @@ def find_factor(name: str, model: Specification) -> tuple[Term, int]:
             return term, next(at for at, own in enumerate(model.data.factors) if own is factor)
     known = [term.name for term, _ in model.factors]
     known += [slope_name(t) for t in model.terms if t.groups is not None]
-    hint = suggestion(str(name), known) if known else "write one after the | in the formula"
+    hint = 'write it after the | in the formula, as in lotest.ols("y ~ x | firm", data)'
+    if known and found is None:
+        hint = suggestion(str(name), known)
     raise InputError(f"the model has no factor {name!r}; {hint}")
 
 
@@ -221,7 +227,7 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
             items.extend(pieces)  # a list in one string; the loop comes to them
         elif len(pieces := split_outside_brackets(item, "+")) > 1:
             raise InputError(
-                f"hypothesis {item!r} is ambiguous; write {', '.join(pieces)!r} to test them "
+                f"hypothesis {quoted(item)} is ambiguous; write {', '.join(pieces)!r} to test them "
                 f"jointly, or {f'{item} = 0'!r} to test their sum"
             )
         else:
@@ -229,7 +235,7 @@ def state(hypothesis: Hypothesis, model: Specification) -> Statement:
             is_crossed = len(split_outside_brackets(item, ":^#")) > 1 and "[" not in item
             is_crossed |= bool(slope_terms(item))
             hint = "add it to the formula, or " * is_crossed + suggestion(item, known)
-            raise InputError(f"the model has no term or coefficient {item!r}; {hint}")
+            raise InputError(f"the model has no term or coefficient {quoted(item)}; {hint}")
     if named:
         listed = " = ".join(named) if len(named) < 6 else plural(len(named), "coefficient")
         statement.phrases.append(f"{listed} = 0")

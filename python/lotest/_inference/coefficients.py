@@ -38,7 +38,8 @@ def estimate(
     fitting = min(_AT_ONCE // max(len(model.rows), len(model.columns)), 128)
     step = max(len(rows) if at_once else fitting, 16)
     parts, variances = [], []
-    with reporting(settings) as settings:
+    names = Names(model, clusters)
+    with names.refusals("estimating", ", ".join(labels[:50])), reporting(settings) as settings:
         for first in range(0, max(len(rows), 1), step):
             R = contrast_matrix(rows[first : first + step], model)
             found = regression.contrasts(R, kind, settings, clusters)
@@ -56,7 +57,7 @@ def estimate(
             for first in range(0, len(lacking), step)
         )
         causes = lost_to_leverage(regression, model, len(lacking), matrices, settings)
-    names = Names(model, clusters)
+    caveats = [term.caveat for term in model.terms if term.caveat and term.name in labels]
     return Estimates(
         labels=labels,
         identified=identified,
@@ -72,7 +73,11 @@ def estimate(
         df_resid=found.df_resid,
         dropped_rows=found.dropped_rows,
         plan=parts[0].plan,
-        remarks=[*dict.fromkeys(note for part in parts for note in part.notes), *left_out],
+        remarks=[
+            *dict.fromkeys(note for part in parts for note in part.notes),
+            *left_out,
+            *caveats,
+        ],
     )
 
 
@@ -90,7 +95,7 @@ def estimate_and_warn(
     warn(*Names(model).warnings(regression.rank.warnings), *found.warnings())
     warn(*map(LotestWarning, found.remarks))
     warn(*unused)
-    if count := unlabelled_count(model.data, clusters):
+    if count := model.unlabelled + unlabelled_count(model.data, clusters):
         warn(
             DataWarning(
                 f"the cluster is missing in {count:,} row(s), which these estimates leave out"

@@ -70,7 +70,8 @@ def _options(settings: Settings, clusters: Clusters | None = None) -> _core.Opti
     options.threads = settings.threads or 0
     options.progress = settings.progress if callable(settings.progress) else None
     if clusters is not None:
-        options.set_clusters(clusters.codes, clusters.second)
+        second = None if clusters.second is None else clusters.second.codes
+        options.set_clusters(clusters.codes, second)
     return options
 
 

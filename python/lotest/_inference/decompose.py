@@ -40,12 +40,9 @@ def decompose(
     )
     if used is not None and used.second is not None:
         raise InputError("decompose takes one-way clusters; choose one unit, or give cluster=False")
-    try:
-        with reporting(settings) as shown:
-            probes = checks.count("probes", probes)
-            found = regression.decompose(positions, leave_out, probes, shown, used)
-    except InputError as error:
-        raise Names(model).refusal(error, f"decomposing {' and '.join(names)}") from None
+    probes = checks.count("probes", probes)
+    with Names(model).refusals("decomposing", ", ".join(names)), reporting(settings) as shown:
+        found = regression.decompose(positions, leave_out, probes, shown, used)
     if used is not None and found.leave_out == "row":  # no level has two rows in one cluster
         unused = choose_clusters("decompose by row", model, settings).warnings
 
@@ -146,9 +143,7 @@ def _notes(
         if found.leave_out == "row" and not has_unused_clusters:
             yield "Rows are taken to be independent. Give cluster=... if some share shocks."
     elif found.leave_out == "match":
-        larger = max(
-            zip(positions, names, strict=True), key=lambda p: model.data.factors[p[0]].levels
-        )[1]
+        larger = names[int(np.argmax(found.levels))]
         yield (
             "Errors may be correlated within a match, but are taken to be independent across "
             "matches. A stayer has only one, so its rows are taken to be independent: if they "

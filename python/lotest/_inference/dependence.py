@@ -1,5 +1,6 @@
 """Which clusters a method of a fit takes, and what it says when it takes none."""
 
+import json
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -36,7 +37,10 @@ def clusters_from(cluster: Any, model: Specification) -> Clusters | None:
         return model.clusters if cluster is None else None
     from .._inputs.clusters import resolve
 
-    return resolve(cluster, model)
+    clusters = resolve(cluster, model)
+    if model.table is not None:
+        model.table.forget()
+    return clusters
 
 
 def choose_clusters(
@@ -93,8 +97,8 @@ def _options_for_leave_out(settings: Settings) -> str:
 
 def independence_notes(statement: Statement) -> Iterator[str]:
     """A fixed effect removes what its rows share throughout, but not shocks that persist."""
-    tested, absorbed = [], []
-    for term, factor in sorted(statement.model.factors, key=lambda pair: -pair[1].levels):
+    model, tested, absorbed = statement.model, [], []
+    for term, factor in sorted(model.factors, key=lambda pair: -pair[1].levels):
         if any(term is seen for seen in statement.terms):
             tested.append(factor)
         elif term.is_fixed_effect:
@@ -102,13 +106,19 @@ def independence_notes(statement: Statement) -> Iterator[str]:
     if not absorbed:
         return
     is_one_term = len(statement.phrases) == len(statement.terms) == 1 and not statement.null
-    call = f'ftest("{statement.terms[0].name}", ' if is_one_term else "ftest(..., "
+    call = f"ftest({_literal(statement.terms[0].name)}, " if is_one_term else "ftest(..., "
     name, factor = absorbed[0]
+    slopes = zip((t for t in model.terms if t.groups is not None), model.data.slopes, strict=False)
+    tested += [own.groups for term, own in slopes if any(term is t for t in statement.terms)]
     if tested and all(is_nested(inner, factor) for inner in tested):
         fix = f"{call}cluster=...), with the smaller unit whose rows share shocks"
     else:
-        fix = f'{call}cluster="{name}")'
+        fix = f"{call}cluster={_literal(name)})"
     yield f"The test assumes independent errors within each {name}. To relax that, use {fix}."
+
+
+def _literal(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
 
 
 def is_nested(inner: Factor, outer: Factor) -> bool:

@@ -37,9 +37,7 @@ def unlabelled_count(data: Data, clusters: Clusters | None) -> int:
     """Of the rows with a positive weight."""
     if clusters is None:
         return 0
-    lacking = clusters.codes < 0
-    if clusters.second is not None:
-        lacking |= clusters.second < 0
+    lacking = clusters.gaps()
     return int(np.count_nonzero(lacking if data.weights is None else data.weights[lacking]))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._hypotheses.statement import find_factor, find_term, slope_name, slope_parts
 from .._inputs.arrays import Floats
-from .._inputs.specification import Specification, Term
+from .._inputs.specification import Specification, Term, lost_labels
 from .._runtime.errors import DataWarning, InputError, warn
 from .._runtime.wording import plural
 from .core import Regression
@@ -41,6 +41,8 @@ def effects_table(regression: Regression, model: Specification, name: str) -> "p
         )
     warn(*Names(model).warnings(regression.rank.warnings))
     warn(*effects_warnings(regression, model, term.name, position))
+    if term.has_lost_labels:
+        warn(DataWarning(lost_labels(term.name)))
     index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
     columns = {"effect": found.values, "nobs": found.nobs, "component": found.components}
     return pd.DataFrame(columns, index)[found.nobs > 0]
@@ -88,6 +90,13 @@ def on_given_rows(
 ) -> "pd.Series":
     import pandas as pd
 
+    if not model.has_own_index:
+        warn(
+            DataWarning(
+                f"the fitted model did not keep the data's index, so the {name} values are in the "
+                "order of its rows; assign them by position, with .to_numpy(), or use lotest.ols"
+            )
+        )
     spread = np.full(model.given_rows, np.nan)
     is_used = np.ones(model.given_rows, bool)
     is_used[dropped_rows(regression.dropped_rows, model)] = False

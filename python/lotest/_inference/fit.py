@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._hypotheses.contrasts import Which
@@ -18,7 +19,7 @@ from .._results.ftest import FTestResult
 from .._results.report import as_html
 from .._results.wald import KINDS, Kind, WaldResult
 from .._runtime.checks import choice
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import InputError, naming_memory, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .._runtime.signatures import takes_options
@@ -27,7 +28,7 @@ from .coefficients import estimate_and_warn
 from .compare import comparison_table
 from .core import Sample
 from .decompose import LeaveOut, decompose
-from .dependence import Task, choose_clusters, clusters_from
+from .dependence import Task, choose_clusters
 from .dropped import Drop, dropped_rows
 from .effects import effects_table, on_given_rows
 from .named import named_ftest, named_wald
@@ -60,6 +61,7 @@ def ols(
             them themselves.
         cluster: The default for tests and standard errors: a column ("worker"), several crossed
             ("worker^firm"), or a label for each row. Standard errors also take "worker + year".
+            Rows without a cluster are dropped.
         threads: For the factorisation, as in `ftest`.
         progress: For the factorisation, as in `ftest`.
 
@@ -74,13 +76,15 @@ def ols(
 
     settings = Settings(**options)
     choice("drop", drop, get_args(Drop))
-    model = specify(formula, data, weights, variables_of(sys._getframe(2)))  # past the decorator
-    model = replace(model, clusters=clusters_from(settings.cluster, model))
+    scope = variables_of(sys._getframe(2))  # past the decorator
+    with naming_memory("fitting", str(formula)):
+        model = specify(formula, data, weights, scope, settings.cluster)
     with _fitting(model, settings) as shown:
         sample = Sample(model.data, shown, drop)
     # The columns that were read are let go before the fit takes its memory.
     if len(model.rows) >= LARGE_SAMPLE:
-        model = replace(model, data=replace(model.data, X=None, sparse=None, slopes=()))
+        slopes = tuple(replace(own, variable=np.empty(0)) for own in model.data.slopes)
+        model = replace(model, data=replace(model.data, X=None, sparse=None, slopes=slopes))
     if model.table is not None:
         model.table.forget()
     return Fit(model, settings, sample)
@@ -88,11 +92,8 @@ def ols(
 
 @contextmanager
 def _fitting(model: Specification, settings: Settings) -> Iterator[Settings]:
-    try:
-        with reporting(settings) as shown:
-            yield shown
-    except InputError as error:
-        raise Names(model).refusal(error, f"fitting {model.description!r}") from None
+    with Names(model).refusals("fitting", model.description), reporting(settings) as shown:
+        yield shown
 
 
 class Fit:

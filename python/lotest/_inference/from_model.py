@@ -59,6 +59,12 @@ def _check_residuals(recovered: Recovered, fit: Fit) -> None:
     gap = size(ours - np.asarray(recovered.residuals, np.float64).ravel()[kept])
     # The libraries absorb fixed effects iteratively, and stop well short of machine precision.
     if not gap <= 1e-3 * size(ours) + 1e-6 * size(y - y.mean()) + 1e-11 * size(y):
+        if recovered.rank is not None and recovered.rank < (rank := len(data.y) - fit.df_resid):
+            raise InputError(
+                f"the fit took some columns for collinear, and has rank {recovered.rank} where "
+                f"they have {rank}, so it is not least squares on them all; centre and scale "
+                "them, as for powers of a year, and fit again, or use lotest.ols"
+            )
         raise InputError(
             f"least squares on the fit's data does not give the fit's residuals (they differ by "
             f"{gap:.3g} in norm, against {size(ours):.3g}): the data changed after fitting, or the "

@@ -15,7 +15,7 @@ from .._inputs.arrays import (
 )
 from .._results.ftest import FTestResult
 from .._results.report import Dropped
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import InputError, naming_memory, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .._runtime.signatures import takes_options
@@ -69,7 +69,8 @@ def ftest(
         restrictions = column_restrictions(columns, count)
         label = f"{plural(len(restrictions.zero), 'coefficient')} of X = 0"
     else:
-        R = by_name(R, list(X.columns)) if hasattr(X, "columns") else R
+        names_of_x = getattr(X, "column_names", getattr(X, "columns", None))
+        R = R if names_of_x is None else by_name(R, list(names_of_x))
         restrictions, label = linear_restrictions(R, q), "R beta = q"
     clusters = None
     if settings.cluster is not None and settings.cluster is not False:
@@ -79,7 +80,7 @@ def ftest(
         clusters = from_labels(labels, len(data.y))
     if flips_signs(settings, clusters):
         settings = settings.for_flips()
-    with reporting(settings) as settings:
+    with naming_memory("testing", label), reporting(settings) as settings:
         regression = Regression.fit(data, settings, restrictions)
         found, decision = run_ftest(regression, restrictions, settings, clusters)
     names = Names(clusters=clusters, index=rows_index(y, X))

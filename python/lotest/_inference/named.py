@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .._hypotheses.statement import Statement
+from .._inputs.arrays import Clusters
 from .._results.ftest import FTestResult
 from .._results.wald import WaldResult
 from .._runtime.errors import InputError, LotestWarning, NothingToTest
@@ -31,7 +32,7 @@ def named_ftest(
     model, clusters = statement.model, dependence.clusters
     flips_signs(settings, clusters)
     try:
-        with _testing(statement, settings) as shown:
+        with _testing(statement, settings, clusters) as shown:
             found, decision = run_ftest(regression, statement.restrictions(), shown, clusters)
     except InputError as error:
         if clusters is None or isinstance(error, NothingToTest):
@@ -61,7 +62,7 @@ def named_wald(
     kind: str,
 ) -> tuple[WaldResult, tuple[LotestWarning, ...]]:
     model, clusters = statement.model, dependence.clusters
-    with _testing(statement, settings) as shown:
+    with _testing(statement, settings, clusters) as shown:
         [found] = regression.wald(statement.restrictions(), [kind], shown, clusters)
     names = Names(model, clusters)
     warnings = names.warnings(found.remarks)
@@ -76,13 +77,12 @@ def named_wald(
 
 
 @contextmanager
-def _testing(statement: Statement, settings: Settings) -> Iterator[Settings]:
-    try:
-        with reporting(settings) as shown:
-            yield shown
-    except InputError as error:
-        names = Names(statement.model, null=statement.null)
-        raise names.refusal(error, f"testing {statement.label!r}") from None
+def _testing(
+    statement: Statement, settings: Settings, clusters: Clusters | None
+) -> Iterator[Settings]:
+    names = Names(statement.model, clusters, statement.null)
+    with names.refusals("testing", statement.label), reporting(settings) as shown:
+        yield shown
 
 
 def _rank_notes(

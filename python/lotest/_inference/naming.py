@@ -1,6 +1,7 @@
 """Puts the user's own names where the core's remarks and errors refer to the input."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from .._inputs.arrays import Clusters
 from .._inputs.specification import Specification
-from .._runtime.errors import InputError, LotestWarning
+from .._runtime.errors import InputError, LotestWarning, naming_memory
+from .._runtime.wording import while_doing
 from .core import WARNING_CLASSES, RankFindings, Reference, ReferenceKind, Remark
 
 _MAX_LISTED = 5  # collinear columns
@@ -30,12 +32,17 @@ class Names:
     def warnings(self, remarks: Iterable[Remark]) -> tuple[LotestWarning, ...]:
         return tuple(WARNING_CLASSES[own.cause](self.text(own)) for own in remarks)
 
-    def refusal(self, error: InputError, doing: str) -> InputError:
-        """The same error, which now begins with what was being done."""
-        reason = self._reworded(str(error), error._references)
-        named = type(error)(f"{doing}: {reason}")
-        named._reason = reason
-        return named
+    @contextmanager
+    def refusals(self, action: str, subject: str) -> Iterator[None]:
+        """Raises the same errors, which now say what was being done."""
+        with naming_memory(action, subject):
+            try:
+                yield
+            except InputError as error:
+                reason = self._reworded(str(error), error._references)
+                named = type(error)(while_doing(action, subject, reason))
+                named._reason = reason
+                raise named from None
 
     def collinear_notes(self, rank: RankFindings, but: Sequence[str] = ()) -> tuple[str, ...]:
         if not (columns := [own for own in map(self._column, rank.collinear) if own not in but]):
@@ -66,10 +73,10 @@ class Names:
                 return next(term.name for term, factor in self.model.factors if factor is own)
             case ReferenceKind.row:
                 return self._row(at)
-            case ReferenceKind.cluster if self.clusters and self.clusters.labels:
-                row = int(np.argmax(self.clusters.codes == at))
-                unit = self.clusters.name.split(" + ")[0] or "cluster"
-                return f"{unit} {'^'.join(str(column[row]) for column in self.clusters.labels)}"
+            case ReferenceKind.cluster if self.clusters:
+                return _cluster_of(self.clusters, at)
+            case ReferenceKind.second_cluster if self.clusters and self.clusters.second:
+                return _cluster_of(self.clusters.second, at)
         return None
 
     def _column(self, column: int) -> str:
@@ -86,6 +93,12 @@ class Names:
         if self.model.has_lost_index:
             return f"the row at position {self.model.rows[row]}"
         return _row_of(self.model.index, int(self.model.rows[row]))
+
+
+def _cluster_of(clusters: Clusters, code: int) -> str | None:
+    row = int(np.argmax(clusters.codes == code))
+    label = "^".join(str(column[row]) for column in clusters.labels)
+    return f"{clusters.name.split(' + ')[0] or 'cluster'} {label}" if clusters.labels else None
 
 
 def _row_of(index: Any, position: int) -> str:

@@ -1,5 +1,6 @@
 """Runs the leave-out test or the sign-flip test on a factorised regression."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ def run_ftest(
     settings: Settings,
     clusters: Clusters | None = None,
 ) -> tuple[FTestResult, Decision]:
+    if settings.quantile == "simulate" and settings.alpha > 0 and not _rejecting_draws(settings):
+        raise InputError(
+            f"draws is {settings.draws}, too few to reject at alpha={settings.alpha}; raise it"
+        )
     if settings.executor is None:
         found = regression.ftest(restrictions, settings, clusters)
     else:
@@ -63,19 +68,22 @@ def difference_notes(found: FTestResult, settings: Settings) -> tuple[str, ...]:
     return ()
 
 
+def _rejecting_draws(settings: Settings) -> int:
+    """How many of the possible p-values lie below alpha."""
+    total = settings.draws + 1
+    return bisect_left(range(1, total), settings.alpha, key=lambda rank: rank / total)
+
+
 def _simulated(found: FTestResult, settings: Settings) -> Decision:
     """The Monte Carlo test: the statistic counts as one more draw."""
     draws = settings.draws
-    rejecting = int(np.count_nonzero(np.arange(1, draws + 1) / (draws + 1) < settings.alpha))
-    if rejecting == 0:
-        raise InputError(f"draws is {draws}, too few to reject at alpha={settings.alpha}; raise it")
     standard = fbar(found.fbar_weights, found.df_denom).rvs(draws, settings.rng)
     null = np.sort(found.null_location + found.null_scale * standard)
     pvalue = (1 + int(np.count_nonzero(null >= found.statistic))) / (draws + 1)
     return Decision(
         pvalue=pvalue,
         pvalue_range=found.pvalue_range if found.variance_stderr else (pvalue, pvalue),
-        critical_value=float(null[-rejecting]),
+        critical_value=float(null[-_rejecting_draws(settings)]),
         reject=pvalue < settings.alpha,
         quantile="simulate",
     )

@@ -1,7 +1,7 @@
 """Turns array-like input into the records that the core reads, or says why it cannot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -62,10 +62,24 @@ class Clusters:
     name: str = ""
     is_adopted: bool = False
     """From another library's fit, and not asked for."""
-    second: Integers | None = None
-    """The codes of a second clustering, for two-way standard errors."""
+    second: "Clusters | None" = None
+    """A second clustering, for two-way standard errors."""
     labels: tuple[Any, ...] = ()
     """The caller's own, for messages: an array for each column that is crossed."""
+
+    def gaps(self) -> NDArray[np.bool_]:
+        return self.codes < 0 if self.second is None else (self.codes < 0) | self.second.gaps()
+
+    def on_rows(self, rows: Any) -> "Clusters":
+        """Those of a model, if they were given for all of the caller's rows."""
+        if len(rows) == len(self.codes):
+            return self
+        return replace(
+            self,
+            codes=self.codes[rows],
+            second=None if self.second is None else self.second.on_rows(rows),
+            labels=tuple(column[rows] for column in self.labels),
+        )
 
 
 @dataclass(frozen=True)
@@ -144,6 +158,11 @@ def side_by_side(blocks: Sequence[SparseColumns]) -> SparseColumns | None:
     )
 
 
+def are_same_values(first: Any, second: Any) -> bool:
+    """Up to the rounding of float32, in which one of them may have been computed."""
+    return bool(np.allclose(first, second, rtol=1e-6, atol=1e-3 * np.std(second)))
+
+
 def pandas_index(values: object) -> Any:
     return getattr(values, "index", None) if hasattr(values, "iloc") else None
 
@@ -180,7 +199,15 @@ def as_data(y: Any, X: Any, weights: Any) -> Data:
 
 
 def by_name(R: Any, names: Sequence[Any]) -> Any:
-    """A pandas R whose labels are text, in the order of `names`, with zeros for the rest."""
+    """A table R whose labels are text, in the order of `names`, with zeros for the rest."""
+    if pandas_index(R) is None and hasattr(R, "schema") and hasattr(R, "shape"):
+        import pandas as pd
+
+        own = getattr(R, "column_names", None) or R.columns
+        are_named = own != [f"column_{at}" for at in range(len(own))]  # as polars numbers them
+        R = pd.DataFrame(
+            np.column_stack([R[name] for name in own]), columns=own if are_named else None
+        )
     labels = [] if pandas_index(R) is None else list(R.axes[-1])
     if labels == list(names) or not any(isinstance(label, str) for label in labels):
         return R

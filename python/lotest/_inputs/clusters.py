@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._runtime.errors import DataWarning, InputError, warn
-from .arrays import Clusters, Integers, aligned, pandas_index
+from .arrays import Clusters, Data, Integers, aligned, pandas_index
 from .codes import codes_by_appearance, group_alike, paired
 from .frames import Table, exact
 from .ids import doubts_about
@@ -30,13 +30,23 @@ def resolve(cluster: Any, model: Specification) -> Clusters:
         )
         if model.has_lost_index and pandas_index(cluster) is not None:
             _check_order(cluster.index, labelled, model)
-        labels = (_on_model_rows(labelled.labels[0], model),)
-        return Clusters(_on_model_rows(labelled.codes, model), labelled.name, labels=labels)
+        return labelled.on_rows(model.rows)
     first, *second = (
-        _crossed(names, model) for names in cluster_columns(cluster, known, model.table is None)
+        _crossed(names, model) for names in cluster_columns(cluster, known, not model.has_data)
     )
     name = " + ".join(each.name for each in (first, *second))
-    return replace(first, name=name, second=second[0].codes if second else None)
+    return replace(first, name=name, second=second[0] if second else None)
+
+
+def on_all_rows(cluster: Any, table: Table) -> Clusters | None:
+    """Before the model's rows are chosen. None if that takes a fixed effect which is no column, or
+    is an error, which `resolve` raises later."""
+    rows, nothing = pd.RangeIndex(table.size), Data(np.empty(0), None)
+    try:
+        whole = Specification("", nothing, (), rows, table.size, index=table.index, table=table)
+        return resolve(cluster, whole)
+    except InputError:
+        return None
 
 
 def _check_order(index: Any, given: Clusters, model: Specification) -> None:
@@ -154,7 +164,6 @@ def _named(name: str, model: Specification) -> tuple[Integers, Any]:
     try:
         warn(*map(DataWarning, doubts_about(name, series)))
         codes, labels = _codes_and_labels(series)
-        model.table.forget()
         return _on_model_rows(codes, model), _on_model_rows(labels, model)
     except TypeError as error:
         raise InputError(f"cluster: column {name!r} cannot serve as labels: {error}") from None

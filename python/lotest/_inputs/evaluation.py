@@ -2,6 +2,7 @@
 
 import ast
 import operator
+import re
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
@@ -27,6 +28,8 @@ from .stata import STATA_CODES
 
 _OPERATORS = {"Add": "add", "Sub": "sub", "Mult": "mul", "Div": "truediv", "Pow": "pow"}
 _OPERATORS |= {"LShift": "lshift", "BitXor": "xor"}
+_TYPE_FAULTS = (TypeError, ValueError, ArithmeticError, AssertionError)
+_MATCHING = (pd.Series.isin, pd.Series.map, pd.Series.replace, np.isin)
 _LIBRARIES = ("numpy", "pandas", "formulaic", "_operator", "builtins", "scipy")
 
 
@@ -110,6 +113,9 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
         raise ValueError(f"{function.__name__} takes {function.nin} argument(s)")
     if function is pd.Series.map and args[0].dtype == "category":  # or scores would be a factor
         args = (args[0].astype(object), *args[1:])
+    if function in _MATCHING and args[1:] and _kind(args[0]) == "M":
+        function = pd.Series.isin if function is np.isin and not keywords else function
+        args = (args[0], _as_dates(args[1], getattr(args[0].dtype, "tz", None)), *args[2:])
     if function is np.where:  # which pairs Series by position
         args = tuple(aligned("an argument of np.where", a, "the data", index) for a in args)
     call = partial(function, **keywords)
@@ -119,7 +125,9 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
     gapless = [partial(_without_gaps, index, way) for way in ways if has_gaps]
     try:  # on copies, which the caller's own function may write to
         result = call(*(a.copy() if isinstance(a, pd.Series | np.ndarray) else a for a in args))
-    except Exception:
+    except Exception as error:
+        if not is_pure and isinstance(error, _TYPE_FAULTS) and any(_kind(a) in "iu" for a in args):
+            ways.append(partial(_on_wider_types, call))  # as for x ** -1
         for again in (*ways[1:], *gapless):
             with suppress(Exception):
                 return again(*args)
@@ -135,6 +143,16 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
         if has_gaps and is_array and np.all(_table(result).isna()):
             return gapless[0](*args)
     return result
+
+
+def _as_dates(given: Any, zone: Any) -> Any:
+    """pandas reads text as a date beside ==, but in a list or a mapping it would match nothing."""
+    if isinstance(given, dict):
+        return {_as_dates(key, zone): value for key, value in given.items()}
+    if isinstance(given, list | tuple | set):
+        return [_as_dates(each, zone) for each in given]
+    is_date = isinstance(given, str) and re.match(r"\d{4}\b", given)
+    return pd.Timestamp(given, tz=zone) if is_date else given
 
 
 def _is_matrix_and_column(args: tuple[Any, ...]) -> bool:
@@ -167,7 +185,9 @@ def _on_wider_types(call: Any, *args: Any) -> Any:
     def wider(values: Any) -> Any:
         if _kind(values) in "iuf" or (_kind(values) == "b" and not np.any(pd.isna(values))):
             return values.astype(float)
-        return values.astype(object) if hasattr(values, "cat") else values
+        if hasattr(values, "cat"):
+            return values.astype(object)
+        return values.copy() if isinstance(values, pd.Series | np.ndarray) else values
 
     return call(*map(wider, args))
 

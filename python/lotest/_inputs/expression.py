@@ -4,7 +4,7 @@ import ast
 import builtins
 import re
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from keyword import iskeyword
 from types import FrameType
 from typing import Any
@@ -34,7 +34,7 @@ _ALGEBRA = rf"[-+(1 ]*{_TERM}([-+*/^&|(), ]+{_TERM})+[-+1) ]*"
 class Expression:
     """Columns become `_0_`, `_1_`, ..., so that any name will do and none hides a function."""
 
-    def __init__(self, code: str, known: Sequence[str], scope: Mapping[str, Any]) -> None:
+    def __init__(self, code: str, known: Collection[str], scope: Mapping[str, Any]) -> None:
         self.columns: dict[str, str] = {}
         spellings: dict[str, str] = {}
 
@@ -48,7 +48,10 @@ class Expression:
             spellings[key] = f"Q({name!r})" if is_called else match[0]
             return key
 
-        words = [name for name in known if name in code and re.fullmatch(r"[^\W\d][\w.]*", name)]
+        bare = re.sub(r"^`[^`]*`$", "", code)  # a lone column needs no search among the others
+        words = (
+            [n for n in known if n in bare and re.fullmatch(r"[^\W\d][\w.]*", n)] if bare else []
+        )
         either = "|".join(map(re.escape, sorted(words, key=len, reverse=True))) or "(?!)"
         pattern = r"""`(?P<ticked>[^`]*)`|\bQ\((["'])(?P<called>.*?)\2\)|"[^"]*"|'[^']*'|"""
         pattern += rf"""(?<![\w.])(?!{_SYNTAX})(?P<bare>{either})(?![\w"']|\s*\(|\s*=[^=])"""
@@ -63,7 +66,10 @@ class Expression:
         if self.columns.get(code, "1") != "1" and not spellings[code].startswith("Q("):
             self.name = self.columns[code]  # a bare 1 would be the intercept
         # Such as (a + b), which could as well mean the terms a and b.
-        self.is_algebra = bool(re.fullmatch(_ALGEBRA, code)) and not isinstance(self.tree, ast.Call)
+        is_list = bool(re.fullmatch(_ALGEBRA, code)) and not isinstance(self.tree, ast.Call)
+        is_list &= not re.search(r"- ?\(*_", code)  # no list of effects subtracts a column
+        self.is_algebra = is_list and bool(re.search(r"[+*^,]|[a-zA-Z]\(", code))
+        self.may_be_algebra = is_list and not self.is_algebra  # (a / b) and (a & b)
         self.is_factor = False
         match self.tree:
             case ast.Call(ast.Name("C" | "factor" | "i" as name), [subject], []):
@@ -74,7 +80,7 @@ class Expression:
         self.column = self.columns.get(ast.unparse(self.tree))
         self.variables = self._variables(known, scope)
 
-    def _variables(self, known: Sequence[str], scope: Mapping[str, Any]) -> dict[str, Any]:
+    def _variables(self, known: Collection[str], scope: Mapping[str, Any]) -> dict[str, Any]:
         from formulaic.transforms import TRANSFORMS
 
         nodes = list(ast.walk(self.tree))

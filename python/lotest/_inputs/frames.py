@@ -14,7 +14,8 @@ from scipy.sparse import issparse
 
 from .._runtime.errors import InputError
 from .codes import Codes, crossed_codes, sorted_codes
-from .ids import floats_would_round
+from .ids import as_text, floats_would_round
+from .names import typed
 from .sparse_frame import sparse_frame, wide_copy
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
@@ -55,10 +56,13 @@ class Table:
         levels = getattr(self.index, "names", ())
         self.levels = [n for n in levels if isinstance(n, str) and n not in self.names]
         self.known = self.names + self.levels
+        self._positions: dict[str, list[int]] = {}
+        for at, name in enumerate(self.names):
+            self._positions.setdefault(name, []).append(at)
 
     def own(self, name: str, face: Face = "values") -> pd.Series:
         """A column or index level, with the caller's type and index."""
-        if self.names.count(name) > 1:
+        if self._positions.get(name, [])[1:]:
             raise InputError(f"the data has several columns named {name!r}; rename them")
         if name in self.matrices:
             raise InputError(f"{name!r} is a sparse matrix; give one plain column in its place")
@@ -66,7 +70,7 @@ class Table:
             return from_arrow_or_polars(self._data[name])
         if name in self.levels:
             return pd.Series(self.index.get_level_values(name), self.index)
-        series = self._data.iloc[:, self.names.index(name)]
+        series = self._data.iloc[:, self._positions[name][0]]
         if str(series.dtype).startswith("dictionary<"):  # Arrow's categories
             return from_arrow_or_polars(series.array.__arrow_array__()).set_axis(self.index)
         return series
@@ -187,11 +191,11 @@ def clean(name: str, series: pd.Series, is_factor: bool) -> pd.Series:
         return series if series.dtype in ("i8", "f4", "f8") else series.astype(float)
     if kind not in ("string", "mixed", "mixed-integer"):
         raise InputError(
-            f"{name!r} holds {kind} values; convert it to real numbers, or write C({name}) for a "
-            "factor"
+            f"{name!r} holds {kind} values; convert it to real numbers, or write "
+            f"C({typed(name)}) for a factor"
         )
     category = as_category(name, series)
-    is_number = pd.to_numeric(category.cat.categories.astype(str), errors="coerce").notna()
+    is_number = pd.to_numeric(as_text(category.cat.categories), errors="coerce").notna()
     numeric_rows = np.asarray(is_number)[category.cat.codes]
     if numeric_rows.mean() >= 0.5 and not re.search(r"[.(]str\b", name):
         stray = series[~numeric_rows]
@@ -200,7 +204,7 @@ def clean(name: str, series: pd.Series, is_factor: bool) -> pd.Series:
         )
         raise InputError(
             f"{name!r} has {found or 'text that reads as'} numbers; convert it to numbers, or "
-            f"write C({name}) if it is a factor"
+            f"write C({typed(name)}) if it is a factor"
         )
     return category
 
@@ -229,6 +233,6 @@ def cross(columns: dict[str, pd.Series]) -> tuple[Codes, Any, Any]:
         return factors[0].codes, factors[0].categories, None
     codes, cells = crossed_codes([(factor.codes, factor.categories) for factor in factors])
     levels = [factor.categories for factor in factors]
-    texts = (own.astype(str)[at] for own, at in zip(levels, cells, strict=True))
+    texts = (as_text(own)[at] for own, at in zip(levels, cells, strict=True))
     labels = reduce(lambda left, right: left + "^" + right, texts)
     return codes, labels, pd.MultiIndex(levels, cells, names=list(columns))

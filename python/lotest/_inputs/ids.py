@@ -22,6 +22,13 @@ def floats_are_exact(size: Any, bits: int = 64) -> bool:
     return bool(size < _WHOLE_UP_TO.get(bits, _WHOLE_UP_TO[64]))
 
 
+def as_text(levels: pd.Index) -> pd.Index:
+    """Also of binary ids, which need not be UTF-8."""
+    if levels.inferred_type == "bytes":
+        return levels.map(lambda level: level.decode(errors="backslashreplace"))
+    return levels.astype(str)
+
+
 def doubts_about(name: str, ids: pd.Series) -> list[str]:
     bits = 8 * getattr(ids.dtype, "itemsize", 8)
     largest = ids.abs().max() if ids.dtype.kind == "f" else 0
@@ -35,7 +42,8 @@ def doubts_about(name: str, ids: pd.Series) -> list[str]:
     levels = ids.cat.categories if hasattr(ids, "cat") else pd.Index(ids.dropna().unique())
     if (levels := levels[:1_000_000]).dtype.kind != "O":
         return []
-    keys = pc.utf8_lower(pc.utf8_normalize(pa.array(levels.astype(str), pa.string()), "NFKC"))
+    keys = pc.utf8_lower(pc.utf8_normalize(pa.array(as_text(levels), pa.string()), "NFKC"))
+    keys = pc.replace_substring_regex(keys, r"[\p{Cf}\x00]", "")  # these have no width
     keys = pc.utf8_trim_whitespace(pc.replace_substring_regex(keys, r"(\s|_x000d_)+", " "))
     is_power = pc.match_substring_regex(keys, r"^\d(\.\d+)?e\+\d\d?$")  # R saves 100000 as 1e+05
     in_full = [f"{Decimal(key):f}" for key in keys.filter(is_power).to_pylist()]
@@ -45,8 +53,8 @@ def doubts_about(name: str, ids: pd.Series) -> list[str]:
     doubts = []
     if (keys == "").any():
         doubts.append(
-            f"{name} has empty text as a level; if that marks a missing value, as in Stata, "
-            "replace it with None first"
+            f"{name} has empty text or white space as a level; if that marks a missing value, as "
+            "in Stata, replace it with None first"
         )
     for twin in np.flatnonzero(keys.duplicated())[:1]:
         first, second = levels[np.asarray(keys == keys[twin])][:2].tolist()

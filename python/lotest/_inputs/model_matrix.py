@@ -3,6 +3,7 @@
 from collections.abc import Container, Mapping
 from dataclasses import replace
 from functools import reduce
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from formulaic.parser import types
 from scipy.sparse import csc_matrix
 
 from .._runtime.errors import DataWarning, InputError, warn
+from .._runtime.wording import quoted
 from .arrays import (
     LARGE_SAMPLE,
     Data,
@@ -24,6 +26,7 @@ from .arrays import (
     as_vector,
     side_by_side,
 )
+from .clusters import on_all_rows, resolve
 from .codes import code_type
 from .formula import Formula
 from .frames import Table, cross
@@ -32,22 +35,30 @@ from .sample import Sample, check_finite
 from .sparse_frame import SparseFrame
 from .specification import Specification, Term, as_pattern, level_pattern
 from .stata import STATA_CODES
+from .terms import MAX_TERMS, check_term_count
+
+_MAX_CROSSED = 10
+_MAX_CELLS = 1_000_000
 
 Block = tuple[Term, Floats | SparseColumns | Slopes]
 """A term, with its columns numbered from zero, and one dense column or some others."""
 
 
-def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -> Specification:
-    """`scope` holds the caller's variables."""
+def specify(
+    text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}, cluster: Any = None
+) -> Specification:
+    """`scope` holds the caller's variables. Rows without a cluster are dropped."""
     table = data if isinstance(data, Table) else Table(data)
     formula = Formula(text, table.names, table.levels, scope)
     row_weights = _weights(weights, table)
-    sample = Sample(formula, table, row_weights)
+    is_clustered = cluster is not None and cluster is not False
+    clusters = on_all_rows(cluster, table) if is_clustered else None
+    sample = Sample(formula, table, row_weights, clusters)
     rows = sample.rows
     if not sample.is_number(formula.outcome):
         raise InputError(f"the outcome {formula.outcome} must be one numeric column, not a factor")
 
-    coded = [term for term in formula.terms if _is_plain_factor(term, formula.terms, sample)]
+    coded = _plain_factors(formula.terms, sample)
     others = [term for term in formula.terms if term not in coded]
     is_one_way = len(coded) == len(others) == 1 and row_weights is None
     blocks = _blocks(others, sample, bool(formula.effects), is_one_way)
@@ -87,7 +98,7 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
     kept_weights = None
     if row_weights is not None:
         kept_weights = _held(row_weights) if len(rows) == table.size else row_weights[rows]
-    return Specification(
+    model = Specification(
         text,
         Data(
             _held(sample.values[formula.outcome].to_numpy()),
@@ -97,14 +108,29 @@ def specify(text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}) -
             tuple(factors),
             tuple(own for _, own in slopes),
         ),
-        tuple(terms),
+        tuple(_with_caveat(term, formula) for term in terms),
         rows,
         table.size,
         0 if row_weights is None else int(np.count_nonzero(row_weights == 0)),
         notes=tuple(f"{note}." for note in sample.notes + sample.warnings),
         index=table.index,
         table=table,
+        unlabelled=sample.unlabelled,
     )
+    if is_clustered:
+        clusters = resolve(cluster, model) if clusters is None else clusters.on_rows(rows)
+    return replace(model, clusters=clusters)
+
+
+def _with_caveat(term: Term, formula: Formula) -> Term:
+    """Beside g[x], which reads as a slope for every level, x takes the place of the first."""
+    if len(term.parts) != 1 or not (groups := formula.slopes.get(term.name)):
+        return term
+    caveat = (
+        f"{term.name} is the slope at the reference level of {groups} alone, since every other "
+        f"level has its own; leave {term.name} out of the formula for each level's whole slope."
+    )
+    return replace(term, caveat=caveat)
 
 
 def _held(values: Any) -> Floats:
@@ -136,12 +162,17 @@ def _weights(weights: Any, table: Table) -> Floats | None:
     return values
 
 
-def _is_plain_factor(term: Any, terms: list[Any], sample: Sample) -> bool:
-    """Such a term goes to the core as codes. Factors that are crossed are coded together."""
-    name, *rest = (factor.expr for factor in term.factors)
-    crossed = (other.factors for other in terms if name in other.factors)
-    is_plain = not rest and sample.is_factor(name) and sample.codings[name] is None
-    return is_plain and all(sum(sample.is_factor(f.expr) for f in fs) < 2 for fs in crossed)
+def _plain_factors(terms: list[Any], sample: Sample) -> dict[Any, None]:
+    """These go to the core as codes. Factors that are crossed are coded together."""
+    factors = [[f.expr for f in term.factors if sample.is_factor(f.expr)] for term in terms]
+    crossed = {name for names in factors if names[1:] for name in names}
+    return {
+        term: None
+        for term, names in zip(terms, factors, strict=True)
+        if len(term.factors) == len(names) == 1
+        and sample.codings[names[0]] is None
+        and names[0] not in crossed
+    }
 
 
 def _blocks(parsed: list[Any], sample: Sample, has_effects: bool, is_one_way: bool) -> list[Block]:
@@ -157,14 +188,15 @@ def _blocks(parsed: list[Any], sample: Sample, has_effects: bool, is_one_way: bo
     seen = [term for term in parsed if _margin(term, sample) in margins]
     encoded = _encode(seen, direct.keys(), sample)
     blocks = []
+    spanned: dict[frozenset[str], int] = {}
     for at, term in enumerate(parsed):
+        is_spanned = spanned.setdefault(_margin(term, sample), at) < at
         if has_effects and not term.degree:  # they absorb the intercept
             continue
         if term in encoded:
             blocks.append(encoded[term])
         elif term not in direct:
-            spanned = (_margin(earlier, sample) for earlier in parsed[:at])
-            blocks.append(_slopes(term, _margin(term, sample) in spanned, sample))
+            blocks.append(_slopes(term, is_spanned, sample))
         elif parts := direct[term]:
             column = _stored(_product(str(term), parts, sample), has_effects)
             blocks.append((Term(str(term), np.arange(1), [":".join(parts)], parts=parts), column))
@@ -255,6 +287,22 @@ def _as_encoded(frame: SparseFrame) -> Any:
     return FactorValues(columns, kind="numerical", format="{name}{field}", encoded=True)
 
 
+def _check_size(parsed: list[Any], sample: Sample) -> None:
+    """formulaic takes each subset of a term's factors, and each of its columns, one at a time."""
+    subsets = 0
+    for term in parsed:
+        factors = [sample.values[f.expr] for f in term.factors if sample.is_factor(f.expr)]
+        subsets += 2 ** len(factors)
+        columns = prod(len(own.cat.categories) for own in factors)
+        if factors[1:] and (len(factors) > _MAX_CROSSED or columns > _MAX_CELLS):
+            raise InputError(
+                f"{quoted(str(term))} crosses {len(factors)} factors into {columns:,} cells, and "
+                f"the limits before the | are {_MAX_CROSSED} and {_MAX_CELLS:,}; cross them after "
+                "the |, as in a^b, which takes only the cells that occur"
+            )
+    check_term_count(subsets, 10 * MAX_TERMS)
+
+
 def _encode(parsed: list[Any], unwanted: Container[Any], sample: Sample) -> dict[Any, Block]:
     """By formulaic. The `unwanted` terms serve only its choice of reference levels."""
     if not parsed:
@@ -269,6 +317,7 @@ def _encode(parsed: list[Any], unwanted: Container[Any], sample: Sample) -> dict
         types.Term(types.Factor(f.expr) if f.expr in context else f for f in term.factors)
         for term in parsed
     ]
+    _check_size([term for term in parsed if term not in unwanted], sample)
     frame = pd.DataFrame(index=range(len(sample.rows)))
     try:
         model: Any = SimpleFormula(lookups).get_model_matrix(

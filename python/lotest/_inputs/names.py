@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 STATA_PREFIX = r"^(i|c|ib(\d+))\."
+_QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'"""
 _FACTOR_CALL = re.compile(
     r"^(?:C\((.+?)(?:,.*)?\)|(?:i|(?:as\.)?factor)\(([^,]+)(?:,ref=.*)?\)|i\.(\w+))$"
 )
@@ -21,14 +22,15 @@ def variable_of(part: str) -> str:
 
 
 def split_outside_brackets(text: str, separators: str) -> list[str]:
-    pieces, depth = [""], 0
-    for token in re.findall(r"""`[^`]*`|"[^"]*"|'[^']*'|.""", text, re.DOTALL):
+    pieces: list[list[str]] = [[]]
+    depth = 0
+    for token in re.findall(f"{_QUOTED}|.", text, re.DOTALL):
         depth += (token in "([{") - (token in ")]}")
         if depth == 0 and token in separators:
-            pieces.append("")
+            pieces.append([])
         else:
-            pieces[-1] += token
-    return [piece.strip() for piece in pieces]
+            pieces[-1].append(token)
+    return ["".join(piece).strip() for piece in pieces]
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -43,3 +45,13 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0].rstrip(".")[:200]
+
+
+def typed(name: str) -> str:
+    """A column or an expression, as it has to be written within a call."""
+    return name if name.isidentifier() or name.endswith(")") else f"`{name}`"
+
+
+def on_one_line(text: str) -> str:
+    """With plain spaces for all white space outside quotes, so that patterns need know no other."""
+    return re.sub(rf"({_QUOTED})|\s", lambda found: found[1] or " ", text)

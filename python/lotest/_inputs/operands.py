@@ -75,6 +75,8 @@ def _operations(tree: ast.AST) -> dict[str, tuple[str, list[Any]]]:
                         found[ast.unparse(part)] = "groupby", []
             case ast.Call(ast.Attribute(ast.Name(key), "astype"), [kind]):
                 found[key] = "relabel" if ast.unparse(kind).strip("'") in _LABELS else "astype", []
+            case ast.Call(ast.Attribute(ast.Name("np"), "isin"), [ast.Name(key), among]):
+                found[key] = "isin", _constants(among)
             case ast.Call(ast.Attribute(ast.Name(key), method), [first, *_]):
                 found[key] = method, _constants(first)
             case ast.Call(ast.Name("C" | "i"), [ast.Name(key), *_]):

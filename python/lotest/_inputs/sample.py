@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._runtime.errors import InputError
 from .._runtime.wording import plural
-from .arrays import Floats
+from .arrays import Clusters, Floats
 from .differences import doubts_about_differences
 from .dummies import Dummies
 from .evaluation import evaluate
@@ -22,9 +22,12 @@ from .sparse_frame import SparseFrame
 class Sample:
     """`values` holds numbers, categories, or frames dense or sparse, on the `rows` that stay."""
 
-    def __init__(self, formula: Formula, table: Table, weights: Floats | None) -> None:
+    def __init__(
+        self, formula: Formula, table: Table, weights: Floats | None, clusters: Clusters | None
+    ) -> None:
         self.values, self.codings, self._made_nan = {}, {}, {}
         self.ids: dict[str, Any] = {}  # as `values`, for fixed effects, which may also be slopes
+        self.unlabelled = 0  # rows that lack only their cluster
         self.notes: list[str] = []
         self.warnings: list[str] = []
         if not table.size:
@@ -32,13 +35,16 @@ class Sample:
         lacking = {}  # only of those that lack any, to save memory
         if weights is not None and (gaps := ~(weights > 0)).any():
             lacking["weights"] = gaps
+        if clusters is not None and (gaps := clusters.gaps()).any():
+            lacking["the cluster"] = gaps
         for name, expression in formula.expressions.items():
             found = evaluate(expression, table, _face(formula, name), self.warnings)
             self.values[name], self.codings[name], self._made_nan[name] = found
             if (gaps := _in_any_column(self.values[name].isna())).any():
                 lacking[name] = gaps
         kept = np.ones(table.size, bool)
-        for gaps in lacking.values():
+        for name, gaps in sorted(lacking.items(), key=lambda pair: pair[0] == "the cluster"):
+            self.unlabelled = int(np.count_nonzero(kept & gaps)) * (name == "the cluster")
             kept &= ~gaps
         self.rows = np.flatnonzero(kept) if lacking else pd.RangeIndex(table.size)
         if not len(self.rows):
@@ -64,7 +70,7 @@ class Sample:
             is_factor = is_coded or _face(formula, name) == "labels"
             values = clean(name, values, is_factor) if values.ndim == 1 else values.astype(float)
             self.values[name] = self.ids[name] = values
-            if name in formula.continuous & formula.regressors and self.is_factor(name):
+            if name in formula.continuous and name in formula.regressors and self.is_factor(name):
                 raise InputError(
                     f"c.{name} has categories, not numbers; convert it, or write i.{name}"
                 )
@@ -127,9 +133,11 @@ class Sample:
 
 
 def _face(formula: Formula, name: str) -> Face:
-    if formula.expressions[name].is_factor or name not in formula.regressors | {formula.outcome}:
+    is_outcome = name == formula.outcome
+    if formula.expressions[name].is_factor or not (is_outcome or name in formula.regressors):
         return "labels"
-    return "values" if name in {formula.outcome, *formula.continuous, *formula.slopes} else "term"
+    is_number = is_outcome or name in formula.continuous or name in formula.slopes
+    return "values" if is_number else "term"
 
 
 def _in_any_column(flags: Any) -> Any:

@@ -37,6 +37,10 @@ class Term:
     """The `parts` that are sparse matrices or sums of dummies, which have no reference level."""
     groups: "pd.Index | None" = None
     """For slopes that are held as codes, all their levels, with any reference level first."""
+    caveat: str = ""
+    """What to know of its estimates."""
+    has_lost_labels: bool = False
+    """Whether another library's fit kept only numbers of its own for the levels."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,14 @@ class Specification:
     """Where clusters are looked up. It has the caller's rows, or only those of `data`."""
     clusters: Clusters | None = None
     """The default for tests."""
+    unlabelled: int = 0
+    """How many rows are absent only because they lack one of those clusters."""
+    has_index_alone: bool = False
+    """Whether `table` holds only the index of the caller's data."""
+
+    @property
+    def has_data(self) -> bool:
+        return self.table is not None and not self.has_index_alone
 
     @cached_property
     def factors(self) -> list[tuple[Term, Factor]]:
@@ -73,6 +85,13 @@ class Specification:
         factors = [factor for factor in self.data.factors if factor.levels]
         terms = [term for term in by_column if len(term.columns)][-len(factors) :]
         return list(zip(terms, factors, strict=False))
+
+    @property
+    def has_own_index(self) -> bool:
+        """Whether `index`, or else the rows' positions, are known to be the caller's labels."""
+        if self.used_index is not None:
+            return np.array_equal(self.used_index, self.rows)
+        return not self.has_lost_index
 
     def term_of(self, column: int) -> Term:
         return next(term for term in self.terms if column in term.columns)
@@ -99,3 +118,10 @@ def as_pattern(text: str) -> str:
 def level_pattern(name: str, prefix: str = "") -> str:
     """The `pattern` that names coefficients like `name[level]`."""
     return f"{as_pattern(name)}[{prefix}{{}}]"
+
+
+def lost_labels(name: str) -> str:
+    return (
+        f"the labels of {name} are lost, as the fitted model kept only its own codes; make it a "
+        "column of the data and fit again, or use lotest.ols"
+    )

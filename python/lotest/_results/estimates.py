@@ -18,6 +18,7 @@ _NEGATIVE = "negative variance"
 _UNIDENTIFIED = "not identified"
 _LOST = "lost to leverage"
 _NO_VARIANCE = "leverage one"
+_ZERO = "zero variance"
 _WITHIN = "within clusters"
 _FEW = "few clusters"
 _ADVICE = {
@@ -27,7 +28,9 @@ _ADVICE = {
     "against a reference level whose rows were dropped; ask for a contrast that the data identify",
     _LOST: "no estimate, because the rows that identify it have a leverage of one, as a single "
     'treated unit\'s do, and were dropped; to keep them, fit with drop="singletons"',
-    _WITHIN: "most of the estimate's noise lies within single clusters, where no residual shows "
+    _ZERO: "no standard error, because the residuals show none of the estimate's noise, as where "
+    "one treated cluster is compared with one other; it takes more clusters or rows",
+    _WITHIN: "much of the estimate's noise lies within single clusters, where no residual shows "
     "it, so the standard error is too small; use smaller clusters",
 }
 _MAYBE_LOST = '. Dropped rows of leverage one may be the cause: drop="singletons" keeps them'
@@ -35,6 +38,7 @@ _CLASSES = {
     _NEGATIVE: LotestWarning,
     _LOST: DataWarning,
     _UNIDENTIFIED: DataWarning,
+    _ZERO: FewClustersWarning,
     _WITHIN: FewClustersWarning,
 }
 
@@ -65,7 +69,7 @@ class Estimates:
             if not self.identified[at]:
                 return _UNIDENTIFIED
             if np.isnan(self.variances[at]):
-                return _NO_VARIANCE
+                return _ZERO if np.isnan(self.df[at]) else _NO_VARIANCE
             if self.variances[at] < 0:
                 return _NEGATIVE
             return _WITHIN if self.is_within_clusters[at] else _FEW * bool(self.few_clusters[at])

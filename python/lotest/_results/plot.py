@@ -1,5 +1,6 @@
 """Draws a result's null distribution."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,8 @@ def plot(result: Any, axes: Any) -> Any:
         axes.plot(high, 0.05 * max(tops), ">", color="C3", label=f"{label} (off the scale)")
     axes.set_ylim(0, 1.1 * max(tops))
     axes.set(xlabel="F statistic", ylabel="density")
-    title = f"{result.hypothesis}\np-value {format_pvalue(result.pvalue)}"
+    hypothesis = textwrap.fill(result.hypothesis, 56, max_lines=3, placeholder=" ...")
+    title = f"{hypothesis}\np-value {format_pvalue(result.pvalue)}"
     axes.set_title(title, parse_math=False)
     axes.legend(fontsize="small", loc="upper right", framealpha=0.95)
     return axes

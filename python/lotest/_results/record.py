@@ -17,6 +17,8 @@ def plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, dict):
         return {key: plain(own) for key, own in value.items()}
+    if isinstance(value, np.generic):
+        return plain(value.item())
     if isinstance(value, tuple):
         return list(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -11,6 +11,7 @@ from .errors import InputError
 Check = Callable[[str, Any], Any]
 """Takes an argument's name and its value."""
 Rng = int | np.random.SeedSequence | np.random.Generator | None
+_MAX_DRAWS = 10**8  # they are all held, in a few gigabytes
 
 
 def generator(rng: Rng) -> np.random.Generator:
@@ -37,6 +38,12 @@ def count(name: str, value: object) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**31:
         raise InputError(f"{name} is {value!r}, but must be a positive integer below 2**31")
     return int(value)
+
+
+def draw_count(name: str, value: object) -> int:
+    if (draws := count(name, value)) > _MAX_DRAWS:
+        raise InputError(f"{name} is {draws:,}, but the limit is {_MAX_DRAWS:,}; ask for fewer")
+    return draws
 
 
 def flag(name: str, value: object, choices: str = "True or False") -> bool:

@@ -3,9 +3,12 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from types import FrameType
 from typing import TYPE_CHECKING
+
+from .wording import while_doing
 
 if TYPE_CHECKING:
     from .._core import Reference
@@ -21,7 +24,7 @@ class InputError(ValueError):
     _references: Sequence["Reference"] = ()
     """The parts of the input that the core's message names."""
     _reason = ""
-    """Where the message begins with what was being done, the rest of it."""
+    """Where the message says what was being done, the rest of it."""
 
 
 class NothingToTest(InputError):
@@ -30,6 +33,22 @@ class NothingToTest(InputError):
 
 class NotFlippable(InputError):
     """An InputError for a well-formed hypothesis that the sign-flip test cannot serve."""
+
+
+class OutOfMemory(InputError, MemoryError):
+    """An InputError for work that passed the checks of memory, and then ran out."""
+
+
+@contextmanager
+def naming_memory(action: str, subject: str) -> Iterator[None]:
+    """Says what was asked for, if memory runs out."""
+    try:
+        yield
+    except OutOfMemory:
+        raise
+    except MemoryError as error:
+        reason = "the memory ran out; free some, or use fewer rows, terms, draws or threads"
+        raise OutOfMemory(while_doing(action, subject, reason)) from error
 
 
 class LotestWarning(UserWarning):

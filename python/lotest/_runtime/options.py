@@ -107,8 +107,8 @@ class Settings:
     )
     draws: int = option(
         49_999,
-        checks.count,
-        "The number of those draws.",
+        checks.draw_count,
+        "The number of those draws, at most 10**8.",
         Flag("draws for --quantile simulate", "N"),
         leave_out_only=True,
     )

@@ -16,7 +16,7 @@ from .._inference.run import flips_signs, run_ftest
 from .._inputs.arrays import Clusters, Floats, Restrictions, as_data, linear_restrictions
 from .._results.report import Report, Table, as_html
 from .._results.wald import KINDS
-from .._runtime.checks import Rng, choice, count, number
+from .._runtime.checks import Rng, choice, draw_count, number
 from .._runtime.errors import InputError, NotFlippable, NothingToTest
 from .._runtime.executors import batch_count, gather
 from .._runtime.options import Progress, Settings
@@ -139,7 +139,7 @@ def monte_carlo(
     """
     if isinstance(design, type) or not (isinstance(design, FixedDesign) or hasattr(design, "draw")):
         raise InputError("design must be such as Continuous(80), or an object with a draw(rng)")
-    draws = count("draws", draws)
+    draws = draw_count("draws", draws)
     kinds = tuple(choice("wald", k, KINDS) for k in items_of(() if wald is None else wald))
     overall = Settings(rng=rng, threads=threads, progress=progress, executor=executor)
     settings = Settings.of(options | {"threads": 1})

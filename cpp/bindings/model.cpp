@@ -57,9 +57,10 @@ std::vector<bool> identifies(const Model& model, const Floats& matrix, Given opt
   return without_gil([&] { return detail::ModelAccess::identifies(model, R, options); });
 }
 
-Decomposition decompose(const Model& model, const std::vector<Index>& factors, LeaveOut leave_out,
-                        Index probes, Given options) {
-  return without_gil([&] { return model.decompose({factors, leave_out, probes}, options); });
+Decomposition decompose(const Model& model, Components request, const std::optional<Integers>& by,
+                        Given options) {
+  if (by) request.by = {by->data(), by->size()};
+  return without_gil([&] { return model.decompose(request, options); });
 }
 
 Floats null_fit(const Model& model, const Hypothesis& hypothesis, Given options) {
@@ -103,7 +104,7 @@ void bind_model(py::module_& module) {
       .def("wald_tests", &wald_tests, "hypothesis"_a, "kinds"_a, "options"_a)
       .def("contrasts", &contrasts, "R"_a, "kind"_a, "options"_a)
       .def("identifies", &identifies, "R"_a, "options"_a)
-      .def("decompose", &decompose, "factors"_a, "leave_out"_a, "probes"_a, "options"_a)
+      .def("decompose", &decompose, "request"_a, "by"_a, "options"_a)
       .def("null_fit", &null_fit, "hypothesis"_a, "options"_a)
       .def("fitted", &fitted, "options"_a)
       .def("effects", &effects, "options"_a)
@@ -117,6 +118,30 @@ void bind_model(py::module_& module) {
           [](const Model& model) { return to_array(detail::ModelAccess::leverage_rows(model)); })
       .def_property_readonly("dropped_rows",
                              [](const Model& model) { return to_array(model.dropped_rows()); });
+
+  py::class_<Components>(module, "Components")
+      .def(py::init([](std::vector<Index> factors, LeaveOut leave_out, Index probes,
+                       bool over_levels, bool is_full) {
+             return Components{std::move(factors),
+                               leave_out,
+                               probes,
+                               over_levels ? Over::levels : Over::rows,
+                               {},
+                               is_full};
+           }),
+           py::kw_only(), "factors"_a, "leave_out"_a, "probes"_a, "over_levels"_a, "is_full"_a)
+      .def_readwrite("slopes", &Components::slopes)
+      .def_readwrite("common_slope", &Components::common_slope)
+      .def(
+          "set_crossing",
+          [](Components& request, Index factor, const Integers& units, const Integers& groups,
+             bool is_compared) {
+            request.crossing = {factor,
+                                {units.data(), units.data() + units.size()},
+                                {groups.data(), groups.data() + groups.size()},
+                                is_compared};
+          },
+          "factor"_a, "units"_a, "groups"_a, "is_compared"_a);
 
   py::class_<detail::Job>(module, "Job")
       .def(py::init([](std::string_view saved) {

@@ -18,18 +18,6 @@ py::array covariance_matrix(const Contrasts& found) {
   return to_array(found.covariance).reshape({count, count});
 }
 
-std::vector<Component> variances(const Decomposition& found) {
-  const auto first = found.components.begin();
-  return {first, first + static_cast<Index>(found.levels.size())};
-}
-
-/// One factor has nothing there.
-template <std::size_t place>
-std::optional<Component> after_variances(const Decomposition& found) {
-  const std::size_t at = found.levels.size() + place;
-  return at < found.components.size() ? std::optional(found.components[at]) : std::nullopt;
-}
-
 /// Errors carry references, and must pickle to leave a process pool.
 py::tuple reduce_reference(const Reference& own) {
   return py::make_tuple(py::type::of<Reference>(),
@@ -46,6 +34,9 @@ void bind_remarks(py::module_& module) {
       .value("row", Reference::Kind::row)
       .value("cluster", Reference::Kind::cluster)
       .value("second_cluster", Reference::Kind::second_cluster)
+      .value("slopes", Reference::Kind::slopes)
+      .value("by_group", Reference::Kind::by_group)
+      .value("across_group", Reference::Kind::across_group)
       .finalize();
   py::class_<Reference>(module, "Reference")
       .def(py::init<Reference::Kind, std::ptrdiff_t, std::size_t, std::size_t>())
@@ -133,6 +124,8 @@ void bind_estimates(py::module_& module) {
       .def_readonly("kind", &Contrasts::kind)
       .def_readonly("clusters", &Contrasts::clusters)
       .def_readonly("df_resid", &Contrasts::df_resid)
+      .def_readonly("r_squared", &Contrasts::r_squared)
+      .def_readonly("rmse", &Contrasts::rmse)
       .def_property_readonly("dropped_rows", &array_of<Contrasts, &Contrasts::dropped_rows>)
       .def_readonly("plan", &Contrasts::plan)
       .def_readonly("notes", &Contrasts::notes)
@@ -144,11 +137,14 @@ void bind_estimates(py::module_& module) {
       .def_readonly("conf_low", &Component::conf_low)
       .def_readonly("conf_high", &Component::conf_high)
       .def_readonly("probing_error", &Component::probing_error)
+      .def_readonly("name", &Component::name)
+      .def_readonly("share", &Component::share)
       .def_readonly("has_bottleneck", &Component::has_bottleneck);
   py::class_<Decomposition>(module, "Decomposition")
-      .def_property_readonly("variances", &variances)
-      .def_property_readonly("covariance", &after_variances<0>)
-      .def_property_readonly("correlation", &after_variances<1>)
+      .def_readonly("components", &Decomposition::components)
+      .def_readonly("clusters", &Decomposition::clusters)
+      .def_readonly("r_squared", &Decomposition::r_squared)
+      .def_readonly("notes", &Decomposition::notes)
       .def_readonly("alpha", &Decomposition::alpha)
       .def_readonly("outcome_variance", &Decomposition::outcome_variance)
       .def_readonly("nobs", &Decomposition::nobs)

@@ -221,7 +221,8 @@ Decomposition Model::decompose(const Components& components, const Options& opti
   if (const auto heavy = further_heavy_rows(*fitted_, fitted_->without_leverage_one()))
     detail::warn(result, *heavy);
   const bool would_use_clusters =
-      components.factors.size() == 1 && components.leave_out != LeaveOut::row;
+      components.leave_out == LeaveOut::automatic ||
+      (components.factors.size() == 1 && components.leave_out == LeaveOut::match);
   if (was_given_clusters_ && would_use_clusters && !detail::has_clusters(options))
     detail::warn(result, WarningCause::other, kClustersNotKept);
   return result;

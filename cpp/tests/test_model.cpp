@@ -231,6 +231,62 @@ void sign_flips() {
   check::throws<lotest::InputError>("3 labels", [&] { model.ftest(firms, options); });
 }
 
+void decomposition_by_groups_and_in_full() {
+  const Panel panel;
+  lotest::Options options;
+  options.clusters = panel.worker;
+  const lotest::Model model(panel.absorbed());
+  lotest::Components request{{0, 1}};
+  const auto plain = model.decompose(request, options);
+  check::that(plain.leave_out == "cluster" && plain.components[1].name.text == "var(factor 1)",
+              "the rows' names");
+
+  const std::vector<Index> labels(Panel::kRows, 7);
+  request.by = labels;
+  request.is_full = true;
+  const auto full = model.decompose(request, options);
+  check::that(full.components[1].name.text == "var(factor 1) | group 7", "a group's name");
+  check::close(full.components[1].estimate, plain.components[1].estimate, 1e-10, "one group");
+  double sum = 0;
+  for (const lotest::Component& part : full.components)
+    sum += std::isnan(part.share) ? 0 : part.estimate;
+  check::close(sum, full.outcome_variance, 1e-10, "the parts add up");
+
+  request = {{1}};
+  request.over = lotest::Over::levels;
+  options.method = lotest::Method::sampled;
+  const lotest::Component sampled = model.decompose(request, options).components[0];
+  options.method = lotest::Method::exact;
+  const double exact = model.decompose(request, options).components[0].estimate;
+  check::that(std::abs(sampled.estimate - exact) < 4 * sampled.probing_error, "probes");
+}
+
+void decomposition_of_slopes_and_across_groups() {
+  const Panel panel;
+  std::vector<Index> cells(Panel::kRows);
+  std::vector<double> late(Panel::kRows), y(Panel::kRows);
+  for (Index i = 0; i < Panel::kRows; ++i) {
+    late[i] = static_cast<double>(i % 2);
+    cells[i] = 2 * panel.firm[i] + i % 2;
+    y[i] = panel.sample.y[i] + late[i] * static_cast<double>(panel.firm[i]);
+  }
+  lotest::Data crossed(y, {}), sloped(y, {});
+  crossed.factors = {{cells, 2 * Panel::kFirms}};
+  sloped.factors = {{panel.firm, Panel::kFirms}};
+  sloped.slopes = {{{panel.firm, Panel::kFirms}, late}};
+  lotest::Components across{{0}}, slopes;
+  across.crossing = {0, {}, {}, true};
+  for (Index cell = 0; cell < 2 * Panel::kFirms; ++cell) {
+    across.crossing.units.push_back(cell / 2);
+    across.crossing.groups.push_back(cell % 2);
+  }
+  slopes.slopes = 0;
+  const lotest::Component gap = lotest::Model(crossed).decompose(across).components[4];
+  check::that(gap.name.text == "var(group 1 - group 0)", "the difference's name");
+  check::close(lotest::Model(sloped).decompose(slopes).components[0].plug_in, gap.plug_in, 1e-9,
+               "slopes are differences");
+}
+
 /// With one factor and no controls, both have a closed form.
 void decomposition_and_clustered_errors() {
   const Panel panel;
@@ -303,7 +359,7 @@ void clusters_given_only_to_the_model_warn() {
   check::that(!warns(model.wald(panel.equal(1), lotest::Wald::CR1, options).warnings), "not CR1");
   check::that(warns(model.decompose({{1}}).warnings), "one on a factor's variance");
   check::that(!warns(model.decompose({{1}}, options).warnings), "not with the options");
-  check::that(!warns(model.decompose({{0, 1}}).warnings), "two factors do not use clusters");
+  check::that(warns(model.decompose({{0, 1}}).warnings), "one on two factors");
 
   const lotest::Model plain(panel.absorbed());
   const lotest::VectorView y = panel.absorbed().y;
@@ -326,6 +382,8 @@ int main() {
        {"sampled variance", sampled_variance},
        {"Wald tests and contrasts", wald_tests_and_contrasts},
        {"decomposition and clustered errors", decomposition_and_clustered_errors},
+       {"decomposition by groups and in full", decomposition_by_groups_and_in_full},
+       {"decomposition of slopes and across groups", decomposition_of_slopes_and_across_groups},
        {"temporaries are kept", temporaries_are_kept},
        {"clusters given only to the model warn", clusters_given_only_to_the_model_warn},
        {"fits and new outcomes", fits_and_new_outcomes},

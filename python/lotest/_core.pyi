@@ -54,6 +54,9 @@ class ReferenceKind(Enum):
     row = 5
     cluster = 6
     second_cluster = 7
+    slopes = 8
+    by_group = 9
+    across_group = 10
 
 class Method(Enum):
     auto = 0
@@ -211,10 +214,29 @@ class Contrasts:
     kind: Final[str]
     clusters: Final[int]
     df_resid: Final[int]
+    r_squared: Final[float]
+    rmse: Final[float]
     dropped_rows: Final[_Integers]
     plan: Final[str]
     notes: Final[list[str]]
     remarks: Final[list[Remark]]
+
+@final
+class Components:
+    slopes: int
+    common_slope: int
+    def __init__(
+        self,
+        *,
+        factors: Sequence[int],
+        leave_out: LeaveOut,
+        probes: int,
+        over_levels: bool,
+        is_full: bool,
+    ) -> None: ...
+    def set_crossing(
+        self, factor: int, units: _Integers, groups: _Integers, is_compared: bool
+    ) -> None: ...
 
 @final
 class Component:
@@ -225,12 +247,15 @@ class Component:
     conf_high: Final[float]
     probing_error: Final[float]
     has_bottleneck: Final[bool]
+    name: Final[Remark]
+    share: Final[float]
 
 @final
 class Decomposition:
-    variances: Final[list[Component]]
-    covariance: Final[Component | None]
-    correlation: Final[Component | None]
+    components: Final[list[Component]]
+    clusters: Final[int]
+    r_squared: Final[float]
+    notes: Final[list[Remark]]
     alpha: Final[float]
     outcome_variance: Final[float]
     nobs: Final[int]
@@ -287,7 +312,7 @@ class Model:
     ) -> list[WaldResult]: ...
     def contrasts(self, R: _Floats, kind: Covariance, options: Options) -> Contrasts: ...
     def decompose(
-        self, factors: Sequence[int], leave_out: LeaveOut, probes: int, options: Options
+        self, request: Components, by: _Integers | None, options: Options
     ) -> Decomposition: ...
     def identifies(self, R: _Floats, options: Options) -> list[bool]: ...
     def null_fit(self, hypothesis: Hypothesis, options: Options) -> _Floats: ...

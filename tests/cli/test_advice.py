@@ -58,7 +58,7 @@ def test_of_other_flags_given_twice_the_last_counts(path):
 
 def test_probes_beside_exact_leverages_warn(path):
     done = command(path, "decompose", "y ~ 1 | worker + firm", "--method=exact", "--probes=64")
-    assert "--probes is not used" in done.stderr
+    assert "--probes 64 is not used with --method exact" in done.stdout
 
 
 def test_slopes_within_the_absorbed_factor_are_not_sent_to_its_clusters():

@@ -141,6 +141,7 @@ def in_format(data, path):
         "I(end > '2020-01-01')",
         "I(end.dt.year == 9999)",
         "end.isin(['9999-12-31'])",
+        "end.isin(values=['9999-12-31'])",
         "np.isin(end, ['9999-12-31'])",
         "end.map({'9999-12-31': 1}).fillna(0)",
     ],
@@ -164,3 +165,28 @@ def test_times_are_spelled_alike_in_a_workbook_and_in_csv(tmp_path):
         for name in ("data.csv", "data.xlsx")
     )
     assert re.findall("2014[^,]*", text) == re.findall("2014[^,]*", book) != []
+
+
+@pytest.mark.parametrize(
+    ("types", "error"),
+    [
+        (("Int64", "float64"), ""),
+        (("float32", "float64"), "one type"),
+        (("int64", "str"), "one type"),
+    ],
+)
+def test_a_column_with_another_type_in_each_file(tmp_path, types, error):
+    for at, kind in enumerate(types):
+        part = DATA[at::2].assign(id=lambda own, at=at: own.firm + at / 2)
+        part.astype({"id": kind}).to_parquet(tmp_path / f"{at}.parquet", index=False)
+    assert estimates(tmp_path, "y ~ x1") == expected("y ~ x1")
+    done = command(tmp_path, "effects", "y ~ x1 | id", "id")
+    assert (done.returncode, error in done.stderr) == (bool(error), True)
+
+
+def test_a_header_that_was_never_calculated(tmp_path):
+    pytest.importorskip("openpyxl")
+    DATA.rename(columns={"x1": '="x1"'}).to_excel(
+        tmp_path / "a.xlsx", index=False, engine="openpyxl"
+    )
+    assert "B1 holds a formula" in command(tmp_path / "a.xlsx", "anova", "y ~ .").stderr

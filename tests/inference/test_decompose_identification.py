@@ -66,4 +66,4 @@ def test_a_connected_set_of_one_gender_warns(workers):
     fit = lotest.ols("wage ~ x1 | worker + firm^female", workers, cluster="worker")
     with pytest.warns(lotest.LotestWarning, match="only rows where female is"):
         result = fit.decompose("worker", "firm^female")
-    assert any("the clusters are not used: with two" in warning for warning in result.warnings)
+    assert any('across="female"' in warning for warning in result.warnings)

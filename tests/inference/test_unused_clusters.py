@@ -53,7 +53,7 @@ WAYS = [
         *((FITS, "wald", ["x1", kind], {}) for kind in ("F", "W1", "WK", "WL")),
         ([*FITS, "call"], "compare", ["x1"], {}),
         *((FITS, own, ["x1"], {"demean": True}) for own in ("vcov", "coefficients", "summary")),
-        ([*FITS, "call"], "decompose", ["worker", "firm"], {}),
+        ([*FITS, "call"], "decompose", ["worker", "firm"], {"leave_out": "match"}),
         ([*FITS, "call"], "decompose", ["worker", "firm"], {"leave_out": "row"}),
         ([*FITS, "call"], "decompose", ["firm"], {"leave_out": "row"}),
     ]
@@ -97,11 +97,9 @@ def test_cluster_false_gives_the_same_numbers_and_no_warning(origin, method, arg
         assert warned.startswith(result) if method == "summary" else result.equals(warned)
 
 
-def test_clusters_that_make_no_matches_are_unused():
-    """Each worker has one row in each year, so single rows are left out."""
-    with pytest.warns(lotest.LotestWarning, match=UNUSED):
-        result = lotest.ols("y ~ x1 | worker", DATA, cluster="year").decompose("worker")
-    assert (result.leave_out, len(on_clusters(result.warnings))) == ("row", 1)
+def test_clusters_that_cross_a_lone_factor_are_left_out_whole():
+    result = lotest.ols("y ~ x1 | worker", DATA, cluster="year").decompose("worker")
+    assert (result.leave_out, result.clusters, on_clusters(result.warnings)) == ("cluster", 6, [])
 
 
 @pytest.mark.parametrize("origin", ["ols", "adopted", "call"])
@@ -112,6 +110,7 @@ def test_clusters_that_make_no_matches_are_unused():
         ("wald", ["x1", "CR2"]),
         ("anova", []),
         ("decompose", ["firm"]),
+        ("decompose", ["worker", "firm"]),
     ],
     ids=str,
 )

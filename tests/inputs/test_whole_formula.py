@@ -98,6 +98,8 @@ def test_terms_are_those_of_formulaic_in_its_order(seed):
     [
         ("*".join(f"v{at}" for at in range(20)), "over 20,000 terms"),
         ("##".join(f"v{at}" for at in range(20)), "over 20,000 terms"),
+        ("1 | " + "##".join(f"v{at}" for at in range(12)), "4,095 fixed effects"),
+        (":".join(f"poly(y + {at}, 9)" for at in range(8)), "43,046,721 cells"),
         ("(.)**9", "over 20,000 terms"),
         (":".join(f"C(v{at})" for at in range(20)), "crosses 20 factors"),
         ("C(y):C(I(y + 1)):C(I(y + 2))", "8,000,000 cells"),
@@ -148,3 +150,21 @@ def test_contrasts_keep_their_names(d):
     assert list(fit.coefficients(R).index) == list(fit.vcov(R)) == ["sum", "gap"]
     assert list(fit.coefficients(R.loc["gap"]).index) == ["gap"]
     assert list(fit.coefficients(R.reset_index(drop=True)).index) == ["contrast 0", "contrast 1"]
+
+
+def test_contrasts_in_a_list_of_series_are_read_by_name(d):
+    fit = lotest.ols("y ~ x + z | g", d)
+    found = fit.coefficients([pd.Series({"z": 1, "x": 0}), pd.Series({"x": 1})])
+    np.testing.assert_allclose(found.estimate, fit.coefficients(["z", "x"]).estimate)
+
+
+def test_crossed_labels_that_hold_a_caret_stay_apart(d):
+    data = d.assign(a=np.where(d.h, "p^q", "p"), b=np.where(d.g, "q^r", "r"))
+    assert len(set(lotest.ols("y ~ 1 | a^b", data).names)) == 4
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1000, 0), (1, 1e9)])
+def test_a_null_model_with_a_slightly_different_outcome_is_refused(d, scale, shift):
+    fit = lotest.ols("y ~ x | g", d.assign(y=scale * d.y + shift))
+    with pytest.raises(lotest.InputError, match="another outcome"):
+        fit.ftest(null="I(y + np.tanh(z) / 2) ~ 1 | g")

@@ -69,6 +69,9 @@ struct Contrasts {
   std::string plan;
   std::vector<std::string> notes;
   std::vector<Remark> remarks;  ///< `few_clusters` again, with the clusters that they name
+  double r_squared = 0;         ///< of the whole fit; not centred if the model lacks a constant
+  double rmse =
+      0;  ///< the root of the mean squared error, on `df_resid`, under weights of mean one
 };
 
 }  // namespace lotest

@@ -1,18 +1,35 @@
 #pragma once
 
+#include <limits>
 #include <string>
 #include <vector>
 
 #include "lotest/errors.hpp"
-#include "lotest/views.hpp"
+#include "lotest/options.hpp"
 
 namespace lotest {
 
 /// What is left out to estimate each error variance.
 enum class LeaveOut {
-  automatic,  ///< matches where a pair of levels has several rows
+  automatic,  ///< whole clusters, if any; else matches where a pair of levels has several rows
   match,      ///< all rows of a worker at a firm; for one factor, those of a level in a cluster
   row
+};
+
+/// The weights of a variance.
+enum class Over {
+  rows,   ///< each row counts, with its weight
+  levels  ///< each level counts once, and in a covariance each pair of levels
+};
+
+/// Says that a factor crosses units, such as firms, with groups, such as years. A match is then a
+/// worker at a unit.
+struct Crossing {
+  Index factor = -1;               ///< its position in Data::factors; -1 for none
+  std::vector<Index> units = {};   ///< for each of its levels, numbered from 0
+  std::vector<Index> groups = {};  ///< likewise, in their order
+  /// Gives the covariances of the units' effects across the groups, in place of one variance.
+  bool is_compared = false;
 };
 
 /// Which variance components to estimate.
@@ -20,6 +37,12 @@ struct Components {
   std::vector<Index> factors;  ///< one or two positions in Data::factors
   LeaveOut leave_out = LeaveOut::automatic;
   Index probes = 128;  ///< where leverages are not at hand; rounded up to a multiple of 32
+  Over over = Over::rows;
+  Clusters by = {};      ///< a label for each row: the components are then those within each group
+  bool is_full = false;  ///< adds the other terms and the residual, up to the outcome's variance
+  Crossing crossing = {};
+  Index slopes = -1;        ///< in place of `factors`, a position in Data::slopes
+  Index common_slope = -1;  ///< a coefficient that adds to each, and is a reference level's slope
 };
 
 struct Component {
@@ -32,24 +55,32 @@ struct Component {
   /// One direction, a bottleneck in the graph, carries much of the noise. The interval is then
   /// Kline, Saggio and Sølvsten's for that case, and not the normal one.
   bool has_bottleneck = false;
+  Remark name = {};  ///< such as "var(factor 1)"
+  /// In the full table, of the outcome's variance. NaN for a row that is no part of that sum.
+  double share = std::numeric_limits<double>::quiet_NaN();
 };
 
 /// The leave-out variance decomposition of Kline, Saggio and Sølvsten (2020).
 struct Decomposition {
   /// Each factor's variance. For two factors, then their covariance and their correlation.
+  /// Other requests have other rows, which their names tell.
   std::vector<Component> components;
   double alpha = 0;
-  double outcome_variance = 0;  ///< after the other regressors are taken out
+  double outcome_variance = 0;  ///< less the other regressors, except in the full table
   Index nobs = 0;
   std::vector<Index> dropped_rows;
   std::vector<Index> levels;  ///< for each factor, those in use
   Index movers = 0;           ///< levels of the larger factor that meet several of the other
-  std::string leave_out;      ///< "match" or "row"
+  std::string leave_out;      ///< "cluster", "match" or "row"
   std::string method;         ///< "exact" or "sampled"
   std::string plan;
   std::vector<std::string> warnings;
   std::vector<WarningCause> warning_causes;  ///< one for each of `warnings`
   std::vector<Remark> remarks;  ///< `warnings` again, with the parts of the input that they name
+  Index clusters = 0;           ///< those in use
+  /// For the full table without groups: the share of the outcome's variance that is no noise.
+  double r_squared = std::numeric_limits<double>::quiet_NaN();
+  std::vector<Remark> notes;
 };
 
 }  // namespace lotest

@@ -23,14 +23,17 @@ enum class WarningCause : std::uint8_t {
 /// The words of a message that name a part of the input. A program can put its own name there.
 struct Reference {
   enum class Kind : std::uint8_t {
-    outcome,        ///< "y"
-    regressors,     ///< "X": all the columns and factors
-    column,         ///< by its number among the coefficients
-    null_column,    ///< the same in Hypothesis::null_model
-    factor,         ///< by its position in Data::factors
-    row,            ///< by its position in the data
-    cluster,        ///< by its label in Options::clusters
-    second_cluster  ///< the same in Options::second_clusters
+    outcome,         ///< "y"
+    regressors,      ///< "X": all the columns and factors
+    column,          ///< by its number among the coefficients
+    null_column,     ///< the same in Hypothesis::null_model
+    factor,          ///< by its position in Data::factors
+    row,             ///< by its position in the data
+    cluster,         ///< by its label in Options::clusters
+    second_cluster,  ///< the same in Options::second_clusters
+    slopes,          ///< a set of them, by its position in Data::slopes
+    by_group,        ///< by its label in Components::by
+    across_group     ///< the effects in one group, by its label in Crossing::groups
   };
 
   Kind kind = Kind::outcome;

@@ -51,7 +51,7 @@ class LOTEST_API Model {
   /// One contrast for each row of R.
   Contrasts contrasts(MatrixView R, const Options& options = {}) const;
   Contrasts contrasts(MatrixView R, const Options& options, Covariance kind) const;
-  /// Reads `alpha`, `method` and `seed` and, for one factor, `clusters`.
+  /// Reads `alpha`, `method`, `seed` and `clusters`.
   Decomposition decompose(const Components& components, const Options& options = {}) const;
 
  private:

@@ -7,47 +7,6 @@
 namespace lotest::detail {
 namespace {
 
-Vector exact_blocks(Side side, const ReducedClusters& clusters, const Inverses& given) {
-  const Inverses inverses = given.widened(clusters.cliques(), side == Side::kNull);
-  for (const Inverses::Part& part : inverses.parts) {  // before the tasks would each compute them
-    if (part.inverse != nullptr && (side == Side::kTested || inverses.is_null(part)))
-      part.inverse->entries();
-  }
-  const BlockLayout& layout = clusters.layout;
-  Vector blocks = Vector::Zero(layout.entry_count());
-  layout.for_each_chunk([&](const Chunk& chunk) {
-    Matrix middle;
-    Matrix half;
-    Indices features;
-    for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
-      auto block = layout.block(blocks, g);
-      if (side == Side::kNull) block.setIdentity();
-      for (const Inverses::Part& part : inverses.parts) {
-        const bool is_null = inverses.is_null(part);
-        const int sign = side == Side::kTested ? part.tested_sign : is_null ? -1 : 0;
-        const auto own = clusters.local(is_null ? clusters.null_rows : clusters.other_rows, g);
-        const Index first = own.count_below(part.features.begin);
-        const auto some = own.values.middleCols(first, own.count_below(part.features.end) - first);
-        if (sign == 0 || some.size() == 0) continue;
-        if (part.inverse == nullptr) {
-          add_block_product(block, some, some.transpose(), sign);
-          continue;
-        }
-        features.resize(some.cols());
-        for (Index at = 0; at < some.cols(); ++at)
-          features[at] = own.features[first + at] - part.features.begin;
-        middle.resize(some.cols(), some.cols());
-        part.inverse->entries().read(features, middle);
-        half.setZero(some.rows(), some.cols());
-        add_block_product(half, some, middle);
-        add_block_product(block, half, some.transpose(), sign);
-      }
-      symmetrise(block);
-    }
-  });
-  return blocks;
-}
-
 /// A = A^(1/2) (A + complement)^-1 A^(1/2). Its eigenvalues lie in [0, 1], and unlike other ways to
 /// scale, it does not turn the directions in which A is small.
 void share_out(const BlockLayout& layout, const Vector& complement, Index max_size,
@@ -87,7 +46,7 @@ Vector probed_blocks(Side side, const ReducedClusters& clusters, const Inverses&
     if (!is_null) fits[slot] = inverses.tested_fit(sums, fits[slot]);
     stage.advance(1);
   };
-  in_waves(probes.batches(), solve, [&](Index slots) {
+  in_waves(probes.batches(), kWave, solve, [&](Index slots) {
     layout.for_each_chunk([&](const Chunk& chunk) {
       for (Index slot = 0; slot < slots; ++slot) {
         Bundle image = chunk.zeros();
@@ -116,18 +75,59 @@ std::vector<std::uint16_t> Probes::batch(Index index, Index size) const {
   return sign_bits(size, seed, (stream << 40) + index);
 }
 
-void in_waves(Index batches, const std::function<void(Index, Index)>& prepare,
+void in_waves(Index batches, Index wave, const std::function<void(Index, Index)>& prepare,
               const std::function<void(Index)>& use) {
-  for (Index first = 0; first < batches; first += kWave) {
-    const Index slots = std::min(kWave, batches - first);
+  for (Index first = 0; first < batches; first += wave) {
+    const Index slots = std::min(wave, batches - first);
     parallel_for(slots, [&](Index slot) { prepare(first + slot, slot); });
     use(slots);
   }
 }
 
+Vector held_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses) {
+  for (const Inverses::Part& part : inverses.parts) {  // before the tasks would each compute them
+    if (part.inverse != nullptr && (side == Side::kTested || inverses.is_null(part)))
+      part.inverse->entries();
+  }
+  const BlockLayout& layout = clusters.layout;
+  Vector blocks = Vector::Zero(layout.entry_count());
+  layout.for_each_chunk([&](const Chunk& chunk) {
+    Matrix middle;
+    Matrix half;
+    Indices features;
+    for (Index g = chunk.clusters.begin; g < chunk.clusters.end; ++g) {
+      auto block = layout.block(blocks, g);
+      if (side == Side::kNull) block.setIdentity();
+      for (const Inverses::Part& part : inverses.parts) {
+        const bool is_null = inverses.is_null(part);
+        const int sign = side == Side::kTested ? part.tested_sign : is_null ? -1 : 0;
+        const auto own = clusters.local(is_null ? clusters.null_rows : clusters.other_rows, g);
+        const Index first = own.count_below(part.features.begin);
+        const auto some = own.values.middleCols(first, own.count_below(part.features.end) - first);
+        if (sign == 0 || some.size() == 0) continue;
+        if (part.inverse == nullptr) {
+          add_block_product(block, some, some.transpose(), sign);
+          continue;
+        }
+        features.resize(some.cols());
+        for (Index at = 0; at < some.cols(); ++at)
+          features[at] = own.features[first + at] - part.features.begin;
+        middle.resize(some.cols(), some.cols());
+        part.inverse->entries().read(features, middle);
+        half.setZero(some.rows(), some.cols());
+        add_block_product(half, some, middle);
+        add_block_product(block, half, some.transpose(), sign);
+      }
+      symmetrise(block);
+    }
+  });
+  return blocks;
+}
+
 Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses,
                        const Probes& probes) {
-  return probes.count == 0 ? exact_blocks(side, clusters, inverses)
+  return probes.count == 0 ? held_blocks(side, clusters,
+                                         inverses.widened(clusters.cliques(), side == Side::kNull))
                            : probed_blocks(side, clusters, inverses, probes);
 }
 

@@ -25,15 +25,18 @@ struct Probes {
 
 /// Calls prepare(batch) for a few batches in parallel, then use(those batches), and so on. That
 /// bounds the memory that the batches hold.
-void in_waves(Index batches, const std::function<void(Index, Index)>& prepare,
+void in_waves(Index batches, Index wave, const std::function<void(Index, Index)>& prepare,
               const std::function<void(Index)>& use);
-constexpr Index kWave = 4;
+constexpr Index kWave = 4;  // the most in one wave
 
 /// The diagonal blocks of a projection A, in the clusters' coordinates. Leverages are the blocks of
 /// single rows. Without probes they are exact, which takes the direct solver. With them they are
 /// the mean of blocks(Azz'A), and those of M0 are scaled to add up with its complement's to I.
 Vector diagonal_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses,
                        const Probes& probes = {});
+/// The exact ones, where the inverses have their entries within the clusters already.
+Vector held_blocks(Side side, const ReducedClusters& clusters, const Inverses& inverses);
+
 /// Replaces the blocks of M0 for a few clusters by exact ones, from a solve for each coordinate.
 void solve_null_blocks(const Indices& chosen, const ReducedClusters& clusters,
                        const Inverses& inverses, Vector& blocks);

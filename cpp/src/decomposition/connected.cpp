@@ -1,5 +1,7 @@
 #include "decomposition/connected.hpp"
 
+#include <map>
+
 #include "runtime/parallel.hpp"
 #include "sample/connected_sets.hpp"
 
@@ -82,8 +84,9 @@ Indices find_cuts(const MoverGraph& graph, Index firms, const std::vector<bool>&
 
 }  // namespace
 
-void keep_leave_out_set(const ShortIndices& worker, const ShortIndices& firm, Index firms,
-                        std::vector<bool>& is_kept) {
+void keep_leave_out_set(const ShortIndices& worker, const ShortIndices& firm,
+                        const SetChoice& choice, std::vector<bool>& is_kept) {
+  const Index firms = choice.firms;
   const std::vector<bool> moves = find_movers(worker, length(is_kept), firm);
   ShortIndices home(is_kept.size(), -1);
   ShortIndices rows(is_kept.size());
@@ -98,17 +101,29 @@ void keep_leave_out_set(const ShortIndices& worker, const ShortIndices& firm, In
   for (Indices cuts; !(cuts = find_cuts(graph, firms, is_kept, component)).empty();) {
     for (const Index w : cuts) is_kept[w] = false;
   }
-  Indices sizes(firms);
   std::vector<bool> has_movers(firms);
   for (Index w = 0; w < length(rows); ++w) {
-    if (!is_kept[w]) continue;
-    sizes[component[home[w]]] += rows[w];
-    if (moves[w]) has_movers[component[home[w]]] = true;
+    if (is_kept[w] && moves[w]) has_movers[component[home[w]]] = true;
   }
-  for (Index f = 0; f < firms; ++f) sizes[f] = has_movers[f] ? sizes[f] : 0;
-  const Index largest = std::max_element(sizes.begin(), sizes.end()) - sizes.begin();
-  for (Index w = 0; w < length(rows); ++w)
-    is_kept[w] = is_kept[w] && has_movers[largest] && component[home[w]] == largest;
+  Indices rows_of_firm(firms);
+  for (Index row = 0; row < length(worker); ++row)
+    rows_of_firm[firm[row]] += is_kept[worker[row]] ? 1 : 0;
+  std::map<Index, std::map<Index, Index>> sizes;  // of the sets, in each group
+  for (Index f = 0; f < firms; ++f) {
+    if (rows_of_firm[f] > 0 && has_movers[component[f]])
+      sizes[f < length(choice.groups) ? choice.groups[f] : -1][component[f]] += rows_of_firm[f];
+  }
+  std::vector<bool> is_chosen(firms);
+  for (const auto& [group, sets] : sizes) {
+    Index largest = 0, most = 0, all = 0;
+    for (const auto& [set, size] : sets) {
+      if (size > most) std::tie(largest, most) = std::pair(set, size);
+      all += size;
+    }
+    is_chosen[largest] = true;
+    if (choice.may_keep_all && 4 * most < 3 * all) is_chosen = has_movers;
+  }
+  for (Index w = 0; w < length(rows); ++w) is_kept[w] = is_kept[w] && is_chosen[component[home[w]]];
 }
 
 }  // namespace lotest::detail

@@ -1,131 +1,308 @@
 #include "decomposition/decompose.hpp"
 
-#include <limits>
-
-#include "decomposition/sampling_variance.hpp"
-#include "lotest/fbar.hpp"
+#include "decomposition/full_table.hpp"
 #include "plan/plan.hpp"
-#include "runtime/memory.hpp"
 #include "runtime/message.hpp"
-#include "span/orthogonality.hpp"
+#include "runtime/options.hpp"
 
 namespace lotest::detail {
 namespace {
 
-constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
+using Unit = LeaveOutSample::Unit;
 
-/// Sets the residuals, and returns the forms of the least-squares effects.
-Eigen::Vector3d fit_outcome(const Collapsed& model, Array& residuals) {
-  const LeaveOutUnits& units = model.units;
-  const BatchFit fit(
-      model, [&](Index i) { return BundleColumn::Constant(units.outcome[i]); }, false);
-  residuals.resize(units.count());
-  Eigen::Vector3d forms = Eigen::Vector3d::Zero();
-  BatchFit::Parts parts;
-  for (const Stretch& stretch : model.stretches()) {
-    fit.read(stretch, parts);
-    residuals.segment(stretch.rows.begin, stretch.rows.size()) =
-        (parts.given.row(0) - parts.fitted.row(0)).transpose();
-    const auto alpha = parts.worker.row(0), psi = parts.firm.row(0);
-    forms += Eigen::Vector3d(alpha.squaredNorm(), psi.squaredNorm(), alpha.dot(psi));
+/// Across groups, effects are compared within each.
+Levels centring_classes(const LeaveOutSample& sample) {
+  if (!sample.is_across()) return sample.classes;
+  const Indices& groups = sample.request.crossing.groups;
+  Levels classes;
+  classes.count = *std::max_element(groups.begin(), groups.end()) + 2;
+  for (const Index level : sample.firm.codes)
+    classes.codes.push_back(shortened(level < length(groups) ? groups[level] + 1 : 0));
+  return classes;
+}
+
+Index count_distinct(const LeaveOutSample& sample, const ShortIndices& codes, Index count) {
+  std::vector<bool> is_met(count);
+  for (const Index row : sample.rows) is_met[codes[row]] = true;
+  return std::count(is_met.begin(), is_met.end(), true);
+}
+
+/// The model on a sample in which the firms stay identified, whichever unit is left out.
+class Study {
+ public:
+  Study(const Regression& regression, const Components& request, const Options& options,
+        bool leaves_out_clusters)
+      : regression_(regression),
+        options_(options),
+        sample_(regression.sample(), request, options.clusters, leaves_out_clusters),
+        controls_(regression, sample_) {
+    constexpr int kRounds = 30;
+    for (int round = 0; !fit_model(); ++round) {
+      if (round == kRounds)
+        throw UnusableClusters(
+            "too many effects rest on single clusters or rows; use smaller clusters, or fewer "
+            "terms");
+    }
   }
-  Orthogonality("the effects", residuals.matrix().norm(), units.outcome.matrix().norm())
-      .require(model.regressors().transposed_times(residuals.matrix()));
-  return forms / model.total_weight;
-}
 
-double correlation(const Eigen::Vector3d& forms) {
-  return forms[kWorkers] > 0 && forms[kFirms] > 0
-             ? forms[kCovariance] / std::sqrt(forms[kWorkers] * forms[kFirms])
-             : kNoValue;
-}
-
-Eigen::Vector3d correlation_gradient(const Eigen::Vector3d& forms) {
-  const double value = correlation(forms);
-  return {-value / (2 * forms[kWorkers]), -value / (2 * forms[kFirms]),
-          1 / std::sqrt(forms[kWorkers] * forms[kFirms])};
-}
-
-void describe_sample(const Sample& used, const LeaveOutSample& sample, Decomposition& result) {
-  const LeaveOutUnits& units = sample.units;
-  for (Index row = 0, at = 0; row < used.given_rows; ++row) {
-    const bool is_fitted = at < used.size() && used.rows[at] == row;
-    if (!is_fitted || !sample.is_used[at]) result.dropped_rows.push_back(row);
-    at += is_fitted ? 1 : 0;
+  Decomposition run() {
+    Decomposition result;
+    describe_sample(result);
+    Table table;
+    const auto [movers, nested] = sample_.count_movers();
+    result.movers = movers;
+    const bool holds_workers = sample_.unit == Unit::kCluster && 2 * nested >= movers;
+    estimate_request(holds_workers, table, result);
+    result.plan =
+        describe_blocks(model_->span().shape(), table.probes, 40 * real(length(model_->rows)));
+    warn_of_controls(result);
+    fit_.reset();
+    model_.reset();
+    if (sample_.request.is_full) {
+      const Stayers::Rule rule = holds_workers ? Stayers::Rule::kBounded : Stayers::Rule::kOwnRows;
+      result.outcome_variance =
+          complete_table(regression_, sample_, controls_, rule, options_, table, result);
+    }
+    set_components(table, result);
+    return result;
   }
-  result.nobs = used.given_rows - length(result.dropped_rows);
-  for (Index worker = 0; worker < units.workers(); ++worker) {
-    const Range jobs = units.of(worker);
-    result.movers += units.firm[jobs.begin] != units.firm[jobs.end - 1] ? 1 : 0;
+
+ private:
+  /// Returns false if some levels had to be dropped.
+  bool fit_model() {
+    fit_.reset();
+    model_.reset();
+    const Index units = sample_.cluster.empty()
+                            ? length(sample_.rows) / 5
+                            : count_distinct(sample_, sample_.cluster, sample_.used.size());
+    release_free_memory(sample_.used.size());
+    const bool collapses = sample_.takes_controls_as_known() ||
+                           (!sample_.is_of_slopes() && subtracts_controls(units, controls_.count));
+    model_ = std::make_unique<EffectsModel>(regression_, sample_, controls_,
+                                            centring_classes(sample_), collapses, options_);
+    entries_ = LeaveOutFit::entries_of(*model_);
+    // The choice of rows sees to a factor by itself, and to two unless a cluster has several
+    // workers.
+    if (collapses && (sample_.unit != Unit::kCluster || !sample_.has_workers() ||
+                      lie_within(model_->parts(Unit::kCluster), *model_->span().groups())))
+      return true;
+    fit_ = std::make_unique<LeaveOutFit>(*model_, sample_.unit, options_, true, entries_);
+    const LostLevels lost(*model_, controls_, fit_->hidden());
+    is_arbitrary_ = lost.is_arbitrary;
+    has_mean_ = !lost.has_no_mean;
+    if (!lost.levels.empty()) sample_.drop(lost.levels);
+    return lost.levels.empty();
   }
-  result.leave_out = sample.by_match ? "match" : "row";
-  for (const Remark& found : sample.warnings) warn(result, found);
-}
+
+  void describe_sample(Decomposition& result) {
+    const Sample& used = sample_.used;
+    std::vector<bool> is_used(used.given_rows);
+    for (const Index row : sample_.rows) is_used[used.rows[row]] = true;
+    for (Index row = 0; row < used.given_rows; ++row) {
+      if (!is_used[row]) result.dropped_rows.push_back(row);
+    }
+    result.nobs = length(sample_.rows);
+    result.alpha = options_.alpha;
+    result.leave_out = sample_.unit == Unit::kRow     ? "row"
+                       : sample_.unit == Unit::kMatch ? "match"
+                                                      : "cluster";
+    if (!sample_.cluster.empty())
+      result.clusters = count_distinct(sample_, sample_.cluster, used.size());
+    for (const Index factor : sample_.request.factors) {
+      const Levels& own = factor == sample_.worker.factor ? sample_.worker : sample_.firm;
+      result.levels.push_back(count_distinct(sample_, own.codes, own.count));
+    }
+    Vector net = regression_.outcome(true) - controls_.fit;
+    result.outcome_variance = centre_within(sample_, sample_.classes, net);
+    controls_.fit.resize(0);
+    if (sample_.classes.count == 1) return;
+    result.notes.push_back(remark("This is the variance within each of the ", sample_.classes.count,
+                                  " connected sets with ", named::factor(sample_.classes.factor),
+                                  "."));
+    if (std::count(controls_.of_firms.begin(), controls_.of_firms.end(), sample_.classes.factor) >
+        0)
+      result.notes.back() =
+          remark("This is the variance within each ", named::factor(sample_.classes.factor), ".");
+  }
+
+  /// A worker's effect cannot be told from the mean of that worker's errors, so for its variance
+  /// jobs are left out.
+  KnownForms estimate_workers(const Atoms& atoms, Table& table, Decomposition& result) const {
+    LeaveOutFit jobs(*model_, Unit::kMatch, options_, false, entries_);
+    jobs.aim_at(atoms.targets, Stayers::Rule::kBorrowed, 0);
+    std::vector<TableRow> rows;
+    for (Index population = 0; population < length(atoms.targets.populations); ++population) {
+      if (population % atoms.per_group < 2)
+        rows.push_back({{}, TableRow::Kind::kSum, {{{{{population, 0, 0}, 1.0}}, 1}}});
+    }
+    const std::vector<Component> found = estimate_rows(jobs, rows, {}, 0, options_.alpha);
+    KnownForms known;
+    for (Index at = 0; at < length(rows); ++at)
+      known[rows[at].powers[0].first.begin()->first] = found[at];
+    table.probes = jobs.probes_used();
+    const Remark workers = named::factor(sample_.worker.factor);
+    warn(result, WarningCause::other, "var(", workers,
+         "), and so the correlation, assume that errors are ",
+         "independent across jobs, since an effect cannot be told from the mean error of its own "
+         "cluster. ",
+         "It is too high if shocks outlast jobs",
+         jobs.problem().stayers.members.empty()
+             ? ""
+             : ", or if stayers' job shocks vary more than movers' at like firms");
+    result.notes.push_back(
+        remark("var(", named::factor(sample_.firm.factor),
+               ") and the covariance allow for any dependence ",
+               "within a cluster. The covariance's standard error is an upper bound."));
+    return known;
+  }
+
+  void estimate_request(bool holds_workers, Table& table, Decomposition& result) {
+    const Atoms atoms = Atoms::of_request(*model_, controls_);
+    if (sample_.is_across() || sample_.is_of_slopes()) result.levels = {atoms.compared};
+    if (sample_.is_across() && is_arbitrary_) {
+      refuse(
+          "the effects in each group cannot be told from the other terms, though their differences "
+          "may be; ",
+          "decompose those as slopes, as in firm[[black]]");
+    }
+    release_free_memory(sample_.used.size());
+    const Index workers = sample_.reports_workers ? 0 : -1;
+    const KnownForms known =
+        holds_workers && workers == 0 ? estimate_workers(atoms, table, result) : KnownForms();
+    release_free_memory(sample_.used.size());
+
+    if (fit_ == nullptr)
+      fit_ = std::make_unique<LeaveOutFit>(*model_, sample_.unit, options_, false, entries_);
+    entries_.reset();
+    const bool borrows =
+        sample_.unit == Unit::kCluster && workers == 0 && fit_->lies_within_groups();
+    const Stayers::Rule rule = holds_workers ? Stayers::Rule::kBounded
+                               : borrows     ? Stayers::Rule::kBorrowed
+                                             : Stayers::Rule::kOwnRows;
+    fit_->aim_at(atoms.targets, rule, workers);
+    std::vector<TableRow> rows = rows_of_request(sample_, atoms);
+    const bool is_of_groups =
+        workers == 0 || (model_->has_groups(sample_.firm.factor) && !sample_.is_across());
+    std::vector<Component> found =
+        estimate_rows(*fit_, rows, known, is_of_groups ? 0 : -1, options_.alpha);
+    for (Index at = 0; at < length(rows) && !has_mean_; ++at) {
+      if (rows[at].kind != TableRow::Kind::kMean) continue;
+      const double none = std::numeric_limits<double>::quiet_NaN();
+      found[at] = with_interval(none, none, none, options_.alpha);
+      found[at].name = rows[at].name;
+    }
+    if (sample_.is_of_slopes() && !has_mean_)
+      warn(result, WarningCause::data,
+           "the slopes share a part with other terms, as trends do with years, so they have no "
+           "mean");
+    table.append(rows, found);
+    table.probes = std::max(table.probes, fit_->probes_used());
+
+    const Index stayers = length(fit_->problem().stayers.members);
+    if (workers < 0 || holds_workers || stayers == 0) return;
+    warn(result, WarningCause::other, "var(", named::factor(sample_.worker.factor),
+         ") is too high if ",
+         borrows ? "the job shocks of its stayers vary more than movers' at like firms, from whom "
+                   "they are taken"
+                 : "the rows of a stayer share shocks, since they are taken to be independent",
+         ". There are ", stayers, " stayers",
+         sample_.unit == Unit::kCluster ? "" : "; clusters by that factor allow for such shocks");
+  }
+
+  void warn_of_controls(Decomposition& result) const {
+    if (!controls_.tangled.text.empty() || (is_arbitrary_ && !sample_.is_of_slopes())) {
+      warn(result, WarningCause::data, "the effect of ",
+           controls_.tangled.text.empty() ? remark("other terms") : controls_.tangled,
+           " cannot be told from those that are decomposed, so the variances rest on an arbitrary ",
+           "choice; drop it, and its effect will count as theirs. For age beside worker and year ",
+           "effects, keep only a square centred where pay peaks, such as I((age - 45)**2)");
+    }
+    if (sample_.takes_controls_as_known() &&
+        20 * controls_.count > length(model_->rows) - model_->span().groups()->width()) {
+      warn(result, WarningCause::other, "the noise in the ", controls_.count,
+           " coefficients of the other terms is not corrected for, ",
+           "and they are many for this sample, so the estimates may be biased; use fewer controls",
+           sample_.has_workers() ? ""
+                                 : ". If they are a second large factor, name both to decompose");
+    }
+  }
+
+  void set_components(const Table& table, Decomposition& result) const {
+    const int exponent = regression_.outcome_exponent();
+    result.outcome_variance = std::ldexp(result.outcome_variance, 2 * exponent);
+    result.method = table.probes == 0 ? "exact" : "sampled";
+    Remark weak, undefined;
+    bool is_noisy = false;
+    for (Index at = 0; at < length(table.rows); ++at) {
+      Component& own = result.components.emplace_back(table.components[at]);
+      const TableRow::Kind kind = table.rows[at].kind;
+      const int degree = kind == TableRow::Kind::kSum ? 2 : kind == TableRow::Kind::kRatio ? 0 : 1;
+      for (double* value : {&own.plug_in, &own.estimate, &own.standard_error, &own.conf_low,
+                            &own.conf_high, &own.probing_error})
+        *value = std::ldexp(*value, degree * exponent);
+      const auto list = [&](Remark& names) {
+        if (names.text.size() < 100)
+          names = remark(names, names.text.empty() ? "" : ", ", own.name);
+        else if (names.text.back() != '.')
+          names = remark(names, ", ...");
+      };
+      if (own.has_bottleneck) list(weak);
+      if (std::isnan(own.estimate) && kind != TableRow::Kind::kMean) list(undefined);
+      is_noisy = is_noisy || 3 * own.probing_error > own.standard_error;
+    }
+    if (is_noisy) {
+      warn(result, WarningCause::sampling, "the random probes add an error of over a third of a ",
+           "standard error, so the estimates vary with the seed; try probes=", 4 * table.probes);
+    }
+    if (!weak.text.empty()) {
+      warn(result, WarningCause::other, weak,
+           ": the estimate is not normally distributed, because there are few levels, or a ",
+           "bottleneck that few movers cross. The interval shown allows for that: report it, and "
+           "do ",
+           "not rely on stderr or on a correlation's interval");
+    }
+    if (!undefined.text.empty()) {
+      warn(result, WarningCause::other, "a variance is estimated at zero or below, so there is no ",
+           undefined, "; report the variances and covariances");
+    }
+  }
+
+  const Regression& regression_;
+  const Options& options_;
+  LeaveOutSample sample_;
+  Controls controls_;
+  std::unique_ptr<const EffectsModel> model_;
+  std::shared_ptr<const GramInverse> entries_;
+  std::unique_ptr<LeaveOutFit> fit_;
+  bool is_arbitrary_ = false, has_mean_ = true;
+};
 
 }  // namespace
 
 Decomposition decompose(const Regression& regression, const Components& request,
                         const Options& options) {
-  const LeaveOutSample sample = leave_out_sample(regression, request, options.clusters);
-  release_free_memory(regression.sample().size());
-  const LeaveOutUnits& units = sample.units;
-  const double memory = 16 * real(units.count()) + 300 * real(units.firms);
-  require_memory(memory, "the decomposition", "use a subsample");
-  const Collapsed model(units, decomposition_solver(units.firms, options),
-                        regression.sample().size());
-  const Index probes =
-      decomposition_probes(model.span().shape().solver, units.firms, request.probes, options);
-  Array residuals;
-  const Eigen::Vector3d plug_in = fit_outcome(model, residuals);
-  const Leverages leverages = find_leverages(model, residuals, probes, options.seed);
-  const Eigen::Vector3d estimates =
-      plug_in - leverages.tested.matrix() * leverages.variances.matrix();
-  const SamplingVariance sampling(model, residuals, leverages, options.seed);
-
-  const double z =
-      std::sqrt(FBar::snedecor(1, std::numeric_limits<double>::infinity()).isf(options.alpha));
-  const auto normal = [&](double biased, double estimate, const Eigen::Vector3d& gradient) {
-    const double probing = gradient.dot(leverages.probing * gradient);
-    const double error = std::sqrt(sampling.variance(gradient) + probing);
-    return Component{
-        biased, estimate, error, estimate - z * error, estimate + z * error, std::sqrt(probing)};
-  };
-  Decomposition result;
-  const bool is_two_way = request.factors.size() == 2;
-  const int exponent = 2 * regression.outcome_exponent();
-  for (int form = 0; form < (is_two_way ? kForms : 1); ++form) {
-    Component component = normal(plug_in[form], estimates[form], Eigen::Vector3d::Unit(form));
-    if (const auto curved = sampling.bottleneck_interval(form, component.estimate, options.alpha)) {
-      std::tie(component.conf_low, component.conf_high) = *curved;
-      component.has_bottleneck = true;
+  const bool is_plain = request.slopes < 0 && !request.crossing.is_compared;
+  Options rest = options;
+  std::string why;
+  if (options.second_clusters.size > 0) {
+    why = "two-way clusters cannot be left out; choose one unit";
+    rest.clusters = rest.second_clusters = {};
+  } else if (has_clusters(options) && request.leave_out == LeaveOut::automatic) {
+    try {
+      return Study(regression, request, options, true).run();
+    } catch (const UnusableClusters& refusal) {
+      if (!is_plain) throw;
+      why = refusal.what();
     }
-    for (double* value : {&component.plug_in, &component.estimate, &component.standard_error,
-                          &component.conf_low, &component.conf_high, &component.probing_error})
-      *value = std::ldexp(*value, exponent);
-    result.components.push_back(component);
   }
-  result.levels = {units.workers()};
-  if (is_two_way) {
-    result.components.push_back(
-        normal(correlation(plug_in), correlation(estimates), correlation_gradient(estimates)));
-    result.levels.push_back(units.firms);
-  }
-  if (sample.is_swapped) {
-    std::swap(result.components[0], result.components[1]);
-    std::swap(result.levels[0], result.levels[1]);
-  }
-  describe_sample(regression.sample(), sample, result);
-  result.alpha = options.alpha;
-  result.outcome_variance = std::ldexp(sample.outcome_variance, exponent);
-  result.method = probes == 0 ? "exact" : "sampled";
-  result.plan = describe_blocks(model.span().shape(), probes, memory);
-  const auto is_noisy = [](const Component& component) {
-    return 3 * component.probing_error > component.standard_error;
-  };
-  if (std::any_of(result.components.begin(), result.components.end(), is_noisy)) {
-    warn(result, WarningCause::sampling, "the random probes add an error of over a third of a ",
-         "standard error, so the estimates vary with the seed; try probes=", 4 * probes);
-  }
+  Decomposition result = Study(regression, request, rest, false).run();
+  if (!has_clusters(options) || (result.clusters > 0 && result.leave_out == "match" && why.empty()))
+    return result;
+  warn(result, WarningCause::other, "the clusters are not used",
+       result.leave_out == "match" && result.clusters > 0 ? " across levels" : "", ": ",
+       result.leave_out == "row" ? "leaving out single rows assumes that all rows are independent"
+                                 : "errors may be correlated only within a match",
+       why.empty() ? "; give cluster=False to accept that" : ". That is because ", why);
   return result;
 }
 

@@ -45,7 +45,8 @@ Concentration probed_concentration(const FactoredForm& form, std::uint64_t seed)
   if (!(effective() > 300)) {
     std::vector<Eigen::Array2Xd> wave(kWave);
     in_waves(
-        probes.batches() - 1, [&](Index batch, Index slot) { wave[slot] = halves_of(batch + 1); },
+        probes.batches() - 1, kWave,
+        [&](Index batch, Index slot) { wave[slot] = halves_of(batch + 1); },
         [&](Index slots) {
           for (Index slot = 0; slot < slots; ++slot) sums += wave[slot];
           stage.advance(real(slots) / real(probes.batches()));

@@ -35,7 +35,7 @@ class Iteration {
     const double weight = 1 / real(probes_.batches() * simd::kBundleWidth);
     std::vector<Batch> batches(kWave);
     const auto prepare = [&](Index index, Index slot) { batches[slot] = solve(used_ + index); };
-    in_waves(probes_.batches(), prepare, [&](Index slots) {
+    in_waves(probes_.batches(), kWave, prepare, [&](Index slots) {
       layout_.for_each_chunk([&](const Chunk& chunk) {
         for (Index slot = 0; slot < slots; ++slot) {
           const Batch& batch = batches[slot];

@@ -69,6 +69,11 @@ Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covaria
   contrasts.kind = name_of(kind == Covariance::automatic ? Covariance::CR2 : kind);
   contrasts.df_resid = regression.df();
   contrasts.dropped_rows = used.dropped_rows();
+  const double squares = regression.residuals().squaredNorm();
+  contrasts.r_squared = 1 - squares / square(regression.outcome_length());
+  const double mean_weight = used.root_weights().sum_of_squares(used.size()) / real(used.size());
+  contrasts.rmse = std::ldexp(std::sqrt(regression.residual_variance() / mean_weight),
+                              regression.outcome_exponent());
   if (count == 0) return contrasts;
 
   auto [influence, units, is_identified] = regression.influence(R);

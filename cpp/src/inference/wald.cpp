@@ -80,11 +80,17 @@ void set_clustered(const TestProblem& test, Wald kind, const Options& options, W
       clustered_covariance(test.regression, std::move(basis), own, true, options);
   result.clusters = found.clusters;
   result.plan = found.plan;
-  if (!found.few_clusters[0].text.empty()) warn(result, found.few_clusters[0]);
   const auto any = [](const std::vector<bool>& flags) {
     return std::find(flags.begin(), flags.end(), true) != flags.end();
   };
-  if (any(found.is_within_clusters)) {
+  if (any(found.is_zero)) {
+    warn(result, WarningCause::few_clusters,
+         "the residuals show none of the noise in what is tested, ",
+         "so no test can allow for these clusters; use smaller ones");
+  } else if (!found.few_clusters[0].text.empty()) {
+    warn(result, found.few_clusters[0]);
+  }
+  if (any(found.is_within_clusters) && !any(found.is_zero)) {
     warn(result, WarningCause::few_clusters,
          "much of the noise in what is tested lies within single clusters, where no residual shows "
          "it, so the p-value is too low; use smaller clusters");

@@ -231,6 +231,11 @@ Array cluster_costs(const Shape& shape) {
   return costs / costs.sum();
 }
 
+bool affords_whole_blocks(const Shape& shape) {
+  const Costs costs = costs_of(shape, {});
+  return costs.reducing < kMaxCost / 10 && costs.probed_memory < 1e9;
+}
+
 bool needs_cluster_shapes(const Shape& shape) {
   return 2000 * shape.row_entries * real(shape.rows) < kMaxCost;
 }

@@ -134,21 +134,6 @@ void require_wald_room(Wald kind, Index rows, Index restrictions) {
 }
 
 // Even a dense factor takes only two seconds for 2,000 firms.
-Solver decomposition_solver(Index firms, const Options& options) {
-  if (options.method == Method::exact || firms <= 2000) return Solver::kDirect;
-  return options.method == Method::sampled ? Solver::kGraph : Solver::kForEntries;
-}
-
-// The bias of a probed leverage is removed by comparing two halves, each of whole batches.
-Index decomposition_probes(Solver solver, Index firms, Index wanted, const Options& options) {
-  const bool is_exact =
-      firms == 1 || (solver == Solver::kDirect && options.method != Method::sampled);
-  return is_exact ? 0 : (wanted + 31) / 32 * 32;
-}
-
-// Their noise averages out over the units, so only small samples need many.
-Index decomposition_flips(Index units) { return units < 20'000 ? 128 : 32; }
-
 std::string describe_blocks(const SpanShape& shape, Index probes, double doubles) {
   return "solver: " + describe(shape) + "; blocks: " + by_probes(probes) + describe_memory(doubles);
 }

@@ -132,10 +132,28 @@ std::optional<Plan> plan_covariance(const Shape& shape, const Options& options);
 /// Refuses a Wald test for independent rows that is past a limit of its own.
 void require_wald_room(Wald kind, Index rows, Index restrictions);
 
-/// For the variance decomposition.
-Solver decomposition_solver(Index firms, const Options& options);
-Index decomposition_probes(Solver solver, Index firms, Index wanted, const Options& options);
-Index decomposition_flips(Index units);
+// For the variance decomposition.
+
+/// By the sparse columns beside the groups.
+Solver decomposition_solver(Index columns, const Options& options);
+bool decomposes_exactly(const SpanShape& shape, const Options& options);
+/// Whether the other terms are taken as known, where so many clusters are left out.
+bool subtracts_controls(Index clusters, Index controls);
+/// Whether a factor of so many columns is computed again for entries that it lacks.
+bool widens_for_decomposition(Index columns, const Options& options);
+/// Whether the classes' means get a solve each, with passes over so many entries.
+bool solves_for_classes(Index solves, Index entries, const Options& options);
+/// Of so many columns, how many of the last have their covariances from solves.
+Index covariance_border(Index columns, Index small_columns);
+/// Whether clusters of up to so many rows need the next check.
+bool needs_cluster_costs(Index rows);
+bool affords_whole_blocks(const Shape& shape);
+Index decomposition_probes(Index wanted);
+/// How many batches of probes are held at once, with an entry for each of so many features.
+Index decomposition_wave(Index features);
+/// For the standard errors: the flips, and the probes for the blocks of B.
+Index decomposition_flips(Index coordinates);
+Index decomposition_block_probes(Index coordinates, Index populations);
 
 std::string describe(const Plan& plan);
 std::string describe_blocks(const SpanShape& shape, Index probes, double doubles);

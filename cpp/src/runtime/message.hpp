@@ -37,6 +37,15 @@ inline Remark factor(std::ptrdiff_t position) {
 inline Remark row(std::ptrdiff_t position) {
   return as(Reference::Kind::row, position, message("row ", position));
 }
+inline Remark slopes(std::ptrdiff_t position) {
+  return as(Reference::Kind::slopes, position, message("slopes ", position));
+}
+inline Remark by_group(std::ptrdiff_t label) {
+  return as(Reference::Kind::by_group, label, message("group ", label));
+}
+inline Remark across_group(std::ptrdiff_t label) {
+  return as(Reference::Kind::across_group, label, message("group ", label));
+}
 inline Remark cluster(std::ptrdiff_t label) {
   return as(Reference::Kind::cluster, label, message("cluster ", label));
 }

@@ -68,6 +68,7 @@ void Input::add_slopes(const Slopes& given) {
   check_rows((name + ".variable").c_str(), variable.size, rows);
   check_finite(remark(name, ".variable"), variable);
   ShortIndices codes = checked_codes(name + ".groups", groups.codes, groups.size, groups.levels);
+  slope_groups.push_back(codes);
   for (Index row = 0; row < rows; ++row) {
     if (variable[row] == 0) codes[row] = -1;
   }

@@ -47,7 +47,8 @@ struct Input {
   VectorView weights;
   std::vector<VectorView> columns;
   SparseView sparse;
-  std::vector<Factor> slopes;  ///< a row in which the variable is zero has the code -1
+  std::vector<Factor> slopes;              ///< a row in which the variable is zero has the code -1
+  std::vector<ShortIndices> slope_groups;  ///< their codes as they were given
   std::vector<Factor> factors;
 
  private:

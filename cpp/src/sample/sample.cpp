@@ -50,6 +50,10 @@ Sample::Sample(Input&& input, Drop drop) : given_rows(input.rows) {
     ShortIndices& levels = pruned.codes.emplace_back();
     for (const Index row : pruned.rows) levels.push_back(input.factors[at].codes[row]);
   }
+  for (Index at = 0; at < length(input.slope_groups); ++at) {
+    slopes.push_back({{input.first_slope(at), input.first_slope(at + 1)},
+                      std::make_shared<const ShortIndices>(std::move(input.slope_groups[at]))});
+  }
   Vector roots = large_vector(input.weights.size == 0 ? 0 : size());
   for (Index at = 0; at < roots.size(); ++at) roots[at] = std::sqrt(input.weights[rows[at]]);
   regressors = gather_regressors(input, rows, near_one(std::move(roots)), lengths);
@@ -62,6 +66,7 @@ Sample::Sample(ShortIndices own_rows, Regressors own_regressors, const Sample& l
       rows(std::move(own_rows)),
       pruned(like.pruned),
       factors(like.factors),
+      slopes(like.slopes),
       absorbed(like.absorbed),
       lengths(like.lengths),
       regressors(std::move(own_regressors)),

@@ -42,10 +42,17 @@ struct Sample {
   }
   ShortIndices codes(Index factor) const;
 
+  /// One of the caller's sets of slopes, whichever way its columns are held.
+  struct SlopeSet {
+    Range columns;
+    Codes given_codes;  ///< for each of the caller's rows
+  };
+
   Index given_rows = 0;
   ShortIndices rows;  ///< their positions among the caller's, in increasing order
   PrunedRows pruned;
   std::vector<Range> factors;  ///< the numbers of the coefficients of each of the caller's
+  std::vector<SlopeSet> slopes;
   Indices absorbed;  ///< those that are fixed effects, and not dummies among the regressors
   Vector lengths;    ///< column j is the caller's, weighted, over lengths[j]
   Regressors regressors{0, 0, {}};

@@ -23,6 +23,23 @@ Indices doubtful_pivots(const SparseCholesky& factor) {
   return doubtful;
 }
 
+// Once the first of some columns meets the others, eliminating it joins them all.
+std::vector<Eigen::Triplet<double, std::int32_t>> missing_entries(const Fronts& fronts,
+                                                                  const Cliques& cliques) {
+  std::vector<Eigen::Triplet<double, std::int32_t>> missing;
+  std::mutex mutex;
+  cliques([&](const Indices& clique) {
+    const auto is_earlier = [&](Index a, Index b) { return fronts.place(a) < fronts.place(b); };
+    const auto first = std::min_element(clique.begin(), clique.end(), is_earlier);
+    for (const Index other : clique) {
+      if (fronts.position(fronts.place(other), fronts.place(*first)) >= 0) continue;
+      const std::scoped_lock lock(mutex);
+      missing.emplace_back(std::max(other, *first), std::min(other, *first), 0);
+    }
+  });
+  return missing;
+}
+
 }  // namespace
 
 // L^-1 A'A L^-T should be the identity, and is tried on the doubtful pivots together. For one that
@@ -71,21 +88,14 @@ const SelectedInverse& DirectInverse::entries() const {
   });
 }
 
-// Once the first of some columns meets the others, eliminating it joins them all.
+bool DirectInverse::holds(const Cliques& cliques) const {
+  return factor_->fronts().is_full() || missing_entries(factor_->fronts(), cliques).empty();
+}
+
 std::shared_ptr<const GramInverse> DirectInverse::widened(const Cliques& cliques) const {
   const Fronts& fronts = factor_->fronts();
   if (fronts.is_full()) return nullptr;
-  std::vector<Eigen::Triplet<double, std::int32_t>> missing;
-  std::mutex mutex;
-  cliques([&](const Indices& clique) {
-    const auto is_earlier = [&](Index a, Index b) { return fronts.place(a) < fronts.place(b); };
-    const auto first = std::min_element(clique.begin(), clique.end(), is_earlier);
-    for (const Index other : clique) {
-      if (fronts.position(fronts.place(other), fronts.place(*first)) >= 0) continue;
-      const std::scoped_lock lock(mutex);
-      missing.emplace_back(std::max(other, *first), std::min(other, *first), 0);
-    }
-  });
+  auto missing = missing_entries(fronts, cliques);
   if (missing.empty()) {
     // The entries of a large factor go with this copy, since the caller needs the memory next.
     constexpr Index kWorthFreeing = 10'000'000;

@@ -23,6 +23,7 @@ class DirectInverse final : public GramInverse {
     return factor_->forms(bundle);
   }
   const SelectedInverse& entries() const override;
+  bool holds(const Cliques& cliques) const override;
   std::shared_ptr<const GramInverse> widened(const Cliques& cliques) const override;
 
  private:

@@ -30,7 +30,9 @@ class GramInverse {
   virtual const SelectedInverse& entries() const {
     throw std::logic_error("this solver has no entries");
   }
-  /// The same H, with its entries within each of some sets too. Null if this one serves.
+  /// Whether it has its entries within each of some sets.
+  virtual bool holds(const Cliques& /*cliques*/) const { return false; }
+  /// The same H, with its entries within those too. Null if this one serves.
   virtual std::shared_ptr<const GramInverse> widened(const Cliques& /*cliques*/) const {
     throw std::logic_error("this solver has no entries");
   }

@@ -206,12 +206,11 @@ std::optional<Sparse> lower_gram(const WithinTransform& within, Index count,
 }
 
 // With a = z - d u, the form is z'Sz - 2 d z'Su + d^2 u'Su, and a group's rows share Su.
-Array row_forms(const WithinTransform& within, const SelectedEntries& matrix, Array* with_means) {
+Array row_forms(const WithinTransform& within, const SelectedEntries& matrix) {
   const GroupTerm& groups = within.groups();
   const Partition& members = groups.members();
   Array forms = large_array(within.rows());
   forms.setZero();
-  if (with_means != nullptr) *with_means = forms;
   parallel_for(members.run_count(), [&](Index run) {
     SparseSum sum(within.width());
     SparseVector entries;
@@ -248,7 +247,6 @@ Array row_forms(const WithinTransform& within, const SelectedEntries& matrix, Ar
           cross += b->second * image[slot];
         }
         forms[row] = own + d * (d * shared - 2 * cross);
-        if (with_means != nullptr) (*with_means)[row] = d * (cross - d * shared);
       }
     }
   });

@@ -15,8 +15,7 @@ Matrix last_gram_rows(const WithinTransform& within, Index first, const Matrix& 
 std::optional<Sparse> lower_gram(const WithinTransform& within, Index count,
                                  const std::function<bool(double entries)>& allows);
 
-/// a'Sa for each row a of A. On request also (DU)_i S a, for the part that the groups took from it.
-Array row_forms(const WithinTransform& within, const SelectedEntries& matrix,
-                Array* with_means = nullptr);
+/// a'Sa for each row a of A.
+Array row_forms(const WithinTransform& within, const SelectedEntries& matrix);
 
 }  // namespace lotest::detail

@@ -73,7 +73,7 @@ Index lost_dimensions(const Layout& layout) {
   return all;
 }
 
-Layout lay_out(const Regressors& regressors, Solver solver) {
+Layout lay_out(const Regressors& regressors, Solver solver, const FactorColumns* groups) {
   std::vector<Layout::Factor> factors;
   for (const FactorColumns& factor : regressors.factors) {
     if (factor.levels() > 0) factors.emplace_back(factor);
@@ -85,6 +85,8 @@ Layout lay_out(const Regressors& regressors, Solver solver) {
     return std::pair(a.count(), !a.columns->has_slope) >
            std::pair(b.count(), !b.columns->has_slope);
   });
+  std::stable_partition(factors.begin(), factors.end(),
+                        [&](const auto& own) { return own.columns == groups; });
   layout.groups = factors.front().columns;
   parallel_for(length(factors), [&](Index k) {
     for (Index finer = 0; finer < k && !factors[k].columns->has_slope; ++finer) {
@@ -121,7 +123,8 @@ Layout lay_out(const Regressors& regressors, Solver solver) {
     std::stable_partition(
         layout.others.begin(), layout.others.end(),
         [](const Layout::Factor& factor) { return factor.count() >= kLargeFactor; });
-  } else if (pair_count(*layout.others.front().columns) < pair_count(*layout.groups)) {
+  } else if (groups == nullptr &&
+             pair_count(*layout.others.front().columns) < pair_count(*layout.groups)) {
     Layout::Factor& second = layout.others.front();
     layout.width += layout.groups->levels() - second.count();
     second = Layout::Factor(*std::exchange(layout.groups, second.columns));

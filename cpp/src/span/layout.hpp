@@ -25,7 +25,8 @@ struct Layout {
   bool is_forced = false;  ///< a test named the solver
 };
 
-Layout lay_out(const Regressors& regressors, Solver solver);
+/// A caller may name the factor that is to make the groups.
+Layout lay_out(const Regressors& regressors, Solver solver, const FactorColumns* groups = nullptr);
 
 /// Where a factor's dummies add up to the constant, and the groups span that, one of them adds
 /// nothing. Without the heaviest the others are best conditioned. Returns that level, or -1.

@@ -39,6 +39,8 @@ class Regression {
   double outcome(bool demeaned, Index row) const {
     return centred_[row] + (demeaned ? 0 : mean_ * design_->constant()[row]);
   }
+  /// Of the outcome as it is projected, to which rounding error is in proportion.
+  double outcome_length() const;
   const Vector& residuals() const { return residuals_; }
   double residual_variance() const { return residuals_.squaredNorm() / real(df()); }
   /// In the caller's units.
@@ -68,8 +70,6 @@ class Regression {
   /// From the unweighted outcome on the rows in use, less mean_, in centred_.
   void fit();
   void set_residuals();
-  /// Of the outcome as it is projected, to which rounding error is in proportion.
-  double outcome_length() const;
 
   Design::Shared design_;
   int exponent_ = 0;

@@ -1,6 +1,7 @@
 #include "span/span.hpp"
 
 #include "linalg/product.hpp"
+#include "linalg/sparse.hpp"
 #include "runtime/memory.hpp"
 
 namespace lotest::detail {
@@ -192,6 +193,41 @@ Matrix Span::coefficients(const Regressors& regressors, Matrix y) const {
     take_out(gram_->within().combinations() * gram_->fit(y));
   if (groups_ != nullptr) beta(group_columns_, Eigen::indexing::all) += groups_->gather(y);
   return beta;
+}
+
+// A feature of the second term is some columns less their means, which the groups make up for.
+SparseRows Span::coefficient_map(const Regressors& regressors) const {
+  const Index groups = groups_ == nullptr ? 0 : groups_->width();
+  const Index sparse = groups + (gram_ == nullptr ? 0 : gram_->width());
+  Sparse map(regressors.cols(), sparse + whole_basis()->width());
+  Sparse of_groups(regressors.cols(), groups);
+  of_groups.reserve(groups);
+  for (Index group = 0; group < groups; ++group) {
+    of_groups.startVec(group);
+    of_groups.insertBack(group_columns_[group], group) = 1;
+  }
+  of_groups.finalize();
+  map.leftCols(groups) = of_groups;
+  if (gram_ != nullptr) {
+    const Sparse& combinations = gram_->within().combinations();
+    std::vector<bool> is_used(regressors.cols());
+    for (Index at = 0; at < combinations.nonZeros(); ++at)
+      is_used[combinations.innerIndexPtr()[at]] = true;
+    Sparse means = sparse_product(groups_->columns().transpose(),
+                                  sparse_product(regressors.expanded(is_used), combinations));
+    if (shape_.has_dense_border) {
+      const Index dense = regressors.dense->cols();
+      const Matrix own =
+          Matrix(combinations.rightCols(dense))(regressors.dense_columns, Eigen::indexing::all);
+      means.rightCols(dense) =
+          Sparse(product(groups_->gather(*regressors.dense), own).sparseView(0, 0));
+    }
+    map.middleCols(groups, gram_->width()) = combinations - sparse_product(of_groups, means);
+  }
+  if (whole_basis()->width() > 0)
+    map.rightCols(whole_basis()->width()) =
+        Sparse(coefficients(regressors, whole_basis()->basis()).sparseView(0, 0));
+  return map;
 }
 
 // For the same reason the terms meet their targets in turn.

@@ -43,6 +43,8 @@ class Span {
 
   /// For each column of y, some beta with X beta = Py. Columns that add nothing get a zero.
   Matrix coefficients(const Regressors& regressors, Matrix y) const;
+  /// The same as a matrix, which takes the coefficients of the terms' features, side by side.
+  SparseRows coefficient_map(const Regressors& regressors) const;
   /// Vectors a in the span with X'a = targets, where there are such.
   Matrix solve_transposed(const Regressors& regressors, const Matrix& targets) const;
 

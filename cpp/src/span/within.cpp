@@ -118,6 +118,13 @@ Matrix WithinTransform::normalise_dense() {
   return rows;
 }
 
+Index WithinTransform::small_width() const {
+  Index large = 0;
+  for (Index at = 0; at < length(factors_) && factors_[at].range.size() >= kLargeFactor; ++at)
+    large = factors_[at].range.end;
+  return width() - large;
+}
+
 simd::CodedColumns WithinTransform::view() const {
   return {rows(),
           factor_views_.data(),

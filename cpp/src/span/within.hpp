@@ -31,6 +31,8 @@ class WithinTransform {
   const Sparse& combinations() const { return combinations_; }
   /// Whether the groups, or a set of features, are slopes on a variable that hardly varies.
   bool has_flat_slopes() const { return has_flat_slopes_; }
+  /// The features after those of the large factors.
+  Index small_width() const;
   const ShortIndices& dense_features() const { return dense_features_; }
 
   /// Scales the dense features to unit length, and returns their rows of A'A.

@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from .flags import COMMAND_FLAGS, FIT_FLAGS, TEST_FLAGS, keyword_of
+from .flags import COMMAND_FLAGS, FIT_FLAGS, keyword_of
 
 _SHELL_VALUES = {"True": "yes", "False": "no"}
 _TEXT = r""""[^"]*"|'[^']*'"""
@@ -37,6 +37,6 @@ def in_flags(text: str, command: str) -> str:
 def _with_value(flag: str, value: str) -> str:
     if flag == "--cluster" and value == "False":
         return "no --cluster"
-    if value == "..." or "action" in TEST_FLAGS.get(flag, {}):
+    if value == "..." or any("action" in flags.get(flag, {}) for flags in COMMAND_FLAGS.values()):
         return flag
     return f"{flag} {_SHELL_VALUES.get(value, shlex.quote(value))}"

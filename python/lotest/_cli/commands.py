@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
+from .._inference.decompose import PROBES
 from .._inference.fit import Fit, ols
 from .._results.decomposition import Decomposition
 from .._results.ftest import FTestResult
@@ -36,7 +37,9 @@ def _fit(arguments: argparse.Namespace) -> Fit:
 
     cluster = getattr(arguments, "cluster", None)
     formulas = [arguments.formula, *filter(None, [getattr(arguments, "null", None)])]
-    choose = partial(needed_columns, formulas, cluster, arguments.weights)
+    choose = partial(
+        needed_columns, formulas, cluster, arguments.weights, getattr(arguments, "by", None)
+    )
     options = ReadOptions(**given(arguments, FILE_FLAGS))
     data = read_table(arguments.file, choose, options, arguments.open_files)
     threads = getattr(arguments, "threads", None)
@@ -109,9 +112,11 @@ def decompose(arguments: argparse.Namespace) -> Output:
     if len(arguments.factors) > 2:
         raise UsageError("name one or two factors; see lotest decompose --help")
     fit, options = _fit(arguments), given(arguments, DECOMPOSE_FLAGS)
-    if "probes" in options and options.get("method") == "exact":
+    if options.get("probes") == PROBES and options.get("method") == "exact":  # Python sees others
         warn(LotestWarning("--probes is not used with --method exact"))
     factors = arguments.factors or [term.name for term in fit._model.terms if term.is_fixed_effect]
+    if "across" in options and not arguments.factors:
+        raise UsageError("--across compares one factor's effects; name it after the formula")
     if not factors:
         raise UsageError("the formula has no fixed effects; write them after a |, or name a factor")
     return _present(fit.decompose(*factors[:2], **options), arguments)
@@ -139,7 +144,8 @@ def demo(arguments: argparse.Namespace) -> Output:
     story = Demo()
     if arguments.plot is not None:
         story.save_plot(arguments.plot)
-    return as_json(story.matter.to_dict()) if arguments.json else Output(story.text())
+    output = as_json(story.matter.to_dict()) if arguments.json else Output(story.text())
+    return output._replace(shown_warnings=story.how_much.warnings)
 
 
 def replicate(arguments: argparse.Namespace) -> Output:

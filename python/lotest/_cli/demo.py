@@ -15,7 +15,7 @@ _TEXT = """\
 Simulated data: {design.workers:,} workers at {design.firms} firms, over {design.periods} years. \
 Firm effects have
 a variance of {demo.truth:.3f}, and are the same for women and men. A worker's
-shocks persist from year to year, so the tests are clustered by worker.
+shocks persist from year to year, so all three are clustered by worker.
 
 1. {questions[0]}
 
@@ -33,7 +33,7 @@ shocks persist from year to year, so the tests are clustered by worker.
 
 3. {questions[2]}
 
-   fit.decompose("worker", "firm", cluster=False)
+   fit.decompose("worker", "firm")
 
 {demo.how_much}"""
 
@@ -46,7 +46,7 @@ class Demo:
         fit = ols(_DESIGN.formula, data, cluster="worker")
         self.matter = fit.ftest("firm")
         self.differ = ols(_BY_GENDER, data, cluster="worker").ftest(null=_DESIGN.formula)
-        self.how_much = fit.decompose("worker", "firm", cluster=False)
+        self.how_much = fit.decompose("worker", "firm")
 
     def text(self) -> str:
         return _TEXT.format(

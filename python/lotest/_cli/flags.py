@@ -50,14 +50,15 @@ def _flag_of(name: str, flag: Flag) -> tuple[str, dict[str, Any]]:
 
 TEST_FLAGS: Flags = dict(_flag_of(name, each.flag) for name, each in OPTIONS.items() if each.flag)
 DECOMPOSE_FLAGS: Flags = {
+    "--across": {"metavar": "COLUMN", "help": "compare the effects of FACTOR^COLUMN across groups"},
+    "--by": {"metavar": "COLUMN", "help": "give the components within each group"},
+    "--over": {"choices": ("rows", "levels"), "help": "what a variance counts; default: rows"},
+    "--full": {"action": "store_true", "help": "add the other terms and the residual"},
     "--leave-out": {"choices": ("auto", "match", "row"), "help": "what is left out at a time"},
     "--probes": {"type": positive, "metavar": "N", "help": "the number of random probes"},
     "--alpha": {**TEST_FLAGS["--alpha"], "help": "one less the level of the intervals"},
-    "--cluster": {
-        **TEST_FLAGS["--cluster"],
-        "help": "with one factor, the unit whose rows share shocks",
-    },
-    "--method": {**TEST_FLAGS["--method"], "help": "how the leverages are computed"},
+    "--cluster": {**TEST_FLAGS["--cluster"], "help": "leave out whole clusters of this column"},
+    "--method": {**TEST_FLAGS["--method"], "help": "how the correction is computed"},
     **{flag: TEST_FLAGS[flag] for flag in ("--seed", "--threads")},
 }
 COEFFICIENT_FLAGS: Flags = {

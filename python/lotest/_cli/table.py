@@ -12,7 +12,7 @@ from .._inputs.clusters import cluster_columns
 from .._inputs.formula import Formula
 from .._inputs.frames import Face, Table, with_signed_codes
 from .._inputs.ids import floats_would_round
-from .._inputs.names import suggestion
+from .._inputs.names import split_outside_brackets, suggestion
 from .._runtime.errors import InputError
 
 Read = Callable[[str, Face], "pd.Series"]
@@ -20,10 +20,20 @@ SPELLED = ("labels", "text")  # the faces in which 007 is not 7
 
 
 def needed_columns(
-    formulas: Sequence[str], cluster: str | None, weights: str | None, names: Sequence[str]
+    formulas: Sequence[str],
+    cluster: str | None,
+    weights: str | None,
+    by: str | None,
+    names: Sequence[str],
 ) -> list[str]:
     needed = [name for text in formulas for name in Formula(text, names, (), {}).columns]
     needed += [name for way in cluster_columns(cluster, names) for name in way] if cluster else []
+    for name in [] if by is None else [by] if by in names else split_outside_brackets(by, "^"):
+        if name not in names:
+            raise InputError(
+                f"--by {name!r} is not a column of the file; {suggestion(name, names)}"
+            )
+        needed.append(name)
     if weights is not None and weights not in names:
         hint = suggestion(weights.split("=")[-1], names)
         raise InputError(f"--weights {weights!r} is not a column of the file; {hint}")

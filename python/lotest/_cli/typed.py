@@ -129,6 +129,23 @@ def _parquet(path: Path, choose: Choose, stack: ExitStack) -> Stored:
     return _arrow(schema, file.metadata.num_rows, read, choose)
 
 
+def _common_schema(schemas: list[Any]) -> Any:
+    """A column whose types do not go together has the type null. pandas' own types count only
+    where all files have the same."""
+    fields: dict[str, list[Any]] = {}
+    for own in (field for schema in schemas for field in schema):
+        fields.setdefault(own.name, []).append(pa.schema([own]))
+
+    def common(name: str) -> Any:
+        try:
+            return pa.unify_schemas(fields[name], promote_options="permissive").field(0)
+        except pa.ArrowException:
+            return pa.field(name, pa.null())
+
+    are_alike = all(schema.equals(schemas[0]) for schema in schemas)
+    return pa.schema(map(common, fields), schemas[0].metadata if are_alike else None)
+
+
 def _parquet_folder(path: Path, choose: Choose) -> Stored:
     """Its files in the order of their paths. A subfolder such as year=2020 gives a column."""
     import pyarrow.dataset as ds
@@ -144,7 +161,7 @@ def _parquet_folder(path: Path, choose: Choose) -> Stored:
         ) from None
     if not schemas:
         raise InputError(f"cannot read {path}: the folder holds no Parquet file; name a file")
-    schema = pa.unify_schemas(schemas, promote_options="permissive")
+    schema = _common_schema(schemas)
     folders = (part for file in found.files for part in Path(file).relative_to(path).parts[:-1])
     named = dict.fromkeys(unquote(part.partition("=")[0]) for part in folders if "=" in part)
     # As text, since Arrow would take 007 for 7.
@@ -160,6 +177,13 @@ def _parquet_folder(path: Path, choose: Choose) -> Stored:
         for file, own in zip(found.files, schemas, strict=True):
             if name not in own.names:
                 raise InputError(f"{file} has no column {name!r}; give every file the same ones")
+        kinds = {own.field(name).type for own in schemas} - {pa.null()}
+        if (schema.field(name).type == pa.null() and kinds) or kinds >= {
+            pa.float32(),
+            pa.float64(),
+        }:
+            listed = " and ".join(sorted(map(str, kinds)))
+            raise InputError(f"column {name!r} is {listed} in different files; save it as one type")
         return data.to_table([name])
 
     return _arrow(data.schema, data.count_rows(), read, choose)

@@ -98,7 +98,7 @@ def _merged_cells(sheet: Any, header: Header, last_row: int) -> set[tuple[int, i
                 area = formula.get("ref", cells) if formula is not None and is_array else cells
                 left, top, right, bottom = range_boundaries(area)
                 is_used = any(left <= i + 1 <= right for i in header.positions.values())
-                if is_used and header.row < top <= last_row and tag == "c":
+                if tag == "c" and (top == header.row or (is_used and header.row < top <= last_row)):
                     value = node.findtext("{*}v", node.findtext("{*}is/{*}t"))
                     formulas[cells] = value if value or node.get("t", "n") != "n" else None
                 elif is_used and header.row < top <= last_row:

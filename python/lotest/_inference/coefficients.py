@@ -71,6 +71,8 @@ def estimate(
         kind=found.kind,
         clusters=found.clusters,
         df_resid=found.df_resid,
+        r_squared=found.r_squared,
+        rmse=found.rmse,
         dropped_rows=found.dropped_rows,
         plan=parts[0].plan,
         remarks=[

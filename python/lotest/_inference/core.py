@@ -18,8 +18,10 @@ from .._runtime.errors import (
 )
 from .._runtime.options import Settings
 
+Components = _core.Components
 Decomposition = _core.Decomposition
 FTestResult = _core.FTestResult
+LeaveOut = _core.LeaveOut
 RankFindings = _core.RankFindings
 Reference = _core.Reference
 ReferenceKind = _core.ReferenceKind
@@ -176,14 +178,12 @@ class Regression:
 
     def decompose(
         self,
-        factors: Sequence[int],
-        leave_out: str,
-        probes: int,
+        request: Components,
+        by: Integers | None,
         settings: Settings,
         clusters: Clusters | None,
     ) -> Decomposition:
-        options = _options(settings, clusters)
-        return self._model.decompose(factors, _core.LeaveOut[leave_out], probes, options)
+        return self._model.decompose(request, by, _options(settings, clusters))
 
     def null_fit(self, restrictions: Restrictions, settings: Settings) -> Floats:
         """The fitted values under the restrictions, on the rows that are used."""

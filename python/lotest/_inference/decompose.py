@@ -2,164 +2,159 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._hypotheses.statement import find_factor
 from .._inputs.arrays import Integers
 from .._inputs.specification import Specification, Term
-from .._results.decomposition import Component, Decomposition, component_name
+from .._results.decomposition import Component, Decomposition
 from .._runtime import checks
-from .._runtime.errors import InputError, LotestWarning, warn
+from .._runtime.errors import DataWarning, InputError, LotestWarning, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
+from .._runtime.wording import plural
 from . import core
-from .core import Regression, count_sets
-from .dependence import Task, choose_clusters, is_nested
+from .core import ReferenceKind, Regression
+from .dependence import choose_clusters
 from .dropped import dropped_by_cause
 from .naming import Names
+from .target import Target, find_target
 
 LeaveOut = Literal["auto", "match", "row"]
+Over = Literal["rows", "levels"]
+PROBES = 128
+_MAX_GROUPS = 200  # of by or across, each of which takes passes over the data
+
+
+class Request(NamedTuple):
+    factors: Sequence[str]
+    leave_out: str
+    probes: int
+    across: str | None
+    over: str
+    by: str | None
+    full: bool
 
 
 def decompose(
-    regression: Regression,
-    model: Specification,
-    factors: Sequence[str],
-    leave_out: str,
-    probes: int,
-    settings: Settings,
+    regression: Regression, model: Specification, request: Request, settings: Settings
 ) -> Decomposition:
-    checks.choice("leave_out", leave_out, get_args(LeaveOut))
-    terms, positions = zip(*(find_factor(name, model) for name in factors), strict=True)
-    names = [term.name for term in terms]
-    task: Task = "decompose one factor" if len(names) == 1 else "decompose two factors"
-    used, unused = choose_clusters(
-        "decompose by row" if leave_out == "row" else task, model, settings
+    target = find_target(request.factors, request.across, model)
+    unit = checks.choice("leave_out", request.leave_out, get_args(LeaveOut))
+    components = core.Components(
+        factors=target.factors,
+        leave_out=core.LeaveOut[unit],
+        probes=checks.count("probes", request.probes),
+        over_levels=checks.choice("over", request.over, get_args(Over)) == "levels",
+        is_full=checks.flag("full", request.full),
     )
-    if used is not None and used.second is not None:
-        raise InputError("decompose takes one-way clusters; choose one unit, or give cluster=False")
-    probes = checks.count("probes", probes)
-    with Names(model).refusals("decomposing", ", ".join(names)), reporting(settings) as shown:
-        found = regression.decompose(positions, leave_out, probes, shown, used)
-    if used is not None and found.leave_out == "row":  # no level has two rows in one cluster
-        unused = choose_clusters("decompose by row", model, settings).warnings
+    by = None if request.by is None else _groups(request.by, model, target)
+    if request.across is not None and target.crossing is not None:
+        _check_count("across", int(target.crossing[2].max()) + 1, 40)
+    clusters, unused = choose_clusters("decompose", model, settings)
+    names = Names(model, given=target.names)
+    with names.refusals("decomposing", ", ".join(target.totals)), reporting(settings) as shown:
+        found = regression.decompose(target.add_to(components), by, shown, clusters)
 
-    components = _components(found, names)
-    levels = dict(zip(names, found.levels, strict=True))
-    own = list(_warnings(found, components))
-    for term, at in zip(terms, positions, strict=True):
-        if term.crossed is not None and len(terms) == 2:
-            own += _lost_groups(term, np.delete(model.data.factors[at].codes, found.dropped_rows))
     warnings = (
-        *Names(model).warnings(found.remarks),
-        *map(LotestWarning, own),
-        *Names(model).warnings(regression.rank.warnings),
+        *names.warnings(found.remarks),
+        *_doubts(found, request, target, model, by, settings),
+        *names.warnings(regression.rank.warnings),
         *unused,
     )
     warn(*warnings)
-    notes = _notes(found, names, model, positions, regression, bool(unused))
-    dropped = dropped_by_cause(found.dropped_rows, model, used)
+    levels = dict(zip(target.totals, found.levels, strict=True))
+    notes = (*map(names.text, found.notes), *_notes(found, levels, bool(unused or clusters)))
+    dropped = dropped_by_cause(found.dropped_rows, model, clusters if found.clusters else None)
+    parts = [own for own in found.components if not math.isnan(own.share)]
     return Decomposition(
-        components=components,
+        components={names.text(own.name): _component(own) for own in found.components},
+        shares={names.text(own.name): own.share for own in parts} or None,
+        r_squared=None if math.isnan(found.r_squared) else found.r_squared,
         alpha=found.alpha,
         outcome_variance=found.outcome_variance,
         nobs=found.nobs,
         levels=levels,
-        dropped_levels={
-            term.name: len(term.labels) + (not term.spans_constant) - levels[term.name]
-            for term in terms
-        },
+        dropped_levels={name: total - levels[name] for name, total in target.totals.items()},
         movers=found.movers,
-        dropped_rows=dropped.dropped_rows,
-        dropped_missing=dropped.dropped_missing,
-        dropped_zero_weight=dropped.dropped_zero_weight,
-        dropped_by_fit=dropped.dropped_by_fit,
+        clusters=found.clusters or None,
+        **dropped._asdict(),
         leave_out=found.leave_out,
+        over=request.over,
         method=found.method,
         plan=found.plan,
         notes=(*notes, *model.notes),
         warnings=tuple(map(str, warnings)),
+        _index=model.index if model.has_own_index else False,
     )
 
 
-def _components(found: core.Decomposition, names: Sequence[str]) -> dict[str, Component]:
-    variances = (component_name("var", [name]) for name in names)
-    by_name = {
-        **dict(zip(variances, found.variances, strict=True)),
-        component_name("cov", names): found.covariance,
-        component_name("corr", names): found.correlation,
-    }
-    return {
-        name: Component(
-            plug_in=own.plug_in,
-            estimate=own.estimate,
-            stderr=own.standard_error,
-            conf_low=own.conf_low,
-            conf_high=own.conf_high,
-            probing_error=own.probing_error,
-            bottleneck=own.has_bottleneck,
+def _check_count(option: str, groups: int, limit: int) -> None:
+    if groups > limit:
+        raise InputError(f"{option} has {groups:,} values, but the limit is {limit}; pool them")
+
+
+def _groups(by: Any, model: Specification, target: Target) -> Integers:
+    from .._inputs.clusters import sorted_groups
+
+    codes, labels = sorted_groups("by", by, model)
+    _check_count("by", len(labels), _MAX_GROUPS)
+    target.names[ReferenceKind.by_group] = lambda label: f"{by}={labels[label]}"
+    return codes
+
+
+def _component(own: Any) -> Component:
+    return Component(
+        plug_in=own.plug_in,
+        estimate=own.estimate,
+        stderr=own.standard_error,
+        conf_low=own.conf_low,
+        conf_high=own.conf_high,
+        probing_error=own.probing_error,
+        bottleneck=own.has_bottleneck,
+    )
+
+
+def _doubts(
+    found: core.Decomposition,
+    request: Request,
+    target: Target,
+    model: Specification,
+    by: Integers | None,
+    settings: Settings,
+) -> Iterator[LotestWarning]:
+    if request.probes != PROBES and settings.method == "exact":
+        yield LotestWarning(f'probes={request.probes} is not used with method="exact"')
+    if by is not None and (count := int(np.count_nonzero(np.delete(by, found.dropped_rows) < 0))):
+        yield DataWarning(
+            f"{request.by} is missing in {plural(count, 'row')}, which no group includes"
         )
-        for name, own in by_name.items()
-        if own is not None
-    }
+    for term, factor in model.factors:
+        if term.crossed is not None and term.name in target.totals and len(target.factors) == 2:
+            yield from _lost_groups(term, np.delete(factor.codes, found.dropped_rows))
 
 
-def _lost_groups(term: Term, codes: Integers) -> Iterator[str]:
+def _lost_groups(term: Term, codes: Integers) -> Iterator[LotestWarning]:
     """No mover joins firm^female across the sexes, so the connected set has only one."""
     kept = term.crossed[np.unique(codes)]
     for at, part in enumerate(term.parts):
         if len(left := kept.unique(at)) == 1 < len(term.crossed.unique(at)):
-            yield (
-                f"only rows where {part} is {left[0]} are in the connected set; to compare groups, "
-                "fit and decompose each group's rows apart"
+            rest = "^".join(other for other in term.parts if other != part)
+            yield LotestWarning(
+                f"only rows where {part} is {left[0]} are in the connected set; to compare the "
+                f'groups, name {rest} alone, with across="{part}"'
             )
 
 
-def _notes(
-    found: core.Decomposition,
-    names: Sequence[str],
-    model: Specification,
-    positions: Sequence[int],
-    regression: Regression,
-    has_unused_clusters: bool,
-) -> Iterator[str]:
-    if len(names) == 1:
-        own, unused = model.data.factors[positions[0]], regression.dropped_rows
-        sets = [
-            (
-                count_sets(own.codes, own.levels, f.codes, f.levels, unused),
-                is_nested(own, f),
-                t.name,
-            )
-            for t, f in model.factors
-            if f is not own
-        ]
-        count, is_coarser, name = max(sets, default=(1, False, ""))
-        if count > 1:
-            unit = name if is_coarser else f"of the {count:,} connected sets with {name}"
-            yield f"This is the variance within each {unit}."
-        if found.leave_out == "row" and not has_unused_clusters:
-            yield "Rows are taken to be independent. Give cluster=... if some share shocks."
-    elif found.leave_out == "match":
-        larger = names[int(np.argmax(found.levels))]
+def _notes(found: core.Decomposition, levels: dict[str, int], has_clusters: bool) -> Iterator[str]:
+    if found.leave_out == "row" and len(levels) == 1 and not has_clusters:
+        yield "Rows are taken to be independent. Give cluster=... if some share shocks."
+    elif found.leave_out == "match" and len(levels) == 2:
         yield (
             "Errors may be correlated within a match, but are taken to be independent across "
             "matches. A stayer has only one, so its rows are taken to be independent: if they "
-            f"share shocks, var({larger}) is too high."
+            f"share shocks, var({max(levels, key=levels.__getitem__)}) is too high."
         )
-
-
-def _warnings(found: core.Decomposition, components: dict[str, Component]) -> Iterator[str]:
-    if weak := [name for name, own in components.items() if own["bottleneck"]]:
-        yield (
-            f"{', '.join(weak)}: the estimate is not normally distributed, because there are few "
-            "levels, or a bottleneck that few movers cross. The interval shown allows for that: "
-            "report it, and do not rely on stderr or on a correlation's interval"
-        )
-    if found.correlation is not None and math.isnan(found.correlation.estimate):
-        yield (
-            "a variance is estimated at zero or below, so there is no correlation; report the "
-            "covariance"
-        )
+    elif found.leave_out == "match" and not found.clusters:
+        yield "Errors are taken to be independent across matches. Give cluster=... to relax that."

@@ -18,9 +18,7 @@ Task = Literal[
     "clustered wald",
     "unclustered wald",
     "comparison",
-    "decompose one factor",
-    "decompose two factors",
-    "decompose by row",
+    "decompose",
 ]
 
 
@@ -46,7 +44,8 @@ def clusters_from(cluster: Any, model: Specification) -> Clusters | None:
 def choose_clusters(
     task: Task, model: Specification, settings: Settings, refusal: InputError | None = None
 ) -> Dependence:
-    """Clusters go unused only here, and always with a warning, unless `cluster=False` asks for it.
+    """Clusters go unused only here or within a decomposition, and always with a warning, unless
+    `cluster=False` asks for it.
 
     Those that a task cannot use, and that do not give way here, are refused later. `refusal` is
     that of a sign-flip test which has been tried.
@@ -72,16 +71,6 @@ def choose_clusters(
             why = (
                 'this test assumes independent rows; ftest, and the kinds "CR1", "CR2" and "CR3", '
                 "allow for clusters"
-            )
-        case "decompose two factors":
-            why = (
-                "with two factors, errors may be correlated only within a match; give "
-                "cluster=False to accept that"
-            )
-        case "decompose by row":
-            why = (
-                "leaving out single rows assumes that all rows are independent; give "
-                "cluster=False to accept that"
             )
         case _:
             return Dependence(clusters)

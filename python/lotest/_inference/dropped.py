@@ -14,7 +14,7 @@ Drop = Literal["leverage", "singletons"]
 def dropped_rows(unused: Integers, model: Specification) -> Integers:
     """Their positions among the caller's rows, from those among the rows of the `Data`."""
     if len(model.rows) == model.given_rows:  # indexing by a range would make it an array for good
-        return np.unique(unused)
+        return np.sort(unused)
     dropped = np.ones(model.given_rows, bool)
     dropped[model.rows] = False
     dropped[model.rows[unused]] = True

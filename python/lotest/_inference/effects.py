@@ -13,6 +13,7 @@ from .core import Regression
 from .dropped import dropped_rows
 from .leverage import effects_warnings
 from .naming import Names
+from .target import slope_position
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,12 +56,11 @@ def _slopes_table(
     import pandas as pd
 
     factor, variable = slope_parts(term)
-    sets = [t for t in model.terms if t.groups is not None]
-    codes = model.data.slopes[next(at for at, t in enumerate(sets) if t is term)].groups.codes
+    position, common = slope_position(term, model)
+    codes = model.data.slopes[position].groups.codes
     skipped = len(groups) - len(term.columns)
     nobs = np.bincount(np.delete(codes, regression.dropped_rows) + skipped, minlength=len(groups))
-    common = next((t.columns[0] for t in model.terms if t.parts == (variable,)), -1)
-    found = regression.slopes([-1] * skipped + term.columns.tolist(), int(common))
+    found = regression.slopes([-1] * skipped + term.columns.tolist(), common)
     components = found.components
     is_relative = (components > 0) & (nobs > 0)
     if is_relative.any() or (skipped and common < 0):

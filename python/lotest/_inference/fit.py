@@ -27,7 +27,7 @@ from .anova import anova_table
 from .coefficients import estimate_and_warn
 from .compare import comparison_table
 from .core import Sample
-from .decompose import LeaveOut, decompose
+from .decompose import LeaveOut, Over, Request, decompose
 from .dependence import Task, choose_clusters
 from .dropped import Drop, dropped_rows
 from .effects import effects_table, on_given_rows
@@ -361,6 +361,10 @@ class Fit:
         first: str,
         second: str | None = None,
         *,
+        across: str | None = None,
+        by: str | None = None,
+        over: Over = "rows",
+        full: bool = False,
         leave_out: LeaveOut = "auto",
         probes: int = 128,
         **options: Any,
@@ -369,15 +373,20 @@ class Fit:
         noisy effects give them (Kline, Saggio and Sølvsten, 2020).
 
         Args:
-            first: A factor of the model, such as "worker".
-            second: Another, such as "firm".
-            leave_out: "match" leaves out all the rows of a worker at a firm, so their errors may be
-                correlated. It is the default where pairs repeat. "row" assumes independent rows.
-            probes: The number of random probes, where leverages are not computed exactly.
+            first: A factor of the model, such as "worker", or slopes, such as "firm[[black]]".
+            second: Another factor, such as "firm".
+            across: For "firm" in a model with firm^female, "female" compares the firms' effects
+                across those groups. With more than two, as for years, it adds a row for each lag.
+            by: A column. The components are then those within each of its groups, from one fit.
+            over: "rows" weights each level by its rows, and "levels" counts each once.
+            full: Adds the other terms and the residual, which add up to the outcome's variance.
+            leave_out: By default whole clusters, if there are any. "match" leaves out the rows of a
+                worker at a firm, and is otherwise the default where pairs repeat. "row" assumes
+                independent rows.
+            probes: The number of random probes, where the correction is not computed exactly.
             alpha: The intervals have the level 1 - `alpha`.
-            cluster: With one factor, a match is a level's rows in one cluster, such as a class.
-                Two factors, or single rows, cannot use clusters, and warn unless this is False.
-            method: "exact" or "sampled" leverages; "auto" is exact up to 2,000 firms.
+            cluster: As in `ols`, whose clusters are the default. False leaves them out.
+            method: "exact" or "sampled"; "auto" is exact wherever that is cheap.
 
         Example:
             >>> data = lotest.simulate.Panel(2000, 100, mobility=0.3, firm_sd=0.3).draw(0)
@@ -392,4 +401,5 @@ class Fit:
         factors = [first] if second is None else [first, second]
         options.setdefault("threads", self._regression.threads)
         settings = Settings(**options)
-        return decompose(self._regression, self._model, factors, leave_out, probes, settings)
+        request = Request(factors, leave_out, probes, across, over, by, full)
+        return decompose(self._regression, self._model, request, settings)

@@ -68,7 +68,8 @@ def named_wald(
     warnings = names.warnings(found.remarks)
     if fault := _COVARIANCE_FAULTS.get(found.covariance):
         instead = "ftest" if clusters else "the leave-out test"
-        warnings += (LotestWarning(f"the covariance estimate {fault}; use {instead}"),)
+        advice = f"; use {instead}" + ", if what is tested spans several clusters" * bool(clusters)
+        warnings += (LotestWarning(f"the covariance estimate {fault}{advice}"),)
     warnings += (*names.warnings(regression.rank.warnings), *statement.warnings())
     warnings += dependence.warnings
     notes = (*_rank_notes(found, regression, statement), *model.notes)

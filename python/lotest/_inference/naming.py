@@ -1,8 +1,8 @@
 """Puts the user's own names where the core's remarks and errors refer to the input."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Names:
     null: Specification | None = None
     index: Any = None
     """That of arrays, which have no `model`."""
+    given: Mapping[ReferenceKind, Callable[[int], str]] = field(default_factory=dict)
+    """For the parts that one call names itself, such as its groups."""
 
     def text(self, remark: Remark) -> str:
         return self._reworded(remark.text, remark.references)
@@ -60,6 +62,8 @@ class Names:
 
     def _name(self, kind: ReferenceKind, at: int) -> str | None:
         match kind:
+            case _ if kind in self.given:
+                return self.given[kind](at)
             case ReferenceKind.outcome if self.model:
                 return "the outcome"
             case ReferenceKind.regressors if self.model:

@@ -45,6 +45,8 @@ def summary_text(
         ("Model", model.description),
         ("Observations", f"{len(model.rows) - len(found.dropped_rows):,}"),
         ("Residual df", f"{found.df_resid:,}"),
+        ("R-squared", f"{found.r_squared:.4f}"),
+        ("Root MSE", f"{found.rmse:.5g}"),
         *([("Clusters", f"{found.clusters:,}{name}")] if found.clusters else []),
         *([("Not shown", ", ".join(hidden))] if hidden else []),
     ]

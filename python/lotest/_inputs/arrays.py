@@ -159,8 +159,11 @@ def side_by_side(blocks: Sequence[SparseColumns]) -> SparseColumns | None:
 
 
 def are_same_values(first: Any, second: Any) -> bool:
-    """Up to the rounding of float32, in which one of them may have been computed."""
-    return bool(np.allclose(first, second, rtol=1e-6, atol=1e-3 * np.std(second)))
+    """Up to the rounding of float32, in which one of them may have been computed. A logarithm makes
+    that an absolute error. It must also be small beside their spread, whatever their mean."""
+    gaps, spread = np.abs(np.subtract(first, second)), np.std(second)
+    is_rounding = gaps <= 1e-6 * np.abs(second) + min(1e-6, 1e-3 * spread)
+    return bool(is_rounding.all() and (spread == 0 or gaps.max() <= 0.1 * spread))
 
 
 def pandas_index(values: object) -> Any:
@@ -200,6 +203,10 @@ def as_data(y: Any, X: Any, weights: Any) -> Data:
 
 def by_name(R: Any, names: Sequence[Any]) -> Any:
     """A table R whose labels are text, in the order of `names`, with zeros for the rest."""
+    if hasattr(R, "collect_schema") and hasattr(R, "collect"):
+        raise InputError("R is a lazy table; collect it first")
+    if isinstance(R, list | tuple) and any(pandas_index(row) is not None for row in R):
+        return [np.asarray(by_name(row, names)) for row in R]
     if pandas_index(R) is None and hasattr(R, "schema") and hasattr(R, "shape"):
         import pandas as pd
 

@@ -11,7 +11,7 @@ import pandas as pd
 from .._runtime.errors import DataWarning, InputError, warn
 from .arrays import Clusters, Data, Integers, aligned, pandas_index
 from .codes import codes_by_appearance, group_alike, paired
-from .frames import Table, exact
+from .frames import Table, clean, cross, exact
 from .ids import doubts_about
 from .names import split_outside_brackets, suggestion, variable_of
 from .specification import Specification
@@ -47,6 +47,27 @@ def on_all_rows(cluster: Any, table: Table) -> Clusters | None:
         return resolve(cluster, whole)
     except InputError:
         return None
+
+
+def sorted_groups(option: str, name: Any, model: Specification) -> tuple[Integers, list[str]]:
+    """A column, or several crossed, as codes on the model's rows and labels in their order."""
+    known = _known_names(model)
+    parts = (
+        [name] if not isinstance(name, str) or name in known else split_outside_brackets(name, "^")
+    )
+    for part in parts:
+        if not isinstance(part, str) or part not in known:
+            raise InputError(
+                f"{option} must name a column of the data; {suggestion(str(part), known)}"
+            )
+    columns = {part: pd.Series(_named(part, model)[1], copy=False) for part in parts}
+    is_known = np.all([column.notna() for column in columns.values()], axis=0)
+    found, labels, _ = cross(
+        {part: clean(part, own[is_known], True) for part, own in columns.items()}
+    )
+    codes = np.full(len(is_known), -1, np.intp)
+    codes[is_known] = found
+    return codes, list(map(str, labels))
 
 
 def _check_order(index: Any, given: Clusters, model: Specification) -> None:

@@ -30,6 +30,7 @@ _OPERATORS = {"Add": "add", "Sub": "sub", "Mult": "mul", "Div": "truediv", "Pow"
 _OPERATORS |= {"LShift": "lshift", "BitXor": "xor"}
 _TYPE_FAULTS = (TypeError, ValueError, ArithmeticError, AssertionError)
 _MATCHING = (pd.Series.isin, pd.Series.map, pd.Series.replace, np.isin)
+_MATCHED = ("values", "arg", "func", "to_replace", "test_elements")  # their second arguments
 _LIBRARIES = ("numpy", "pandas", "formulaic", "_operator", "builtins", "scipy")
 
 
@@ -113,6 +114,8 @@ def _checked(index: pd.Index, function: Any, /, *args: Any, **keywords: Any) -> 
         raise ValueError(f"{function.__name__} takes {function.nin} argument(s)")
     if function is pd.Series.map and args[0].dtype == "category":  # or scores would be a factor
         args = (args[0].astype(object), *args[1:])
+    if function in _MATCHING and args and _kind(args[0]) == "M":
+        args = (*args, *(keywords.pop(key) for key in _MATCHED if key in keywords))
     if function in _MATCHING and args[1:] and _kind(args[0]) == "M":
         function = pd.Series.isin if function is np.isin and not keywords else function
         args = (args[0], _as_dates(args[1], getattr(args[0].dtype, "tz", None)), *args[2:])
@@ -149,10 +152,11 @@ def _as_dates(given: Any, zone: Any) -> Any:
     """pandas reads text as a date beside ==, but in a list or a mapping it would match nothing."""
     if isinstance(given, dict):
         return {_as_dates(key, zone): value for key, value in given.items()}
-    if isinstance(given, list | tuple | set):
+    if isinstance(given, list | tuple | set) or (_kind(given) == "U" and np.ndim(given)):
         return [_as_dates(each, zone) for each in given]
-    is_date = isinstance(given, str) and re.match(r"\d{4}\b", given)
-    return pd.Timestamp(given, tz=zone) if is_date else given
+    if isinstance(given, str) and not re.match(r"\d{4}\b", given):
+        raise ValueError(f"{given!r} is matched against dates; write it like '2024-12-31'")
+    return pd.Timestamp(str(given), tz=zone) if isinstance(given, str) else given
 
 
 def _is_matrix_and_column(args: tuple[Any, ...]) -> bool:

@@ -14,6 +14,7 @@ from .stata import advice_for_habits, continuous, expanded, without_prefix
 from .terms import MAX_TERMS, check_term_count, expand
 
 _EFFECTS = "write each fixed effect as in 'y ~ x | a + b^c'"
+_MAX_EFFECTS = 2000
 
 
 class Formula:
@@ -50,6 +51,11 @@ class Formula:
             self.outcome = self._add("*".join(split(re.sub(r"^{(.*)}$", r"\1", sides[0]), ":")))
             listed = split(effects[0], "+") if effects not in ([], ["0"], ["1"]) else []
             slopes = "".join(map(self._effect, expanded(listed, self._known, True)))
+            if len(self.effects) > _MAX_EFFECTS:
+                raise InputError(
+                    f"the formula has {len(self.effects):,} fixed effects, but the limit is "
+                    f"{_MAX_EFFECTS:,}; a^b^c alone spans all of a##b##c"
+                )
             right = " + ".join(expanded(split(right, "+"), self._known, False))
             used = set(self.columns)
             self._others = " + ".join(f"`{name}`" for name in columns if name not in used)

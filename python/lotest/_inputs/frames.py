@@ -233,6 +233,8 @@ def cross(columns: dict[str, pd.Series]) -> tuple[Codes, Any, Any]:
         return factors[0].codes, factors[0].categories, None
     codes, cells = crossed_codes([(factor.codes, factor.categories) for factor in factors])
     levels = [factor.categories for factor in factors]
-    texts = (as_text(own)[at] for own, at in zip(levels, cells, strict=True))
+    texts = [as_text(own)[at] for own, at in zip(levels, cells, strict=True)]
     labels = reduce(lambda left, right: left + "^" + right, texts)
+    if any(own.dtype.kind == "O" for own in levels) and not labels.is_unique:  # a label holds a ^
+        labels = reduce(lambda left, right: left + "^" + right, (own.map(repr) for own in texts))
     return codes, labels, pd.MultiIndex(levels, cells, names=list(columns))

@@ -287,18 +287,28 @@ def _as_encoded(frame: SparseFrame) -> Any:
     return FactorValues(columns, kind="numerical", format="{name}{field}", encoded=True)
 
 
+def _width(name: str, sample: Sample) -> int:
+    values = sample.values[name]
+    if sample.is_factor(name):
+        return len(values.cat.categories)
+    return (
+        1 if values.ndim == 1 else len(values.labels if sample.is_sparse(name) else values.columns)
+    )
+
+
 def _check_size(parsed: list[Any], sample: Sample) -> None:
     """formulaic takes each subset of a term's factors, and each of its columns, one at a time."""
     subsets = 0
     for term in parsed:
-        factors = [sample.values[f.expr] for f in term.factors if sample.is_factor(f.expr)]
+        widths = [_width(f.expr, sample) for f in term.factors if f.expr in sample.values]
+        factors = [width for width in widths if width > 1]
         subsets += 2 ** len(factors)
-        columns = prod(len(own.cat.categories) for own in factors)
+        columns = prod(factors)
         if factors[1:] and (len(factors) > _MAX_CROSSED or columns > _MAX_CELLS):
             raise InputError(
                 f"{quoted(str(term))} crosses {len(factors)} factors into {columns:,} cells, and "
-                f"the limits before the | are {_MAX_CROSSED} and {_MAX_CELLS:,}; cross them after "
-                "the |, as in a^b, which takes only the cells that occur"
+                f"the limits are {_MAX_CROSSED} and {_MAX_CELLS:,}; use fewer, make one column of "
+                "the cells that occur, or for fixed effects without slopes write a^b after the |"
             )
     check_term_count(subsets, 10 * MAX_TERMS)
 

@@ -77,7 +77,9 @@ def _operations(tree: ast.AST) -> dict[str, tuple[str, list[Any]]]:
                 found[key] = "relabel" if ast.unparse(kind).strip("'") in _LABELS else "astype", []
             case ast.Call(ast.Attribute(ast.Name("np"), "isin"), [ast.Name(key), among]):
                 found[key] = "isin", _constants(among)
-            case ast.Call(ast.Attribute(ast.Name(key), method), [first, *_]):
+            case ast.Call(ast.Attribute(ast.Name(key), method), [first, *_]) | ast.Call(
+                ast.Attribute(ast.Name(key), method), [], [ast.keyword(_, first), *_]
+            ):
                 found[key] = method, _constants(first)
             case ast.Call(ast.Name("C" | "i"), [ast.Name(key), *_]):
                 found[key] = "C", [n.value for n in ast.walk(node) if isinstance(n, ast.Constant)]

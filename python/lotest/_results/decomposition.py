@@ -1,10 +1,12 @@
 """The result of a leave-out variance decomposition."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
 
 from .._inputs.arrays import Integers
+from .._runtime.errors import DataWarning, warn
 from .._runtime.wording import plural
 from .plot import axes_from
 from .record import Record
@@ -26,10 +28,6 @@ class Component(TypedDict):
     bottleneck: bool
 
 
-def component_name(kind: Literal["var", "cov", "corr"], factors: Iterable[str]) -> str:
-    return f"{kind}({', '.join(factors)})"
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Decomposition(Record):
     """The variance components of Kline, Saggio and Sølvsten (2020). Print it for a summary.
@@ -46,7 +44,7 @@ class Decomposition(Record):
     _JSON_KEYS = (
         "components", "alpha", "outcome_variance", "nobs", "levels", "dropped_levels", "movers",
         "dropped_rows", "dropped_missing", "dropped_zero_weight", "dropped_by_fit", "leave_out",
-        "method", "plan", "notes", "warnings",
+        "method", "plan", "notes", "warnings", "clusters", "over", "shares", "r_squared",
     )  # fmt: skip
 
     components: dict[str, Component]
@@ -54,7 +52,7 @@ class Decomposition(Record):
     graph called for the interval that allows for one."""
     alpha: float
     outcome_variance: float
-    """On the rows used, after the other terms are taken out."""
+    """On the rows used, after the other terms are taken out. The full table has it whole."""
     nobs: int
     levels: dict[str, int]
     """For each factor, how many are used."""
@@ -66,19 +64,61 @@ class Decomposition(Record):
     dropped_zero_weight: int
     dropped_by_fit: int
     leave_out: str
-    """One of "match" and "row"."""
+    """One of "cluster", "match" and "row"."""
     method: str
-    """Whether the leverages are "exact" or "sampled"."""
+    """Whether the correction is "exact" or "sampled"."""
     plan: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    clusters: int | None = None
+    over: str = "rows"
+    shares: dict[str, float] | None = None
+    """In the full table, for each row that is a part of the outcome's variance, its share."""
+    r_squared: float | None = None
+    """For the full table without groups: the share that is not the residual's."""
+    _index: Any = None
+    """That of the data, or False if it is lost."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the index as plain lists, whose pickles do not depend on pandas' version."""
+        state, index = super().__getstate__(), self._index
+        if hasattr(index, "names"):
+            labels = (
+                range(index.start, index.stop, index.step)
+                if hasattr(index, "step")
+                else list(index)
+            )
+            state["_index"] = labels, list(index.names)
+        return state
+
+    @property
+    def sample(self) -> "pd.Series":
+        """For each row of the data, on its own index, whether the table rests on it."""
+        import pandas as pd
+
+        index = self._index
+        if index is False:
+            warn(
+                DataWarning(
+                    "the fitted model did not keep the data's index, so sample goes by position"
+                )
+            )
+            index = None
+        elif isinstance(index, tuple):
+            labels, names = index
+            index = pd.MultiIndex.from_tuples(labels) if names[1:] else pd.Index(labels)
+            index = index.set_names(names)
+        is_used = np.ones(self.nobs + len(self.dropped_rows), bool)
+        is_used[self.dropped_rows] = False
+        return pd.Series(is_used, index, name="sample")
 
     @property
     def table(self) -> "pd.DataFrame":
         """The plug-in and leave-out estimates, with the latter's standard errors and intervals."""
         import pandas as pd
 
-        return pd.DataFrame(self.components.values(), list(self.components), _COLUMNS, float)
+        table = pd.DataFrame(self.components.values(), list(self.components), _COLUMNS, float)
+        return table.assign(share=pd.Series(self.shares)) if self.shares else table
 
     @property
     def probing_error(self) -> "pd.Series":
@@ -96,7 +136,7 @@ class Decomposition(Record):
             >>> result.plot().figure.savefig("components.png")
         """
         axes = axes_from(ax)
-        table = self.table.drop(component_name("corr", self.levels), errors="ignore")
+        table = self.table[self.table.index.str.match(r"(2 )?(var|cov)\(")]
         places = range(len(table))
         level = f"{100 * (1 - self.alpha):g}% interval"
         axes.hlines(places, table.conf_low, table.conf_high, color="C0", label=level)
@@ -105,20 +145,39 @@ class Decomposition(Record):
         axes.axvline(0, color="0.8", linewidth=1)
         axes.set_yticks(places, table.index, parse_math=False)
         axes.set_ylim(len(table) - 0.5, -0.5)
+        axes.set_xlabel("variance or covariance")
+        if ax is None:
+            axes.figure.set_figheight(max(4, 0.25 * len(table)))
         axes.legend(fontsize="small")
         return axes
 
+    def _fit_facts(self) -> list[tuple[str, str]]:
+        if self.r_squared is None:
+            return []
+        noise = max(1 - self.r_squared, 0) * self.outcome_variance
+        return [
+            ("R-squared, corrected", f"{self.r_squared:.4f}"),
+            ("Root MSE", f"{noise**0.5:.5g}"),
+        ]
+
     def _describe(self) -> Report:
+        is_net = not self.shares and not any(name.endswith("]]") for name in self.levels)
         facts = [
             ("Observations", f"{self.nobs:,}"),
             *((f"Levels of {name}", f"{count:,}") for name, count in self.levels.items()),
             *([("Movers", f"{self.movers:,}")] if self.movers else []),
+            *([("Clusters", f"{self.clusters:,}")] if self.clusters else []),
             ("Left out", f"one {self.leave_out} at a time"),
-            ("Outcome's variance", f"{self.outcome_variance:.5g} (net of the other terms)"),
+            *([("Variances", "over levels, each counted once")] if self.over == "levels" else []),
+            (
+                "Outcome's variance",
+                f"{self.outcome_variance:.5g}{' (net of the other terms)' * is_net}",
+            ),
+            *self._fit_facts(),
             ("Intervals", f"{100 * (1 - self.alpha):g}%"),
         ]
         cause = "outside the leave-out connected set"
-        if len(self.levels) == 1:
+        if len(self.levels) == 1 and not self.movers:
             cause = "in levels with only one row or cluster, or with leverage one"
         remarks = list(dropped_remarks(self, cause))
         if lost := [
@@ -128,7 +187,7 @@ class Decomposition(Record):
         if self.method == "sampled":
             share = (self.probing_error / self.table.stderr).max()
             remarks.append(
-                f"The leverages come from random probes, whose error is at most {share:.0%} of a "
+                f"The correction comes from random probes, whose error is at most {share:.0%} of a "
                 "standard error."
             )
         table = Table(self.table, {"float_format": "{:.5g}".format})

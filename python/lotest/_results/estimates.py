@@ -23,7 +23,7 @@ _WITHIN = "within clusters"
 _FEW = "few clusters"
 _ADVICE = {
     _NEGATIVE: "a negative {kind} variance, and so no standard error; that estimate is noisy where "
-    "few rows bear on it, so test it with ftest instead",
+    "few rows bear on it, so test it with ftest instead, with one-way clusters at most",
     _UNIDENTIFIED: "no estimate, being collinear with other terms, absorbed by them, or measured "
     "against a reference level whose rows were dropped; ask for a contrast that the data identify",
     _LOST: "no estimate, because the rows that identify it have a leverage of one, as a single "
@@ -59,6 +59,8 @@ class Estimates:
     kind: str
     clusters: int
     df_resid: int
+    r_squared: float
+    rmse: float
     dropped_rows: Integers
     plan: str
     remarks: list[str]

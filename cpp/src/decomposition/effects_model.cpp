@@ -71,7 +71,8 @@ void EffectsModel::collapse(const Vector& given) {
     do {
       weight += square(roots[all[end]]);
       sum += roots[all[end]] * given[all[end]];
-    } while (++end < length(all) && are_alike(all[first], all[end]));
+      ++end;
+    } while (end < length(all) && are_alike(all[first], all[end]));
     for (Index at = first; at < end; ++at)
       within += square(given[all[at]] - roots[all[at]] * sum / weight);
     rows.push_back(all[first]);

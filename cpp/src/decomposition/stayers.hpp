@@ -23,7 +23,7 @@ struct Stayers {
     std::int32_t df = 0;  ///< of `of_rows`
   };
 
-  Stayers(const EffectsModel& model, const Partition& clusters, const ReducedFit& fit, Rule rule);
+  Stayers(const EffectsModel& model, const Partition& clusters, const ReducedFit& fit, Rule given);
 
   /// Gives `scaled` its entries on the stayers' coordinates. `workers` is that effect, or -1.
   void set_errors(const Targets& targets, Index workers, ReducedFit& fit) const;

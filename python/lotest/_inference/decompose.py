@@ -44,7 +44,7 @@ def decompose(
     unit = checks.choice("leave_out", request.leave_out, get_args(LeaveOut))
     components = core.Components(
         factors=target.factors,
-        leave_out=core.LeaveOut[unit],
+        leave_out=core.LeaveOut.__members__[unit],
         probes=checks.count("probes", request.probes),
         over_levels=checks.choice("over", request.over, get_args(Over)) == "levels",
         is_full=checks.flag("full", request.full),

@@ -347,6 +347,8 @@ class Fit:
             Model         wage ~ x1 + x2 | worker + firm
             Observations  3,000
             Residual df   2,359
+            R-squared     0.6525
+            Root MSE      1.0112
             Clusters      600 (worker)
             <BLANKLINE>
                estimate   stderr     t    df   pvalue conf_low conf_high
@@ -390,13 +392,10 @@ class Fit:
 
         Example:
             >>> data = lotest.simulate.Panel(2000, 100, mobility=0.3, firm_sd=0.3).draw(0)
-            >>> fit = lotest.ols("wage ~ x1 | worker + firm", data)
-            >>> fit.decompose("worker", "firm").table[["plug_in", "estimate", "stderr"]].round(3)
-                                plug_in  estimate  stderr
-            var(worker)           1.277     1.031   0.027
-            var(firm)             0.133     0.092   0.012
-            cov(worker, firm)    -0.030    -0.007   0.007
-            corr(worker, firm)   -0.073    -0.022   0.021
+            >>> fit = lotest.ols("wage ~ x1 | worker + firm", data, cluster="worker")
+            >>> fit.decompose("firm").table[["plug_in", "estimate", "stderr"]].round(3)
+                       plug_in  estimate  stderr
+            var(firm)    0.133     0.093   0.012
         """
         factors = [first] if second is None else [first, second]
         options.setdefault("threads", self._regression.threads)

@@ -34,10 +34,11 @@ class Decomposition(Record):
 
     Example:
         >>> data = lotest.simulate.Panel(2000, 100, mobility=0.3, firm_sd=0.3).draw(0)
-        >>> result = lotest.ols("wage ~ x1 | worker + firm", data).decompose("worker", "firm")
+        >>> fit = lotest.ols("wage ~ x1 | worker + firm", data, cluster="worker")
+        >>> result = fit.decompose("firm")
         >>> latex = result.table.to_latex(escape=True, float_format="%.3f")
         >>> list(result.table.index)
-        ['var(worker)', 'var(firm)', 'cov(worker, firm)', 'corr(worker, firm)']
+        ['var(firm)']
     """
 
     __module__ = "lotest"
@@ -132,8 +133,8 @@ class Decomposition(Record):
 
         Example:
             >>> data = lotest.simulate.Panel(2000, 100, mobility=0.3, firm_sd=0.3).draw(0)
-            >>> result = lotest.ols("wage ~ x1 | worker + firm", data).decompose("worker", "firm")
-            >>> result.plot().figure.savefig("components.png")
+            >>> fit = lotest.ols("wage ~ x1 | worker + firm", data, cluster="worker")
+            >>> fit.decompose("firm", by="year").plot().figure.savefig("components.png")
         """
         axes = axes_from(ax)
         table = self.table[self.table.index.str.match(r"(2 )?(var|cov)\(")]

@@ -24,6 +24,11 @@ py::array_t<Value> to_array(const std::vector<Value>& values) {
   return py::array_t<Value>(static_cast<Index>(values.size()), values.data());
 }
 
+template <class Result, auto member>
+auto array_of(const Result& result) {
+  return to_array(result.*member);
+}
+
 void run_without_gil(const std::function<void()>& work);
 void run_with_gil(const std::function<void()>& work);
 
@@ -51,6 +56,7 @@ void bind_inputs(py::module_& module);
 void bind_options(py::module_& module);
 void bind_results(py::module_& module);
 void bind_model(py::module_& module);
+void bind_levels(py::module_& module);
 void bind_fbar(py::module_& module);
 void bind_routines(py::module_& module);
 

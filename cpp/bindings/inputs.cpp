@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "inference/model_access.hpp"
+#include "levels/level_columns.hpp"
 #include "sample/connected_sets.hpp"
 
 namespace lotest::bindings {
@@ -26,17 +27,25 @@ Index count_sets(const ShortIntegers& first, Index first_levels, const ShortInte
   return detail::connected_sets(first.size(), first_levels + 1, second_levels + 1, levels_of).count;
 }
 
+using FactorParts = std::vector<std::tuple<py::array, Index, bool>>;
+
 /// The data's dense columns go on with `columns`. Each factor is its codes, its levels and whether
 /// it is absorbed. So neither has to be copied into the form that Data takes.
-std::shared_ptr<detail::Sample> copy_sample(
-    const Data& data, const std::vector<Floats>& columns,
-    const std::vector<std::tuple<py::array, Index, bool>>& factors, const PythonOptions& options) {
+detail::Input to_input(const Data& data, const std::vector<Floats>& columns,
+                       const FactorParts& factors) {
   detail::Input input(data, data.y.size);
   for (const Floats& column : columns) input.columns.push_back(to_vector(column));
   for (const auto& [given, levels, is_absorbed] : factors) {
     const ShortIntegers codes(given);
     input.add_factor(codes.data(), codes.size(), levels, is_absorbed);
   }
+  return input;
+}
+
+std::shared_ptr<detail::Sample> copy_sample(const Data& data, const std::vector<Floats>& columns,
+                                            const FactorParts& factors,
+                                            const PythonOptions& options) {
+  detail::Input input = to_input(data, columns, factors);
   return without_gil([&] { return detail::ModelAccess::copy(std::move(input), data.y, options); });
 }
 
@@ -91,6 +100,15 @@ void bind_inputs(py::module_& module) {
 
   py::class_<detail::Sample, std::shared_ptr<detail::Sample>>(module, "Sample")
       .def(py::init(&copy_sample), "data"_a, "columns"_a, "factors"_a, "options"_a);
+
+  py::class_<detail::Covariates>(module, "Covariates")
+      .def(py::init([](const Data& data, const py::tuple& columns, const FactorParts& factors,
+                       const Integers& places, const Integers& terms) {
+             return detail::Covariates{to_input(data, columns.cast<std::vector<Floats>>(), factors),
+                                       to_indices(places), to_indices(terms)};
+           }),
+           "data"_a, "columns"_a, "factors"_a, "places"_a, "terms"_a, py::keep_alive<1, 2>(),
+           py::keep_alive<1, 3>());
 
   py::class_<Hypothesis>(module, "Hypothesis")
       .def(py::init([](const Integers& zero, const std::vector<Integers>& equal, Optional R,

@@ -57,6 +57,14 @@ std::vector<bool> identifies(const Model& model, const Floats& matrix, Given opt
   return without_gil([&] { return detail::ModelAccess::identifies(model, R, options); });
 }
 
+py::array_t<bool> open_levels(const Model& model, Given options) {
+  const std::vector<bool> found =
+      without_gil([&] { return detail::ModelAccess::open_levels(model, options); });
+  py::array_t<bool> flags(detail::length(found));
+  std::copy(found.begin(), found.end(), flags.mutable_data());
+  return flags;
+}
+
 Decomposition decompose(const Model& model, Components request, const std::optional<Integers>& by,
                         Given options) {
   if (by) request.by = {by->data(), by->size()};
@@ -104,6 +112,7 @@ void bind_model(py::module_& module) {
       .def("wald_tests", &wald_tests, "hypothesis"_a, "kinds"_a, "options"_a)
       .def("contrasts", &contrasts, "R"_a, "kind"_a, "options"_a)
       .def("identifies", &identifies, "R"_a, "options"_a)
+      .def("open_levels", &open_levels, "options"_a)
       .def("decompose", &decompose, "request"_a, "by"_a, "options"_a)
       .def("null_fit", &null_fit, "hypothesis"_a, "options"_a)
       .def("fitted", &fitted, "options"_a)

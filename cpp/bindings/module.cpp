@@ -33,6 +33,7 @@ PYBIND11_MODULE(_core, module) {
   bind_options(module);
   bind_results(module);
   bind_model(module);
+  bind_levels(module);
   bind_fbar(module);
   bind_routines(module);
 }

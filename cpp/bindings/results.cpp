@@ -8,11 +8,6 @@ namespace {
 
 using detail::RankFindings;
 
-template <class Result, auto member>
-auto array_of(const Result& result) {
-  return to_array(result.*member);
-}
-
 py::array covariance_matrix(const Contrasts& found) {
   const auto count = static_cast<Index>(found.estimates.size());
   return to_array(found.covariance).reshape({count, count});
@@ -159,6 +154,9 @@ void bind_estimates(py::module_& module) {
       .def_property_readonly("values", &array_of<Effects, &Effects::values>)
       .def_property_readonly("nobs", &array_of<Effects, &Effects::nobs>)
       .def_property_readonly("components", &array_of<Effects, &Effects::components>)
+      .def_property_readonly("standard_errors", &array_of<Effects, &Effects::standard_errors>)
+      .def_readonly("plan", &Effects::plan)
+      .def_readonly("remarks", &Effects::remarks)
       .def_readonly("is_identified", &Effects::is_identified);
 }
 

@@ -7,6 +7,8 @@
 #include "inference/model_access.hpp"
 #include "inference/sign_flip.hpp"
 #include "inference/wald.hpp"
+#include "levels/effect_errors.hpp"
+#include "levels/level_access.hpp"
 #include "runtime/message.hpp"
 #include "runtime/options.hpp"
 #include "sample/checks.hpp"
@@ -40,15 +42,39 @@ auto run_with(const Options& options, const Work& work, const char* without_leve
   }
 }
 
-/// Runs the work on the rows that have their clusters.
+/// Runs the work on the rows that have their clusters, if there are any.
+template <class Work>
+auto run_labelled(const Regression& fitted, const Options& options, const Work& work,
+                  const char* without_leverages = "") {
+  return run_with(
+      options,
+      [&] {
+        const auto labelled = on_labelled_rows(fitted, {options.clusters, options.second_clusters});
+        return work(labelled ? *labelled : fitted);
+      },
+      without_leverages);
+}
+
 template <class Work>
 auto run_clustered(const Regression& fitted, const Options& options, const Work& work) {
   if (!detail::has_clusters(options))
     throw InputError("CR1, CR2 and CR3 need clusters; give them, or choose another kind");
-  return run_with(options, [&] {
-    const auto labelled = on_labelled_rows(fitted, {options.clusters, options.second_clusters});
-    return work(labelled ? *labelled : fitted);
+  return run_labelled(fitted, options, work);
+}
+
+/// A row of Z with a NaN is left out.
+detail::Covariates covariates_of(MatrixView Z, Index rows) {
+  detail::check_view("Z", Z.data, Z.rows, Z.cols);
+  if (Z.rows != rows)
+    detail::refuse("Z has ", Z.rows, " rows but y has ", rows, "; they must agree");
+  detail::Covariates found{{Data(VectorView(), Z), rows}, detail::index_range(0, rows)};
+  detail::for_each_entry(Z, [&](double value, Index i, Index j) {
+    if (std::isinf(value))
+      detail::refuse("Z is infinite in row ", i, ", column ", j,
+                     "; make that NaN to leave the row out");
+    if (std::isnan(value)) found.places[i] = -1;
   });
+  return found;
 }
 
 /// The model's own findings do not cover the heavy rows that a method's fit drops beyond them.
@@ -111,6 +137,29 @@ std::vector<bool> ModelAccess::identifies(const Model& model, MatrixView R,
   return run_with(options, [&] { return model.fitted_->influence(R).is_identified; });
 }
 
+std::vector<bool> ModelAccess::open_levels(const Model& model, const Options& options) {
+  return run_with(options, [&] { return detail::open_levels(*model.fitted_); });
+}
+
+detail::SecondStage detail::LevelAccess::second_stage(const Model& model, const EffectsOf& which,
+                                                      const Covariates& on, Over over,
+                                                      const Options& options) {
+  return run_labelled(*model.fitted_, options, [&](const Regression& regression) {
+    return SecondStage(regression, which, on, over, options);
+  });
+}
+
+detail::ShrunkEffects detail::LevelAccess::shrink(const Model& model, const EffectsOf& which,
+                                                  const Covariates& toward, bool by_size,
+                                                  const Options& options) {
+  const auto work = [&](const Regression& regression) {
+    ChosenEffects chosen(regression, which);
+    add_errors(regression, chosen, options);
+    return detail::shrink(regression, std::move(chosen), toward, by_size, options);
+  };
+  return run_labelled(*model.fitted_, options, work, kProbeInstead);
+}
+
 Effects ModelAccess::slopes(const Model& model, const Indices& columns, Index common,
                             const Options& options) {
   return run_with(options, [&] { return solve_slopes(*model.fitted_, columns, common); });
@@ -146,6 +195,22 @@ std::vector<double> Model::coefficients(const Options& options) const {
 
 std::vector<Effects> Model::effects(const Options& options) const {
   return run_with(options, [&] { return solve_coefficients(*fitted_).effects; });
+}
+
+Effects Model::effects_with_errors(const EffectsOf& which, const Options& options) const {
+  const auto work = [&](const Regression& regression) {
+    detail::ChosenEffects chosen(regression, which);
+    add_errors(regression, chosen, options);
+    return std::move(chosen.effects);
+  };
+  Effects found = run_labelled(*fitted_, options, work, kProbeInstead);
+  if (which.slopes < 0 || which.common_slope < 0) {
+    for (auto* own : {&found.values, &found.standard_errors}) own->pop_back();
+    for (auto* own : {&found.nobs, &found.components}) own->pop_back();
+  }
+  if (was_given_clusters_ && !detail::has_clusters(options))
+    detail::warn(found, WarningCause::other, kClustersNotKept);
+  return found;
 }
 
 std::vector<double> Model::null_fit(const Hypothesis& hypothesis, const Options& options) const {
@@ -205,11 +270,27 @@ Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind
   };
   if (kind != Covariance::leave_out) return run_clustered(*fitted_, options, estimate);
   detail::refuse_clusters(options, "the leave-out covariance");
-  Contrasts found =
-      run_with(options, [&] { return estimate(fitted_->with_leverages()); }, kClusterInstead);
-  if (const auto heavy = further_heavy_rows(*fitted_, fitted_->with_leverages()))
+  const auto used = [&]() -> const Regression& {
+    return R.rows == 0 ? *fitted_ : fitted_->with_leverages();
+  };
+  Contrasts found = run_with(options, [&] { return estimate(used()); }, kClusterInstead);
+  if (const auto heavy = further_heavy_rows(*fitted_, used()))
     found.notes.push_back(heavy->text + ".");
   if (was_given_clusters_) found.notes.emplace_back(kClustersNotKept);
+  return found;
+}
+
+Contrasts Model::project(const EffectsOf& which, MatrixView Z, const Options& options, Over over,
+                         Covariance kind) const {
+  detail::SecondStage stage = detail::LevelAccess::second_stage(
+      *this, which, covariates_of(Z, fitted_->sample().given_rows), over, options);
+  const detail::Matrix R = stage.contrasts({0, Z.cols});
+  Contrasts found = contrasts(MatrixView::row_major(R.data(), R.cols(), R.rows()), options, kind);
+  for (Index at = 0; at < Z.cols; ++at) {
+    if (!stage.is_identified[at]) detail::erase_contrast(found, at);
+  }
+  found.dropped_rows = std::move(stage.dropped_rows);
+  for (const Remark& own : stage.warnings) found.notes.push_back(own.text);
   return found;
 }
 

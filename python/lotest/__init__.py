@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._inference.fit import Fit, ols
     from ._inference.from_model import from_model
     from ._inference.ftest import ftest
+    from ._results.caterpillar import plot_effects
     from ._results.decomposition import Decomposition
     from ._results.fbar import fbar
     from ._results.ftest import FTestResult
@@ -49,6 +50,7 @@ _HOMES = {
     "from_model": "_inference.from_model",
     "ftest": "_inference.ftest",
     "ols": "_inference.fit",
+    "plot_effects": "_results.caterpillar",
 }
 
 __all__ = [
@@ -67,6 +69,7 @@ __all__ = [
     "from_model",
     "ftest",
     "ols",
+    "plot_effects",
     "simulate",
 ]
 

@@ -273,6 +273,51 @@ class Effects:
     nobs: Final[_Integers]
     components: Final[_Integers]
     is_identified: Final[bool]
+    standard_errors: Final[_Floats]
+    plan: Final[str]
+    remarks: Final[list[Remark]]
+
+@final
+class EffectsOf:
+    def __init__(self, factor: int, slopes: int, common_slope: int, /) -> None: ...
+
+@final
+class Covariates:
+    def __init__(
+        self,
+        data: Data,
+        columns: tuple[_Floats, ...],
+        factors: Sequence[tuple[NDArray[np.signedinteger[Any]], int, bool]],
+        places: _Integers,
+        terms: _Integers,
+    ) -> None: ...
+
+@final
+class SecondStage:
+    def __init__(
+        self, model: Model, which: EffectsOf, on: Covariates, over_levels: bool, options: Options, /
+    ) -> None: ...
+    def contrasts(self, begin: int, end: int, /) -> _Floats: ...
+    is_identified: Final[list[bool]]
+    dropped_rows: Final[_Integers]
+    levels: Final[int]
+    sets: Final[int]
+    warnings: Final[list[Remark]]
+
+@final
+class ShrunkEffects:
+    def __init__(
+        self, model: Model, which: EffectsOf, toward: Covariates, by_size: bool, options: Options, /
+    ) -> None: ...
+    effects: Final[Effects]
+    reliability: Final[_Floats]
+    shrunk: Final[_Floats]
+    low: Final[_Floats]
+    high: Final[_Floats]
+    prior_variance: Final[float]
+    prior_stderr: Final[float]
+
+def effects_with_errors(model: Model, which: EffectsOf, options: Options, /) -> Effects: ...
 
 @type_check_only
 class Workers(Protocol):
@@ -315,6 +360,7 @@ class Model:
         self, request: Components, by: _Integers | None, options: Options
     ) -> Decomposition: ...
     def identifies(self, R: _Floats, options: Options) -> list[bool]: ...
+    def open_levels(self, options: Options) -> NDArray[np.bool_]: ...
     def null_fit(self, hypothesis: Hypothesis, options: Options) -> _Floats: ...
     def residuals(self, options: Options) -> _Floats: ...
     def fitted(self, options: Options) -> _Floats: ...

@@ -1,10 +1,19 @@
 #pragma once
 
+#include <string>
 #include <vector>
 
+#include "lotest/errors.hpp"
 #include "lotest/views.hpp"
 
 namespace lotest {
+
+/// Whose effects are meant: a factor's, as in `{1}`, or those of a set of slopes.
+struct EffectsOf {
+  Index factor = -1;        ///< a position in Data::factors
+  Index slopes = -1;        ///< in its place, one in Data::slopes
+  Index common_slope = -1;  ///< a coefficient that adds to each, and is a last level's whole slope
+};
 
 /// The least-squares effects of one factor, with an entry for each level.
 ///
@@ -21,6 +30,16 @@ struct Effects {
   /// False if even those differences are not identified, because the factor is collinear with
   /// other regressors. The values are then one solution of many.
   bool is_identified = true;
+
+  // Model::effects_with_errors alone fills these in.
+
+  /// Of each effect less its component's mean over rows, from noise that is pooled over the design.
+  /// NaN for a level that is alone in its component. Slopes in component 0 are not centred.
+  std::vector<double> standard_errors = {};
+  std::string plan = {};                          ///< how the noise was pooled, and the route
+  std::vector<std::string> warnings = {};         ///< doubts about the standard errors
+  std::vector<WarningCause> warning_causes = {};  ///< one for each of `warnings`
+  std::vector<Remark> remarks = {};  ///< `warnings` again, with the parts of the input they name
 };
 
 }  // namespace lotest

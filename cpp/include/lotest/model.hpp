@@ -15,6 +15,7 @@ namespace lotest {
 
 namespace detail {
 class Regression;
+struct LevelAccess;
 struct ModelAccess;
 }  // namespace detail
 
@@ -40,6 +41,8 @@ class LOTEST_API Model {
   std::vector<double> coefficients(const Options& options = {}) const;
   /// For each factor of the data.
   std::vector<Effects> effects(const Options& options = {}) const;
+  /// With a standard error for each. Reads `clusters`, `method` and `seed`.
+  Effects effects_with_errors(const EffectsOf& which, const Options& options = {}) const;
   /// The fitted values under a hypothesis, on the rows that are not dropped.
   std::vector<double> null_fit(const Hypothesis& hypothesis, const Options& options = {}) const;
 
@@ -51,10 +54,16 @@ class LOTEST_API Model {
   /// One contrast for each row of R.
   Contrasts contrasts(MatrixView R, const Options& options = {}) const;
   Contrasts contrasts(MatrixView R, const Options& options, Covariance kind) const;
+  /// The regression of some effects on the columns of Z, within connected sets and so without an
+  /// intercept. Z has a row for each row of the data. The result's `dropped_rows` are those with a
+  /// NaN in Z, and those of levels that can be compared with no other once a cluster is left out.
+  Contrasts project(const EffectsOf& which, MatrixView Z, const Options& options = {},
+                    Over over = Over::rows, Covariance kind = Covariance::automatic) const;
   /// Reads `alpha`, `method`, `seed` and `clusters`.
   Decomposition decompose(const Components& components, const Options& options = {}) const;
 
  private:
+  friend struct detail::LevelAccess;
   friend struct detail::ModelAccess;
   explicit Model(std::shared_ptr<const detail::Regression> fitted) : fitted_(std::move(fitted)) {}
 

@@ -121,7 +121,7 @@ void keep_leave_out_set(const ShortIndices& worker, const ShortIndices& firm,
       all += size;
     }
     is_chosen[largest] = true;
-    if (choice.may_keep_all && 4 * most < 3 * all) is_chosen = has_movers;
+    if (choice.keeps_all || (choice.may_keep_all && 4 * most < 3 * all)) is_chosen = has_movers;
   }
   for (Index w = 0; w < length(rows); ++w) is_kept[w] = is_kept[w] && is_chosen[component[home[w]]];
 }

@@ -9,6 +9,7 @@ struct SetChoice {
   Index firms = 0;
   Indices groups = {};        ///< for each firm, if each group is to have its largest set
   bool may_keep_all = false;  ///< unless the largest has three quarters of their rows
+  bool keeps_all = false;
 };
 
 /// Of the rows with a worker and a firm (codes of 0 or more), marks the workers of the sets that

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "linalg/sparse.hpp"
+#include "plan/plan.hpp"
 
 namespace lotest::detail {
 namespace {
@@ -36,15 +37,24 @@ Sparse sums_by_cluster(const ReducedFit& fit, const Vector& x) {
 
 }  // namespace
 
-ExactCovariance::ExactCovariance(const ReducedFit& fit, const Stayers& stayers,
-                                 const Targets& targets, Index border)
-    : fit_(fit), targets_(targets), border_(border), assumed_(Vector::Zero(fit.groups())) {
-  // A stayer's coordinate is its group's feature alone.
-  for (const Stayers::Member& own : stayers.members) assumed_[own.group] = own.variance;
-  {
-    const Sparse of_residuals = sums_by_cluster(fit, fit.left_out).transpose();
-    sparse_product(sums_by_cluster(fit, fit.outcome), of_residuals).swap(middle_);
+Sparse leave_out_middle(const ReducedFit& fit) {
+  const Sparse of_residuals = sums_by_cluster(fit, fit.left_out).transpose();
+  return sparse_product(sums_by_cluster(fit, fit.outcome), of_residuals);
+}
+
+ExactCovariance::ExactCovariance(const Span& span, const ReducedFit& fit, const Targets& targets,
+                                 Sparse middle, const Stayers* stayers)
+    : fit_(fit),
+      targets_(targets),
+      border_(fit.width() - fit.gram().end),
+      assumed_(Vector::Zero(fit.groups())) {
+  if (const GramTerm* gram = span.gram().get())
+    border_ += covariance_border(gram->width(), gram->within().small_width());
+  if (stayers != nullptr) {
+    // A stayer's coordinate is its group's feature alone.
+    for (const Stayers::Member& own : stayers->members) assumed_[own.group] = own.variance;
   }
+  middle_.swap(middle);
   // Only the groups' columns are read as columns.
   const Index rest = fit.width() - fit.groups();
   inner_ = middle_.bottomRightCorner(rest, rest);

@@ -4,14 +4,18 @@
 
 namespace lotest::detail {
 
-/// The leave-out covariance V = H O H of the coefficients, where O is the sum of F_g'y_g e_g'F_g
-/// with e_g from the fit without cluster g. A form's correction is the trace of L V R'.
+/// The sum of F_g'y_g e_g'F_g, with e_g from the fit without cluster g.
+Sparse leave_out_middle(const ReducedFit& fit);
+
+/// A covariance V = H O H of the coefficients. With the leave-out O, a form's correction is the
+/// trace of L V R'.
 class ExactCovariance {
  public:
-  /// The last `border` features that are no groups, such as years and controls, take solves. Among
-  /// the others O is replaced by its symmetric part, which has the same mean.
-  ExactCovariance(const ReducedFit& fit, const Stayers& stayers, const Targets& targets,
-                  Index border);
+  /// The last features that are no groups, such as years and controls, take solves. Among the
+  /// others O is replaced by its symmetric part, which has the same mean. Stayers add to its
+  /// diagonal.
+  ExactCovariance(const Span& span, const ReducedFit& fit, const Targets& targets, Sparse middle,
+                  const Stayers* stayers = nullptr);
 
   /// The entries of H that this needs beyond those within the clusters.
   Cliques cliques() const;

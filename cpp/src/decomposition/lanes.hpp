@@ -38,7 +38,16 @@ inline void add_line(const SparseLines& lines, Index line, const Lane& x, Lanes&
 /// A batch of independent random signs for each index, which take no memory.
 class LaneSigns {
  public:
-  enum Stream : std::uint8_t { kInverse, kCorrection, kBlocks, kFlips, kLanczos, kHidden };
+  enum Stream : std::uint8_t {
+    kInverse,
+    kCorrection,
+    kBlocks,
+    kFlips,
+    kLanczos,
+    kHidden,
+    kPooling,
+    kEffects
+  };
 
   LaneSigns(std::uint64_t seed, Stream stream, Index batch, Index part = 0)
       : key_(mixed_bits(mixed_bits(mixed_bits(seed) + (std::uint64_t{stream} << 56) + part) +

@@ -39,7 +39,7 @@ LeaveOutFit::LeaveOutFit(const EffectsModel& model, Unit unit, const Options& op
       probes_(decomposition_probes(model.sample().request.probes)) {
   fit_.use(std::move(entries));
   has_probed_ = !decomposes_exactly(model.span().shape(), options) ||
-                !(lies_within_groups_ || provide(fit_.cliques()));
+                !(lies_within_groups_ || fit_.provide(fit_.cliques(), model.span(), options));
   if (has_probed_) {
     fit_.invert_by_probes(probes_, options.seed, tells_hidden);
   } else {
@@ -52,17 +52,6 @@ std::shared_ptr<const GramInverse> LeaveOutFit::entries_of(const EffectsModel& m
   const Span& span = model.span();
   if (span.gram() == nullptr || span.shape().solver != Solver::kDirect) return nullptr;
   return span.gram()->inverse()->widened([](const auto& /*add*/) {});
-}
-
-bool LeaveOutFit::provide(const Cliques& cliques) {
-  if (fit_.inverse() == nullptr || fit_.inverse()->holds(cliques)) return true;
-  if (!widens_for_decomposition(fit_.gram().size(), options_)) return false;
-  // A widened inverse cannot be widened again, so this starts from the span's own.
-  fit_.use(model_.span().gram()->inverse()->widened([&](const auto& add) {
-    fit_.cliques()(add);
-    cliques(add);
-  }));
-  return true;
 }
 
 void LeaveOutFit::aim_at(const Targets& targets, Stayers::Rule rule, Index workers) {
@@ -85,15 +74,13 @@ FormEstimates LeaveOutFit::estimate_with_entries(const Combination& forms) {
   const Index class_solves =
       targets.has_separate_classes ? 1 : targets.class_count * length(targets.populations);
   if (!has_probed_ && solves_for_classes(class_solves, length(fit_.lines().values), options_)) {
-    const GramTerm* gram = model_.span().gram().get();
-    const Index basis = fit_.width() - fit_.gram().end;
-    const Index border =
-        gram == nullptr ? 0 : covariance_border(gram->width(), gram->within().small_width());
-    const ExactCovariance exact(fit_, *stayers_, targets, basis + border);
+    const ExactCovariance exact(model_.span(), fit_, targets, leave_out_middle(fit_),
+                                stayers_.get());
     // With two factors alone, a worker's firms are all that an effect of theirs needs.
     const bool is_held =
         model_.is_collapsed() && lies_within_groups_ && !model_.sample().is_across();
-    if (is_held || provide(exact.cliques())) return estimate_forms(problem(), forms, &exact, 0);
+    if (is_held || fit_.provide(exact.cliques(), model_.span(), options_))
+      return estimate_forms(problem(), forms, &exact, 0);
   }
   has_probed_ = true;
   return estimate_forms(problem(), forms, nullptr, probes_);

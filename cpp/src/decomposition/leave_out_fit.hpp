@@ -31,8 +31,6 @@ class LeaveOutFit {
 
  private:
   FormEstimates estimate_with_entries(const Combination& forms);
-  /// Whether H has entries within these sets, or is given them.
-  bool provide(const Cliques& cliques);
 
   const EffectsModel& model_;
   const Options& options_;

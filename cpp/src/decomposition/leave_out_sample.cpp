@@ -103,10 +103,43 @@ Levels::Levels(const Sample& used, Index position)
   for (std::int32_t& code : codes) code = level_of(code);
 }
 
+Levels::Levels(const Sample& used, const Components& request) {
+  check_request(used, request);
+  if (request.slopes < 0) {
+    *this = Levels(used, request.factors.back());
+    return;
+  }
+  const Sample::SlopeSet& slopes = used.slopes[request.slopes];
+  count = slopes.columns.size() + 1;
+  for (const Index row : used.rows) codes.push_back(level_of((*slopes.given_codes)[row]));
+}
+
+Levels find_workers(const Sample& used, const Levels& firm, Index least,
+                    const std::function<bool(const Levels&)>& accepts) {
+  Levels found;
+  for (Index at = 0; at < length(used.factors) && firm.factor >= 0; ++at) {
+    if (at == firm.factor || used.factors[at].size() <= least) continue;
+    Levels other(used, at);
+    if (is_nested(firm.codes, firm.count, other.codes) ||
+        is_nested(other.codes, other.count, firm.codes) || (accepts && !accepts(other)))
+      continue;
+    found = std::move(other);
+    least = used.factors[at].size();
+  }
+  return found;
+}
+
+LeaveOutSample::LeaveOutSample(const Sample& fitted, const Components& given, Clusters clusters)
+    : used(fitted), request(given), firm(used, request), is_lost_(firm.count) {
+  worker = find_workers(used, firm, firm.count - 1);
+  if (clusters.size > 0) cluster = cluster_codes(used, clusters);
+  sort_rows(std::vector<bool>(std::max(worker.count, firm.count), true));
+  unit = !cluster.empty() ? Unit::kCluster : repeats_matches() ? Unit::kMatch : Unit::kRow;
+}
+
 LeaveOutSample::LeaveOutSample(const Sample& fitted, const Components& given, Clusters clusters,
                                bool leaves_out_clusters)
-    : used(fitted), request(given) {
-  check_request(used, request);
+    : used(fitted), request(given), firm(used, request) {
   const bool makes_matches =
       request.factors.size() == 1 && !is_across() && request.leave_out != LeaveOut::row;
   if (leaves_out_clusters) unit = Unit::kCluster;
@@ -126,38 +159,21 @@ LeaveOutSample::LeaveOutSample(const Sample& fitted, const Components& given, Cl
 }
 
 void LeaveOutSample::assign_roles() {
-  if (is_of_slopes()) {
-    const Sample::SlopeSet& slopes = used.slopes[request.slopes];
-    firm.count = slopes.columns.size() + 1;
-    for (const Index row : used.rows)
-      firm.codes.push_back(firm.level_of((*slopes.given_codes)[row]));
-  } else {
-    firm = Levels(used, request.factors.back());
-  }
   reports_workers = request.factors.size() == 2;
-  const Index other = reports_workers ? request.factors.front() : find_partner();
-  if (other >= 0) worker = Levels(used, other);
+  worker = reports_workers ? Levels(used, request.factors.front()) : find_partner();
   if (reports_workers && worker.count < firm.count) std::swap(worker, firm);
   reports_workers = reports_workers || (has_workers() && request.is_full);
   is_lost_.assign(firm.count, false);
 }
 
 // A lone factor has workers too where another, larger factor would be left out with the clusters.
-Index LeaveOutSample::find_partner() const {
-  if (is_of_slopes() || (unit != Unit::kCluster && !is_across())) return -1;
+Levels LeaveOutSample::find_partner() const {
   const Indices& units = request.crossing.units;
-  Index most = is_across() ? *std::max_element(units.begin(), units.end()) + 1 : firm.count - 1;
-  Index partner = -1;
-  for (Index at = 0; at < length(used.factors); ++at) {
-    if (at == firm.factor || used.factors[at].size() <= most) continue;
-    const Levels other(used, at);
-    if (is_nested(firm.codes, firm.count, other.codes) ||
-        is_nested(other.codes, other.count, firm.codes))
-      continue;
-    if (!is_across() && !is_nested(other.codes, other.count, cluster)) continue;
-    std::tie(partner, most) = std::pair(at, used.factors[at].size());
-  }
-  return partner;
+  if (is_across())
+    return find_workers(used, firm, *std::max_element(units.begin(), units.end()) + 1);
+  if (unit != Unit::kCluster) return {};
+  return find_workers(used, firm, firm.count - 1,
+                      [&](const Levels& own) { return is_nested(own.codes, own.count, cluster); });
 }
 
 // The set is found as if no row had been pruned, as other programs find it, and then again among
@@ -215,10 +231,8 @@ void LeaveOutSample::choose_rows() {
   sort_rows(is_kept);
   if (first_size_ == 0) first_size_ = length(rows);
   if (unit != Unit::kCluster) {
-    const auto repeats = [&](Index a, Index b) { return share_match(a, b); };
     const bool has_matches = request.leave_out == LeaveOut::match ||
-                             (request.leave_out != LeaveOut::row &&
-                              std::adjacent_find(rows.begin(), rows.end(), repeats) != rows.end());
+                             (request.leave_out != LeaveOut::row && repeats_matches());
     unit = has_matches ? Unit::kMatch : Unit::kRow;
   }
   while (lose_lone_levels()) sort_rows(has_workers() ? connected_workers() : is_kept);
@@ -230,6 +244,11 @@ void LeaveOutSample::choose_rows() {
 bool LeaveOutSample::share_match(Index a, Index b) const {
   if (has_workers()) return worker.codes[a] == worker.codes[b] && employer_of(a) == employer_of(b);
   return !cluster.empty() && firm.codes[a] == firm.codes[b] && cluster[a] == cluster[b];
+}
+
+bool LeaveOutSample::repeats_matches() const {
+  const auto repeats = [&](Index a, Index b) { return share_match(a, b); };
+  return std::adjacent_find(rows.begin(), rows.end(), repeats) != rows.end();
 }
 
 void LeaveOutSample::sort_rows(const std::vector<bool>& is_kept) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "lotest/decomposition.hpp"
 #include "lotest/options.hpp"
 #include "sample/sample.hpp"
@@ -13,12 +15,18 @@ namespace lotest::detail {
 struct Levels {
   Levels() = default;
   Levels(const Sample& used, Index position);
+  /// Of the slopes that are asked for, or else of the last factor. It checks the request.
+  Levels(const Sample& used, const Components& request);
   std::int32_t level_of(std::int32_t code) const { return code < 0 ? shortened(count - 1) : code; }
 
   ShortIndices codes;
   Index count = 1;
   Index factor = -1;  ///< its position among the caller's
 };
+
+/// The largest factor that has over `least` levels, is crossed with the firms, and is accepted.
+Levels find_workers(const Sample& used, const Levels& firm, Index least,
+                    const std::function<bool(const Levels&)>& accepts = nullptr);
 
 /// Leaving out whole clusters is not possible. The message says why.
 struct UnusableClusters : InputError {
@@ -33,6 +41,8 @@ class LeaveOutSample {
   /// Unless `leaves_out_clusters`, the clusters only make the matches of a lone factor.
   LeaveOutSample(const Sample& fitted, const Components& given, Clusters clusters,
                  bool leaves_out_clusters);
+  /// All the rows, for work that leaves nothing out. Each has its cluster, if there are any.
+  LeaveOutSample(const Sample& fitted, const Components& given, Clusters clusters);
 
   /// Chooses the rows again, without these levels of the firms.
   void drop(const Indices& levels);
@@ -66,7 +76,8 @@ class LeaveOutSample {
 
  private:
   void assign_roles();
-  Index find_partner() const;
+  Levels find_partner() const;
+  bool repeats_matches() const;
   std::vector<bool> connected_workers() const;
   void choose_rows();
   void sort_rows(const std::vector<bool>& is_kept);

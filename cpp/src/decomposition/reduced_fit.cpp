@@ -108,6 +108,17 @@ void ReducedFit::use(std::shared_ptr<const GramInverse> copy) {
   }
 }
 
+bool ReducedFit::provide(const Cliques& wanted, const Span& span, const Options& options) {
+  if (inverse_ == nullptr || inverse_->holds(wanted)) return true;
+  if (!widens_for_decomposition(gram_.size(), options)) return false;
+  // A widened inverse cannot be widened again, so this starts from the span's own.
+  use(span.gram()->inverse()->widened([&](const auto& add) {
+    cliques()(add);
+    wanted(add);
+  }));
+  return true;
+}
+
 void ReducedFit::solve(Lanes& sums, bool is_rough) const {
   Run::poll();
   if (inverse_ == nullptr) return;

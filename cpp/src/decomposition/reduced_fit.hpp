@@ -29,6 +29,8 @@ class ReducedFit {
 
   /// Takes another copy of H, which may have more entries, unless that is null.
   void use(std::shared_ptr<const GramInverse> copy);
+  /// Whether H has entries within these sets, or the plan lets it be given them.
+  bool provide(const Cliques& wanted, const Span& span, const Options& options);
   /// sums = H sums. A rough solution has four digits.
   void solve(Lanes& sums, bool is_rough = true) const;
   /// H F'x in every lane.

@@ -109,4 +109,12 @@ Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covaria
   return contrasts;
 }
 
+void erase_contrast(Contrasts& contrasts, Index at) {
+  const Index count = length(contrasts.estimates);
+  contrasts.identified[at] = false;
+  contrasts.estimates[at] = contrasts.df[at] = kNoValue;
+  for (Index j = 0; j < count; ++j)
+    contrasts.covariance[at * count + j] = contrasts.covariance[j * count + at] = kNoValue;
+}
+
 }  // namespace lotest::detail

@@ -9,4 +9,7 @@ namespace lotest::detail {
 Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covariance kind,
                              const Options& options);
 
+/// Makes one of them a contrast that is not identified.
+void erase_contrast(Contrasts& contrasts, Index at);
+
 }  // namespace lotest::detail

@@ -126,6 +126,15 @@ Solution solve_coefficients(const Regression& regression) {
   return solution;
 }
 
+std::vector<bool> open_levels(const Regression& regression) {
+  const Matrix beta = in_given_units(regression, 1);
+  std::vector<bool> is_open(beta.rows());
+  for (const Range& own : regression.sample().factors) {
+    for (Index j = own.begin; j < own.end; ++j) is_open[j] = std::abs(beta(j, 1)) > 1e-2;
+  }
+  return is_open;
+}
+
 // Slopes that move together in two random solutions of X beta = 0 do so in all.
 Effects solve_slopes(const Regression& regression, const Indices& columns, Index common) {
   const Sample& used = regression.sample();

@@ -24,6 +24,9 @@ struct ModelAccess {
   static Indices leverage_rows(const Model& model);
   /// For each row of R, whether that contrast is identified.
   static std::vector<bool> identifies(const Model& model, MatrixView R, const Options& options);
+  /// For each level of each factor, whether its coefficient is sure not to be identified by itself.
+  /// All other coefficients get false.
+  static std::vector<bool> open_levels(const Model& model, const Options& options);
   static FTestResult ftest(const Model& model, const Hypothesis& hypothesis, const Options& options,
                            const Executor& executor, Route forced = Route::kAutomatic);
 };

@@ -1,4 +1,4 @@
-// The plan of the variance decomposition.
+// The plan of the variance decomposition, and of the errors of single effects.
 #include "plan/plan.hpp"
 
 namespace lotest::detail {
@@ -47,5 +47,15 @@ Index decomposition_flips(Index coordinates) {
 Index decomposition_block_probes(Index coordinates, Index populations) {
   return coordinates < 20'000 ? 128 : coordinates < 500'000 ? 64 : populations > 3 ? 16 : 32;
 }
+
+// A moment from n parts has a relative error of about (2 / n)^(1/2) in one probe.
+Index pooling_probes(Index parts) { return std::clamp<Index>(50'000 / parts, 1, 256); }
+
+bool affords_pooled_sandwich(double operations, double entries, const Options& options) {
+  return options.method == Method::exact || (operations < 2e10 && entries < 1e8);
+}
+
+// A standard error from p probes is off by about (2p)^(-1/2).
+Index effect_probes(Index units) { return units < 100'000 ? 2048 : 256; }
 
 }  // namespace lotest::detail

@@ -158,4 +158,11 @@ Index decomposition_block_probes(Index coordinates, Index populations);
 std::string describe(const Plan& plan);
 std::string describe_blocks(const SpanShape& shape, Index probes, double doubles);
 
+/// Simulated errors for each pooled variance, of which the least known has so many parts.
+Index pooling_probes(Index parts);
+/// Whether the pooled errors' covariance is formed, for exact variances of the effects.
+bool affords_pooled_sandwich(double operations, double entries, const Options& options);
+/// Otherwise they come from this many simulated errors.
+Index effect_probes(Index units);
+
 }  // namespace lotest::detail

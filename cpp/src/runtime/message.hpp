@@ -17,6 +17,19 @@ std::string message(const Parts&... parts) {
   return text.str();
 }
 
+/// With commas between the thousands.
+inline std::string grouped(std::ptrdiff_t count) {
+  std::string digits = message(count);
+  for (auto at = static_cast<std::ptrdiff_t>(digits.size()) - 3; at > (count < 0 ? 1 : 0); at -= 3)
+    digits.insert(at, ",");
+  return digits;
+}
+
+/// Such as "1,200 rows".
+inline std::string counted(std::ptrdiff_t count, const std::string& noun) {
+  return message(grouped(count), " ", noun, count == 1 ? "" : "s");
+}
+
 /// Parts of the input, as parts of a remark.
 namespace named {
 

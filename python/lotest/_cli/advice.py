@@ -11,6 +11,7 @@ _TEXT = r""""[^"]*"|'[^']*'"""
 _KEYWORD = rf"\b(\w+)=({_TEXT}|True|False|\.\.\.|\d[\d.e-]*\b)(?![^(\[]*[)\]])"
 _CALLS = {
     rf"ftest\((?:{_TEXT}|\.\.\.), (cluster=(?:{_TEXT}|\.\.\.))\)": r"\1",
+    rf"\beffects\((?:{_TEXT}), stderr=True\)": "lotest effects --stderr",
     rf"\b(effects|coefficients)\((?:{_TEXT})?\)": r"lotest \1",
     r', as in lotest\.ols\("[^"]*", data\)': "",
     r"\bwald with (?=kind=)": "",

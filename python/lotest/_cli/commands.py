@@ -7,7 +7,9 @@ from typing import Any, cast
 
 from .._inference.decompose import PROBES
 from .._inference.fit import Fit, ols
+from .._results.caterpillar import plot_effects
 from .._results.decomposition import Decomposition
+from .._results.estimates import shown
 from .._results.ftest import FTestResult
 from .._results.report import Report, Summary, as_text
 from .._runtime.errors import DataWarning, LotestWarning, warn
@@ -17,12 +19,14 @@ from .advice import in_flags
 from .flags import (
     COEFFICIENT_FLAGS,
     DECOMPOSE_FLAGS,
+    EFFECT_FLAGS,
     FILE_FLAGS,
     FIT_FLAGS,
+    PROJECT_FLAGS,
     TEST_FLAGS,
     given,
 )
-from .output import Output, as_csv, as_json, json_rows
+from .output import Output, as_csv, as_json, json_rows, saved_figure
 
 
 class UsageError(Exception):
@@ -37,8 +41,11 @@ def _fit(arguments: argparse.Namespace) -> Fit:
 
     cluster = getattr(arguments, "cluster", None)
     formulas = [arguments.formula, *filter(None, [getattr(arguments, "null", None)])]
+    terms = {
+        f"--{name}": getattr(arguments, name) for name in ("on", "toward") if name in arguments
+    }
     choose = partial(
-        needed_columns, formulas, cluster, arguments.weights, getattr(arguments, "by", None)
+        needed_columns, formulas, cluster, arguments.weights, getattr(arguments, "by", None), terms
     )
     options = ReadOptions(**given(arguments, FILE_FLAGS))
     data = read_table(arguments.file, choose, options, arguments.open_files)
@@ -132,10 +139,35 @@ def coefficients(arguments: argparse.Namespace) -> Output:
 
 
 def effects(arguments: argparse.Namespace) -> Output:
+    options = given(arguments, EFFECT_FLAGS)
+    options.pop("threads", None)
+    if arguments.plot is not None and not {"stderr", "shrink"} & options.keys():
+        raise UsageError("--plot draws intervals; give --shrink or --stderr too")
     fit = _fit(arguments)
-    table = fit.effects(arguments.factor)
+    table = fit.effects(arguments.factor, **options)
     _warn_of_dropped_rows(fit)
+    if arguments.plot is not None:
+        with saved_figure(arguments.plot, (7, 4)) as figure:
+            plot_effects(table, figure.add_subplot())
     return json_rows(table) if arguments.json else as_csv(table)
+
+
+def project(arguments: argparse.Namespace) -> Output:
+    fit, options = _fit(arguments), given(arguments, PROJECT_FLAGS)
+    options.pop("threads", None)
+    table = fit.project(arguments.factor, **options)
+    _warn_of_dropped_rows(fit)
+    if arguments.json:
+        return json_rows(table.assign(nobs=table.attrs["nobs"], levels=table.attrs["levels"]))
+    facts = [
+        ("Model", arguments.formula),
+        ("Observations", f"{table.attrs['nobs']:,}"),
+        (f"Levels of {arguments.factor}", f"{table.attrs['levels']:,}"),
+        ("Connected sets", f"{table.attrs['components']:,}"),
+        ("Regression", f"over {table.attrs['over']}"),
+    ]
+    title = f"Regression of the effects, with {table.attrs['kind']} standard errors"
+    return Output(_worded(Report(title, facts, [], shown(table.rename_axis(None))), arguments))
 
 
 def demo(arguments: argparse.Namespace) -> Output:

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from .._inference.fit import ols
-from .._results.plot import pyplot
-from .._runtime.errors import InputError
 from ..simulate import Panel
+from .output import saved_figure
 
 _DESIGN = Panel(1000, 100, controls=1, mobility=0.3, serial_correlation=0.6, firm_sd=0.3)
 _BY_GENDER = f"{_DESIGN.formula}^female"
@@ -57,18 +56,8 @@ class Demo:
         )
 
     def save_plot(self, path: str) -> None:
-        try:
-            plt = pyplot()
-        except ImportError as error:
-            raise InputError(f"--plot: {error}") from None
-        figure, panes = plt.subplots(1, 3, figsize=(16, 4.5), layout="constrained")
         plots = self.matter.plot, self.differ.plot, self.how_much.plot
-        for plot, axes, question in zip(plots, panes, _QUESTIONS, strict=True):
-            plot(axes)
-            axes.set_title("\n".join([question, *axes.get_title().splitlines()[-1:]]))
-        try:
-            figure.savefig(path)
-        except (OSError, ValueError) as error:
-            raise InputError(f"--plot: cannot save {path}: {error}") from None
-        finally:
-            plt.close(figure)
+        with saved_figure(path, (16, 4.5)) as figure:
+            for plot, axes, question in zip(plots, figure.subplots(1, 3), _QUESTIONS, strict=True):
+                plot(axes)
+                axes.set_title("\n".join([question, *axes.get_title().splitlines()[-1:]]))

@@ -67,6 +67,19 @@ COEFFICIENT_FLAGS: Flags = {
     **{flag: DECOMPOSE_FLAGS[flag] for flag in ("--alpha", "--threads")},
     "--method": {**TEST_FLAGS["--method"], "help": "how the blocks for CR2 and CR3 are computed"},
 }
+EFFECT_FLAGS: Flags = {
+    "--stderr": {"action": "store_true", "help": "add a standard error for each effect"},
+    "--shrink": {"action": "store_true", "help": "add those, and shrunken effects with intervals"},
+    "--toward": {"metavar": "TERMS", "help": "what the prior's mean depends on, such as nobs"},
+    "--cluster": COEFFICIENT_FLAGS["--cluster"],
+    "--method": {**TEST_FLAGS["--method"], "help": "how the errors are computed"},
+    **{flag: DECOMPOSE_FLAGS[flag] for flag in ("--alpha", "--seed", "--threads")},
+}
+PROJECT_FLAGS: Flags = {
+    "--on": {"metavar": "TERMS", "required": True, "help": "such as 'log_size + C(industry)'"},
+    "--over": {**DECOMPOSE_FLAGS["--over"], "help": "what the regression counts; default: rows"},
+    **COEFFICIENT_FLAGS,
+}
 FIT_FLAGS: Flags = {
     "--drop": {"choices": get_args(Drop), "help": "the rows to leave out; default: leverage"},
 }
@@ -87,7 +100,8 @@ COMMAND_FLAGS: Mapping[str, Flags] = {
     "anova": TEST_FLAGS,
     "coefficients": COEFFICIENT_FLAGS,
     "decompose": DECOMPOSE_FLAGS,
-    "effects": {"--threads": TEST_FLAGS["--threads"]},
+    "effects": EFFECT_FLAGS,
+    "project": PROJECT_FLAGS,
 }
 
 

@@ -1,12 +1,15 @@
-"""Writes results as data, in JSON or CSV."""
+"""Writes results in JSON or CSV, or as a picture."""
 
 import csv
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .._results.plot import pyplot
 from .._results.record import plain
-from .._runtime.errors import DataWarning, warn
+from .._runtime.errors import DataWarning, InputError, warn
 from .._runtime.wording import plural
 
 if TYPE_CHECKING:
@@ -18,6 +21,23 @@ class Output(NamedTuple):
     shown_warnings: tuple[str, ...] = ()
     is_data: bool = False
     """For a program to read, so that no character may be changed on its way."""
+
+
+@contextmanager
+def saved_figure(path: str, size: tuple[float, float]) -> Iterator[Any]:
+    try:
+        plt = pyplot()
+    except ImportError as error:
+        raise InputError(f"--plot: {error}") from None
+    figure = plt.figure(figsize=size, layout="constrained")
+    try:
+        yield figure
+        try:
+            figure.savefig(path)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--plot: cannot save {path}: {error}") from None
+    finally:
+        plt.close(figure)
 
 
 def as_json(value: object) -> Output:

@@ -12,10 +12,11 @@ from . import commands
 from .commands import UsageError
 from .flags import (
     COEFFICIENT_FLAGS,
-    COMMAND_FLAGS,
     DECOMPOSE_FLAGS,
+    EFFECT_FLAGS,
     FILE_FLAGS,
     FIT_FLAGS,
+    PROJECT_FLAGS,
     TEST_FLAGS,
     Flags,
     positive,
@@ -29,7 +30,7 @@ class _Last(argparse.Action):
         if vars(found).setdefault(f"first {self.dest}", value) != value:
             if flag == "--cluster":  # both are likely to be meant
                 two_way = "the tests have no two-way clustering"
-                if parser.prog.endswith("coefficients"):
+                if parser.prog.endswith(("coefficients", "project")):
                     two_way = "'a + b' clusters two ways"
                 parser.error(f"{flag} is given twice; 'a^b' crosses two columns, and {two_way}")
             warn(LotestWarning(f"{flag} is given twice, and only the last counts"))
@@ -128,8 +129,12 @@ def build_parser() -> _Parser:
     purpose = "show the coefficients, with standard errors"
     _add_model(command("coefficients", commands.coefficients, purpose), COEFFICIENT_FLAGS)
     effects = command("effects", commands.effects, "print a factor's estimated effects as CSV")
-    _add_model(effects, COMMAND_FLAGS["effects"])
+    _add_model(effects, EFFECT_FLAGS)
     effects.add_argument("factor", metavar="FACTOR", help="a fixed effect of the formula")
+    effects.add_argument("--plot", metavar="FILE", help="also save a caterpillar plot")
+    project = command("project", commands.project, "regress a factor's effects on other columns")
+    _add_model(project, PROJECT_FLAGS)
+    project.add_argument("factor", metavar="FACTOR", help="a fixed effect of the formula")
     demo = command("demo", commands.demo, "ask three questions of a simulated worker-firm panel")
     demo.add_argument("--plot", metavar="FILE", help="also save a picture, such as demo.png")
     _add_tables(command("replicate", commands.replicate, "rerun the simulations of the paper"))

@@ -1,6 +1,6 @@
 """The columns of a file, as a formula takes them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._inference.covariates import without_sizes, written
 from .._inputs.clusters import cluster_columns
 from .._inputs.formula import Formula
 from .._inputs.frames import Face, Table, with_signed_codes
@@ -24,9 +25,17 @@ def needed_columns(
     cluster: str | None,
     weights: str | None,
     by: str | None,
+    terms: Mapping[str, str],
     names: Sequence[str],
 ) -> list[str]:
     needed = [name for text in formulas for name in Formula(text, names, (), {}).columns]
+    for flag, text in terms.items():
+        rest = written(flag, text, names)
+        rest = without_sizes(rest, names) if flag == "--toward" else rest
+        try:
+            needed += Formula(" + ".join(rest), names, (), {}, has_outcome=False).columns
+        except InputError as error:
+            raise InputError(f"{flag}: {error}") from None
     needed += [name for way in cluster_columns(cluster, names) for name in way] if cluster else []
     for name in [] if by is None else [by] if by in names else split_outside_brackets(by, "^"):
         if name not in names:

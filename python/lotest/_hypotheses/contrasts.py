@@ -68,7 +68,6 @@ def contrast_rows(which: Any, model: Specification) -> tuple[list[str], list[Row
         return _labels_of(which, len(R)), list(R)
 
     chosen: dict[str, Row] = {}
-    slopes = 0
     for item in items:
         if isinstance(item, re.Pattern):
             positions = matching(item, model)
@@ -76,7 +75,6 @@ def contrast_rows(which: Any, model: Specification) -> tuple[list[str], list[Row
             # Without `model.names`, which on a register takes seconds to write out.
             first = sum(len(each.columns) for each in takewhile(partial(is_not, term), model.terms))
             chosen |= {term.pattern.format(a): first + at for at, a in enumerate(term.labels)}
-            slopes += len(term.columns) * (term.groups is not None)
             positions = []
         elif item in model.positions:
             positions = [model.positions[item]]
@@ -86,10 +84,21 @@ def contrast_rows(which: Any, model: Specification) -> tuple[list[str], list[Row
         else:
             chosen[item], positions = _combination(item, model), []
         chosen |= {model.names[at]: at for at in positions}
-    if (len(chosen) - slopes * (slopes <= _MAX_SLOPES)) * len(model.columns) > _MAX_ENTRIES:
-        fix = ", or for the estimates alone with effects()" * bool(slopes)
-        raise InputError(f"{len(chosen):,} coefficients are too many at once; ask for fewer{fix}")
     return list(chosen), list(chosen.values())
+
+
+def check_count(rows: list[Row], model: Specification) -> None:
+    """A matrix that the caller gave has its memory already."""
+    positions = [own for own in rows if isinstance(own, int)]
+    sizes = [len(term.columns) for term in model.terms]
+    slopes = (
+        int(np.repeat([term.groups is not None for term in model.terms], sizes)[positions].sum())
+        if sizes
+        else 0
+    )
+    if (len(positions) - slopes * (slopes <= _MAX_SLOPES)) * len(model.columns) > _MAX_ENTRIES:
+        fix = ", or for the estimates alone with effects()" * bool(slopes)
+        raise InputError(f"{len(rows):,} coefficients are too many at once; ask for fewer{fix}")
 
 
 def _labels_of(matrix: Any, count: int) -> list[str]:

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .._inputs.arrays import are_same_values
 from .._inputs.model_matrix import specify
 from .._inputs.specification import Specification
@@ -17,11 +15,8 @@ def state_null(formula: str, model: Specification, scope: Mapping[str, Any]) -> 
     """The formula is evaluated on the fit's own rows. The core checks that it is nested."""
     if model.table is None or not model.has_data:
         raise InputError("null: the fitted model kept no data frame; name the terms to test")
-    used = np.ones(model.table.size)
-    if len(model.rows) < len(used):
-        used[np.delete(np.arange(len(used)), model.rows)] = 0
     try:
-        null = specify(formula, model.table, used, scope)
+        null = specify(formula, model.table, model.table_weights(), scope)
     except InputError as error:
         raise InputError(f"null: {error}") from None
     if lost := len(model.rows) - len(null.rows):

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._inputs.arrays import Clusters, Data, Floats, Integers, Restrictions
@@ -19,7 +20,10 @@ from .._runtime.errors import (
 from .._runtime.options import Settings
 
 Components = _core.Components
+Covariates = _core.Covariates
 Decomposition = _core.Decomposition
+Effects = _core.Effects
+EffectsOf = _core.EffectsOf
 FTestResult = _core.FTestResult
 LeaveOut = _core.LeaveOut
 RankFindings = _core.RankFindings
@@ -92,6 +96,18 @@ def _data(data: Data) -> _core.Data:
     return view
 
 
+def _in_parts(data: Data) -> tuple[_core.Data, tuple[Floats, ...], list[tuple[Any, int, bool]]]:
+    """With its columns and codes beside it, as they are."""
+    X, columns = (None, data.X) if isinstance(data.X, tuple) else (data.X, ())
+    factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
+    return _data(replace(data, X=X, factors=())), columns, factors
+
+
+def covariates(data: Data, places: Integers, terms: Integers) -> Covariates:
+    """`places` has each row of the fit's data among these, or -1. Empty means the same rows."""
+    return Covariates(*_in_parts(data), places, terms)
+
+
 def _hypothesis(restrictions: Restrictions) -> _core.Hypothesis:
     null = None if restrictions.null is None else _data(restrictions.null)
     members: dict[str, Any] = vars(restrictions) | {"null": null}
@@ -103,10 +119,7 @@ class Sample:
 
     def __init__(self, data: Data, settings: Settings, drop: str = "leverage") -> None:
         self.y, self.drop = data.y, _core.Drop[drop]
-        X, columns = (None, data.X) if isinstance(data.X, tuple) else (data.X, ())
-        factors = [(own.codes, own.levels, own.is_absorbed) for own in data.factors]
-        rest = _data(replace(data, X=X, factors=()))
-        self._sample = _core.Sample(rest, columns, factors, self._options(settings))
+        self._sample = _core.Sample(*_in_parts(data), self._options(settings))
 
     def _options(self, settings: Settings) -> _core.Options:
         options = _options(settings)
@@ -184,6 +197,37 @@ class Regression:
         clusters: Clusters | None,
     ) -> Decomposition:
         return self._model.decompose(request, by, _options(settings, clusters))
+
+    def effects_with_errors(
+        self, which: EffectsOf, settings: Settings, clusters: Clusters | None
+    ) -> Effects:
+        return _core.effects_with_errors(self._model, which, _options(settings, clusters))
+
+    def shrink(
+        self,
+        which: EffectsOf,
+        toward: Covariates,
+        by_size: bool,
+        settings: Settings,
+        clusters: Clusters | None,
+    ) -> _core.ShrunkEffects:
+        return _core.ShrunkEffects(
+            self._model, which, toward, by_size, _options(settings, clusters)
+        )
+
+    def second_stage(
+        self,
+        which: EffectsOf,
+        on: Covariates,
+        over_levels: bool,
+        settings: Settings,
+        clusters: Clusters | None,
+    ) -> _core.SecondStage:
+        return _core.SecondStage(self._model, which, on, over_levels, _options(settings, clusters))
+
+    def open_levels(self, settings: Settings) -> NDArray[np.bool_]:
+        """For each coefficient, whether it is a level that is sure not to be identified alone."""
+        return self._model.open_levels(_options(settings))
 
     def null_fit(self, restrictions: Restrictions, settings: Settings) -> Floats:
         """The fitted values under the restrictions, on the rows that are used."""

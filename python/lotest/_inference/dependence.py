@@ -19,6 +19,7 @@ Task = Literal[
     "unclustered wald",
     "comparison",
     "decompose",
+    "effects",
 ]
 
 

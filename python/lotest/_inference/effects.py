@@ -1,72 +1,83 @@
 """A fit's effects, fitted values and residuals, under the caller's own labels."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._hypotheses.statement import find_factor, find_term, slope_name, slope_parts
-from .._inputs.arrays import Floats
-from .._inputs.specification import Specification, Term, lost_labels
-from .._runtime.errors import DataWarning, InputError, warn
+from .._hypotheses.statement import slope_parts
+from .._inputs.arrays import Floats, Integers
+from .._inputs.specification import Specification, lost_labels
+from .._runtime.errors import DataWarning, warn
 from .._runtime.wording import plural
 from .core import Regression
 from .dropped import dropped_rows
 from .leverage import effects_warnings
 from .naming import Names
-from .target import slope_position
+from .target import ChosenEffects
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def effects_table(regression: Regression, model: Specification, name: str) -> "pd.DataFrame":
-    import pandas as pd
-
-    slopes = find_term(name, model) if isinstance(name, str) else None
-    if slopes is not None and slopes.groups is not None:
-        return _slopes_table(regression, model, slopes, slopes.groups)
-    term, position = find_factor(name, model)
-    if not term.spans_constant:
-        raise InputError(
-            f"{term.name} is measured against a reference level; use coefficients({name!r}), or "
-            "write it after the | in the formula"
-        )
-    found = regression.effects[position]
+def effects_table(
+    regression: Regression, model: Specification, chosen: ChosenEffects
+) -> "pd.DataFrame":
+    if chosen.term.groups is not None:
+        return _slopes_table(regression, model, chosen, chosen.term.groups)
+    found = regression.effects[chosen.position]
     if not found.is_identified:
         warn(
             DataWarning(
-                f"the effects of {term.name} are collinear with other terms, so they cannot be "
+                f"the effects of {chosen.name} are collinear with other terms, so they cannot be "
                 "compared even within a component: these values are one solution of many; drop the "
                 "terms that do not vary apart from it"
             )
         )
-    warn(*Names(model).warnings(regression.rank.warnings))
-    warn(*effects_warnings(regression, model, term.name, position))
-    if term.has_lost_labels:
-        warn(DataWarning(lost_labels(term.name)))
-    index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
     columns = {"effect": found.values, "nobs": found.nobs, "component": found.components}
-    return pd.DataFrame(columns, index)[found.nobs > 0]
+    return labelled_table(regression, model, chosen, columns)
+
+
+def labelled_table(
+    regression: Regression, model: Specification, chosen: ChosenEffects, columns: dict[str, Any]
+) -> "pd.DataFrame":
+    """With the warnings of the fit. Levels are in the caller's order."""
+    import pandas as pd
+
+    term = chosen.term
+    warn(*Names(model).warnings(regression.rank.warnings))
+    if term.groups is None:
+        warn(*effects_warnings(regression, model, term.name, chosen.position))
+        if term.has_lost_labels:
+            warn(DataWarning(lost_labels(term.name)))
+        index = pd.Index(term.labels, name=term.name) if term.crossed is None else term.crossed
+    else:
+        index = term.groups.rename(slope_parts(term)[0])
+        _warn_of_slopes(chosen, columns["component"], columns["nobs"])
+        components, known = columns["component"], columns["component"] >= 0
+        sizes = np.bincount(components[known], columns["nobs"][known])
+        components[known] = np.argsort(np.argsort(-sizes, kind="stable"))[components[known]]
+    return pd.DataFrame(columns, index)[columns["nobs"] > 0]
 
 
 def _slopes_table(
-    regression: Regression, model: Specification, term: Term, groups: "pd.Index"
+    regression: Regression, model: Specification, chosen: ChosenEffects, groups: "pd.Index"
 ) -> "pd.DataFrame":
     """A reference level has the slope of the variable's own term, and the others add to that."""
-    import pandas as pd
-
-    factor, variable = slope_parts(term)
-    position, common = slope_position(term, model)
-    codes = model.data.slopes[position].groups.codes
-    skipped = len(groups) - len(term.columns)
+    codes = model.data.slopes[chosen.position].groups.codes
+    skipped = len(groups) - len(chosen.term.columns)
     nobs = np.bincount(np.delete(codes, regression.dropped_rows) + skipped, minlength=len(groups))
-    found = regression.slopes([-1] * skipped + term.columns.tolist(), common)
-    components = found.components
+    found = regression.slopes([-1] * skipped + chosen.term.columns.tolist(), chosen.common)
+    columns = {"effect": found.values, "nobs": nobs, "component": found.components}
+    return labelled_table(regression, model, chosen, columns)
+
+
+def _warn_of_slopes(chosen: ChosenEffects, components: Integers, nobs: Integers) -> None:
+    factor, variable = slope_parts(chosen.term)
     is_relative = (components > 0) & (nobs > 0)
-    if is_relative.any() or (skipped and common < 0):
+    if is_relative.any() or (len(nobs) > len(chosen.term.columns) and chosen.common < 0):
         warn(
             DataWarning(
-                f"the slopes of {slope_name(term)} share a part with other terms, as trends do "
+                f"the slopes of {chosen.name} share a part with other terms, as trends do "
                 "with years, so only their differences within a component have a meaning"
             )
         )
@@ -77,12 +88,6 @@ def _slopes_table(
                 "does not vary there apart from the other terms; they are NaN"
             )
         )
-    warn(*Names(model).warnings(regression.rank.warnings))
-    known = components >= 0
-    sizes = np.bincount(components[known], nobs[known])
-    components[known] = np.argsort(np.argsort(-sizes, kind="stable"))[components[known]]
-    columns = {"effect": found.values, "nobs": nobs, "component": components}
-    return pd.DataFrame(columns, groups.rename(factor))[nobs > 0]
 
 
 def on_given_rows(

@@ -18,8 +18,8 @@ from .._results.estimates import CovarianceKind
 from .._results.ftest import FTestResult
 from .._results.report import as_html
 from .._results.wald import KINDS, Kind, WaldResult
-from .._runtime.checks import choice
-from .._runtime.errors import InputError, naming_memory, warn
+from .._runtime.checks import choice, flag
+from .._runtime.errors import InputError, LotestWarning, naming_memory, warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .._runtime.signatures import takes_options
@@ -27,13 +27,17 @@ from .anova import anova_table
 from .coefficients import estimate_and_warn
 from .compare import comparison_table
 from .core import Sample
+from .covariates import Terms
 from .decompose import LeaveOut, Over, Request, decompose
 from .dependence import Task, choose_clusters
 from .dropped import Drop, dropped_rows
+from .effect_errors import effects_with_errors
 from .effects import effects_table, on_given_rows
 from .named import named_ftest, named_wald
 from .naming import Names
+from .project import project
 from .summary import overview, summary_text
+from .target import find_effects
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,7 +164,16 @@ class Fit:
         """The outcome less `fitted`."""
         return on_given_rows(self._regression.residuals, "residual", self._regression, self._model)
 
-    def effects(self, factor: str) -> "pd.DataFrame":
+    @takes_options("alpha", "cluster", "method", "rng", "progress")
+    def effects(
+        self,
+        factor: str,
+        *,
+        stderr: bool = False,
+        shrink: bool = False,
+        toward: Terms | None = None,
+        **options: Any,
+    ) -> "pd.DataFrame":
         """The least-squares `effect` of each level that has rows in use, and their number, `nobs`.
 
         Effects can be compared only within a `component`, a connected set; 0 is the largest. The
@@ -170,6 +183,16 @@ class Fit:
         Args:
             factor: A fixed effect of the formula, such as "firm" or "firm^year". "firm[[x]]" gives
                 each level's whole slope on x, or NaN where the data do not tell it.
+            stderr: Adds the standard error of each effect against its component's mean over rows.
+                The noise is pooled over levels of like size.
+            shrink: Adds `stderr`, `reliability`, the empirical Bayes estimate `shrunk`, and its
+                interval from `shrunk_low` to `shrunk_high`. These cover on average over the levels,
+                and not for each one. Never make `shrunk` a regression's outcome: use `project`.
+            toward: Columns that the prior's mean depends on, as in "size + C(industry)". "nobs"
+                is the log of each level's number of rows.
+            alpha: The intervals have the level 1 - `alpha`.
+            cluster: As in `ols`, whose clusters are the default. False leaves them out.
+            method: "exact" or "sampled"; "auto" is exact wherever that is cheap.
 
         Example:
             >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
@@ -179,8 +202,67 @@ class Fit:
             firm
             0      -0.88   106          0
             1      -0.74    51          0
+            >>> fit.effects("firm", shrink=True)[["stderr", "shrunk"]].head(2).round(2)
+                  stderr  shrunk
+            firm
+            0      -0.88   106
+            1      -0.74    51
         """
-        return effects_table(self._regression, self._model, factor)
+        from .._inputs.expression import variables_of
+
+        chosen = find_effects(factor, self._model)
+        settings = Settings(threads=self._regression.threads, **options)
+        if toward is not None and not flag("shrink", shrink):
+            raise InputError("toward is the prior's mean for shrinkage; give shrink=True too")
+        if flag("shrink", shrink) | flag("stderr", stderr):
+            scope = variables_of(sys._getframe(2))
+            return effects_with_errors(
+                self._regression, self._model, chosen, shrink, toward, settings, scope
+            )
+        if unused := [name for name in options if name != "progress"]:
+            warn(LotestWarning(f"{unused[0]} is not used without stderr=True or shrink=True"))
+        return effects_table(self._regression, self._model, chosen)
+
+    @takes_options("alpha", "cluster", "method", "progress")
+    def project(
+        self,
+        factor: str,
+        on: Terms,
+        *,
+        over: Over = "rows",
+        kind: CovarianceKind | None = None,
+        **options: Any,
+    ) -> "pd.DataFrame":
+        """Regress a factor's effects on other columns, with errors that count the effects' noise.
+
+        The table is as that of `coefficients`. Effects are compared within connected sets, so there
+        is no intercept. Levels that cannot be compared once a cluster is left out are not used. The
+        table's `attrs` have `nobs`, `levels`, and the positions of the `dropped_rows`.
+
+        Args:
+            factor: A fixed effect, such as "firm", or slopes, such as "firm[[x]]".
+            on: Terms in the columns of the fit's data, such as "log_size + C(industry)".
+            over: "rows" is a regression on the rows, with the fit's weights. "levels" has one row
+                for each level, with the means of its columns.
+            kind: As in `vcov`.
+            alpha: The intervals have the level 1 - `alpha`.
+            cluster: As in `ols`, whose clusters are the default. False leaves them out.
+            method: As in `vcov`.
+
+        Example:
+            >>> data = lotest.simulate.Panel(workers=600, firms=40, firm_sd=0.5).draw(0)
+            >>> data["size"] = data.groupby("firm").wage.transform("size")
+            >>> fit = lotest.ols("wage ~ x1 + x2 | worker + firm", data, cluster="worker")
+            >>> fit.project("firm", on="log(size)")[["estimate", "stderr"]].round(2)
+                       estimate  stderr
+            term
+            log(size)      0.02    0.08
+        """
+        from .._inputs.expression import variables_of
+
+        settings = Settings(threads=self._regression.threads, **options)
+        scope = variables_of(sys._getframe(2))
+        return project(self._regression, self._model, factor, on, over, kind, settings, scope)
 
     @takes_options()
     def ftest(

@@ -1,13 +1,14 @@
 """Says where dropping the rows of leverage one has cost an estimate, or split a connected set."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 
-from .._inputs.arrays import LARGE_SAMPLE, Floats
+from .._inputs.arrays import LARGE_SAMPLE
 from .._inputs.specification import Specification
 from .._runtime.errors import DataWarning
 from .._runtime.options import Settings
+from .._runtime.progress import reporting
 from .._runtime.wording import plural
 from .core import Regression, Sample
 
@@ -46,7 +47,7 @@ def lost_to_leverage(
     regression: Regression,
     model: Specification,
     count: int,
-    matrices: Iterable[Floats],
+    identified_by: Callable[[Regression], list[bool]],
     settings: Settings,
 ) -> list[bool | None]:
     """For contrasts that are not identified: whether they would be with the rows of leverage one.
@@ -55,5 +56,5 @@ def lost_to_leverage(
         return [False] * count
     if len(model.rows) >= LARGE_SAMPLE:
         return [None] * count
-    wider = Sample(model.data, settings, "singletons").fit(settings)
-    return [own for R in matrices for own in wider.identifies(R, settings)]
+    with reporting(settings) as shown:
+        return list(identified_by(Sample(model.data, shown, "singletons").fit(shown)))

@@ -2,6 +2,7 @@
 
 from .._hypotheses.contrasts import Which
 from .._inputs.specification import Specification
+from .._results.estimates import shown
 from .._results.report import Report, Summary, closing_remarks, dropped_remarks
 from .._runtime.errors import warn
 from .._runtime.options import Settings
@@ -61,5 +62,5 @@ def summary_text(
     ]
     errors = f"clustered ({found.kind})" if clusters else found.kind
     title = f"Least squares, with {errors} standard errors"
-    table = found.shown(settings.alpha) if found.labels else None
+    table = shown(found.table(settings.alpha)) if found.labels else None
     return Summary.of(Report(title, facts, remarks, table))

@@ -1,8 +1,8 @@
-"""From the names that a decomposition is asked for to the core's request."""
+"""From the names of factors and slopes to the core's requests for their effects."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .._inputs.arrays import Integers
 from .._inputs.names import suggestion, variable_of
 from .._inputs.specification import Specification, Term
 from .._runtime.errors import InputError
-from .core import Components, ReferenceKind
+from .core import Components, EffectsOf, ReferenceKind
 
 
 @dataclass
@@ -52,6 +52,34 @@ def find_target(names: Sequence[str], across: str | None, model: Specification) 
             units = _codes(term, [largest])[0]
             target.crossing = position, units, np.zeros_like(units), False
     return target
+
+
+class ChosenEffects(NamedTuple):
+    name: str
+    term: Term
+    position: int
+    """Among the factors of the data, or its sets of slopes."""
+    common: int = -1
+    """The column that all the slopes share."""
+
+    @property
+    def which(self) -> EffectsOf:
+        if self.term.groups is None:
+            return EffectsOf(self.position, -1, -1)
+        return EffectsOf(-1, self.position, self.common)
+
+
+def find_effects(name: str, model: Specification) -> ChosenEffects:
+    slopes = find_term(name, model) if isinstance(name, str) else None
+    if slopes is not None and slopes.groups is not None:
+        return ChosenEffects(slope_name(slopes), slopes, *slope_position(slopes, model))
+    term, position = find_factor(name, model)
+    if not term.spans_constant:
+        raise InputError(
+            f"{term.name} is measured against a reference level; use coefficients({name!r}), or "
+            "write it after the | in the formula"
+        )
+    return ChosenEffects(term.name, term, position)
 
 
 def slope_position(term: Term, model: Specification) -> tuple[int, int]:

@@ -173,7 +173,7 @@ def _on_model_rows(values: Any, model: Specification) -> Any:
 
 def _known_names(model: Specification) -> list[str]:
     names = [term.name for term, _ in model.factors if term.is_fixed_effect]
-    return list(dict.fromkeys([*(model.table.known if model.table else ()), *names]))
+    return list(dict.fromkeys([*model.known, *names]))
 
 
 def _named(name: str, model: Specification) -> tuple[Integers, Any]:

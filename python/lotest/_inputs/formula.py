@@ -21,18 +21,26 @@ class Formula:
     """`outcome`, `effects` and the factors of formulaic's `terms` are keys of `expressions`."""
 
     def __init__(
-        self, text: str, columns: Sequence[str], levels: Sequence[str], scope: Mapping[str, Any]
+        self,
+        text: str,
+        columns: Sequence[str],
+        levels: Sequence[str],
+        scope: Mapping[str, Any],
+        has_outcome: bool = True,
     ) -> None:
         if not isinstance(text, str):
             raise InputError(f"formula must be text such as 'y ~ x | firm', not {type(text)}")
         sides = split(text := on_one_line(text), "~")
         right, *effects = split(sides[-1], "|")
+        if not has_outcome and (effects or sides[:-1] not in ([], [""])):
+            raise InputError(f"{quoted(text)} must be terms alone, such as 'x + C(industry)'")
         if len(sides) > 2 or effects[1:]:
             raise InputError("formula has a second ~ or |: instrumental variables are not covered")
-        if len(sides) < 2 or not sides[0]:
+        if has_outcome and (len(sides) < 2 or not sides[0]):
             raise InputError(f"formula {quoted(text)} has no outcome; write it as 'y ~ x | firm'")
         parts = split(sides[0], "+")
-        if parts[1:] and parts == split(sides[0], "+-*/") and not any(map(str.isdigit, parts)):
+        is_sum = parts[1:] and parts == split(sides[0], "+-*/") and not any(map(str.isdigit, parts))
+        if has_outcome and is_sum:
             raise InputError(f"formula must have one outcome; for a sum write I({sides[0]})")
         self._known, self._scope = dict.fromkeys([*columns, *levels]), scope
         self.expressions: dict[str, Expression] = {}
@@ -48,7 +56,8 @@ class Formula:
         self.continuous = continuous(text, self._known)
         self.slopes: dict[str, str] = {}  # for each variable in g[x], its groups
         try:
-            self.outcome = self._add("*".join(split(re.sub(r"^{(.*)}$", r"\1", sides[0]), ":")))
+            left = "*".join(split(re.sub(r"^{(.*)}$", r"\1", sides[0]), ":"))
+            self.outcome = self._add(left) if has_outcome else ""
             listed = split(effects[0], "+") if effects not in ([], ["0"], ["1"]) else []
             slopes = "".join(map(self._effect, expanded(listed, self._known, True)))
             if len(self.effects) > _MAX_EFFECTS:

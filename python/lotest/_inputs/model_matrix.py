@@ -45,23 +45,29 @@ Block = tuple[Term, Floats | SparseColumns | Slopes]
 
 
 def specify(
-    text: str, data: Any, weights: Any, scope: Mapping[str, Any] = {}, cluster: Any = None
+    text: str,
+    data: Any,
+    weights: Any,
+    scope: Mapping[str, Any] = {},
+    cluster: Any = None,
+    has_outcome: bool = True,
 ) -> Specification:
-    """`scope` holds the caller's variables. Rows without a cluster are dropped."""
+    """`scope` holds the caller's variables. Rows without a cluster are dropped. Terms without
+    an outcome have no column for their intercept."""
     table = data if isinstance(data, Table) else Table(data)
-    formula = Formula(text, table.names, table.levels, scope)
+    formula = Formula(text, table.names, table.levels, scope, has_outcome)
     row_weights = _weights(weights, table)
     is_clustered = cluster is not None and cluster is not False
     clusters = on_all_rows(cluster, table) if is_clustered else None
     sample = Sample(formula, table, row_weights, clusters)
     rows = sample.rows
-    if not sample.is_number(formula.outcome):
+    if has_outcome and not sample.is_number(formula.outcome):
         raise InputError(f"the outcome {formula.outcome} must be one numeric column, not a factor")
 
     coded = _plain_factors(formula.terms, sample)
     others = [term for term in formula.terms if term not in coded]
     is_one_way = len(coded) == len(others) == 1 and row_weights is None
-    blocks = _blocks(others, sample, bool(formula.effects), is_one_way)
+    blocks = _blocks(others, sample, bool(formula.effects) or not has_outcome, is_one_way)
     has_constant = any(term.spans_constant for term, _ in blocks)
     has_constant |= any(not term.degree for term in others)
     dense = [(term, own) for term, own in blocks if isinstance(own, np.ndarray)]
@@ -101,7 +107,9 @@ def specify(
     model = Specification(
         text,
         Data(
-            _held(sample.values[formula.outcome].to_numpy()),
+            _held(sample.values[formula.outcome].to_numpy())
+            if has_outcome
+            else np.broadcast_to(0.0, len(rows)),
             tuple(column for _, column in dense) or None,
             kept_weights,
             side_by_side([columns for _, columns in sparse]),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._runtime.errors import LotestWarning
-from .arrays import Clusters, Data, Factor, Integers
+from .arrays import Clusters, Data, Factor, Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +78,11 @@ class Specification:
     def has_data(self) -> bool:
         return self.table is not None and not self.has_index_alone
 
+    @property
+    def known(self) -> list[str]:
+        """The names of the data's columns and index levels."""
+        return self.table.known if self.table else []
+
     @cached_property
     def factors(self) -> list[tuple[Term, Factor]]:
         """The terms that are factors, held as codes."""
@@ -92,6 +97,14 @@ class Specification:
         if self.used_index is not None:
             return np.array_equal(self.used_index, self.rows)
         return not self.has_lost_index
+
+    def table_weights(self) -> Floats | None:
+        """One for each row of `table` that the model has, and zero for any other."""
+        if self.table is None or self.table.size == len(self.rows):
+            return None
+        weights = np.zeros(self.table.size)
+        weights[self.rows] = 1
+        return weights
 
     def term_of(self, column: int) -> Term:
         return next(term for term in self.terms if column in term.columns)

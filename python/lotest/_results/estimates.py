@@ -1,7 +1,7 @@
 """Estimates of coefficients and contrasts, with their covariance."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -47,11 +47,11 @@ _CLASSES = {
 class Estimates:
     labels: list[str]
     identified: list[bool]
-    lost_to_leverage: dict[int, bool | None]
+    lost_to_leverage: dict[int, bool | None] = field(default_factory=dict)
     """For each that is not identified, whether that is the cause. None if it may be."""
     values: Floats
     variances: Floats
-    covariance: Floats | None
+    covariance: Floats
     df: Floats
     is_within_clusters: list[bool]
     few_clusters: tuple[str, ...]
@@ -64,6 +64,25 @@ class Estimates:
     dropped_rows: Integers
     plan: str
     remarks: list[str]
+
+    def with_gaps(self, labels: list[str], is_known: Any) -> "Estimates":
+        """Among more labels, of which the others are not identified."""
+
+        def spread(values: Any, gap: Any, kind: type) -> Any:
+            found: Any = np.full(len(labels), gap, kind)
+            found[is_known] = values
+            return found
+
+        return replace(
+            self,
+            labels=labels,
+            identified=spread(self.identified, False, bool).tolist(),
+            values=spread(self.values, np.nan, float),
+            variances=spread(self.variances, np.nan, float),
+            df=spread(self.df, np.nan, float),
+            is_within_clusters=spread(self.is_within_clusters, False, bool).tolist(),
+            few_clusters=tuple(spread(self.few_clusters, "", object)),
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -122,13 +141,14 @@ class Estimates:
         table.attrs.update(kind=self.kind, clusters=self.clusters or None, plan=self.plan)
         return table
 
-    def shown(self, alpha: float) -> Table:
-        table = self.table(alpha)
-        shown = ["estimate", "stderr", "z", "pvalue"]
-        if self.clusters:
-            table = table.rename(columns={"z": "t"})
-            shown = ["estimate", "stderr", "t", "df", "pvalue", "conf_low", "conf_high"]
-        formats = dict.fromkeys(("estimate", "stderr", "conf_low", "conf_high"), "{:.5g}".format)
-        formats |= {"z": "{:.2f}".format, "t": "{:.2f}".format, "df": "{:.1f}".format}
-        table = table[shown + ["note"] * any(self.notes)]
-        return Table(table, {"formatters": formats | {"pvalue": format_pvalue}})
+
+def shown(table: "pd.DataFrame") -> Table:
+    """A table of estimates, as it is printed."""
+    columns = ["estimate", "stderr", "z", "pvalue"]
+    if table.attrs["clusters"]:
+        table = table.rename(columns={"z": "t"})
+        columns = ["estimate", "stderr", "t", "df", "pvalue", "conf_low", "conf_high"]
+    formats = dict.fromkeys(("estimate", "stderr", "conf_low", "conf_high"), "{:.5g}".format)
+    formats |= {"z": "{:.2f}".format, "t": "{:.2f}".format, "df": "{:.1f}".format}
+    table = table[columns + ["note"] * any(table.note)]
+    return Table(table, {"formatters": formats | {"pvalue": format_pvalue}})

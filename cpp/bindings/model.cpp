@@ -47,9 +47,13 @@ std::vector<WaldResult> wald_tests(const Model& model, const Hypothesis& hypothe
   return without_gil([&] { return model.wald_tests(hypothesis, kinds, options); });
 }
 
-Contrasts contrasts(const Model& model, const Floats& matrix, Covariance kind, Given options) {
+Contrasts contrasts(const Model& model, const Floats& matrix, Covariance kind, Given options,
+                    bool is_rough) {
   const MatrixView R = to_matrix(matrix);
-  return without_gil([&] { return model.contrasts(R, options, kind); });
+  return without_gil([&] {
+    return detail::ModelAccess::contrasts(
+        model, R, options, kind, is_rough ? detail::Degrees::kRough : detail::Degrees::kFine);
+  });
 }
 
 std::vector<bool> identifies(const Model& model, const Floats& matrix, Given options) {
@@ -110,7 +114,7 @@ void bind_model(py::module_& module) {
       .def("ftest", &test, "hypothesis"_a, "options"_a, "workers"_a = py::none(),
            "route"_a = detail::Route::kAutomatic)
       .def("wald_tests", &wald_tests, "hypothesis"_a, "kinds"_a, "options"_a)
-      .def("contrasts", &contrasts, "R"_a, "kind"_a, "options"_a)
+      .def("contrasts", &contrasts, "R"_a, "kind"_a, "options"_a, "rough_df"_a = false)
       .def("identifies", &identifies, "R"_a, "options"_a)
       .def("open_levels", &open_levels, "options"_a)
       .def("decompose", &decompose, "request"_a, "by"_a, "options"_a)

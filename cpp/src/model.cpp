@@ -264,19 +264,24 @@ Contrasts Model::contrasts(MatrixView R, const Options& options) const {
 }
 
 Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind) const {
+  return ModelAccess::contrasts(*this, R, options, kind, detail::Degrees::kFine);
+}
+
+Contrasts ModelAccess::contrasts(const Model& model, MatrixView R, const Options& options,
+                                 Covariance kind, Degrees degrees) {
   if (kind == Covariance::automatic && !detail::has_clusters(options)) kind = Covariance::leave_out;
   const auto estimate = [&](const Regression& regression) {
-    return detail::estimate_contrasts(regression, R, kind, options);
+    return detail::estimate_contrasts(regression, R, kind, options, degrees);
   };
-  if (kind != Covariance::leave_out) return run_clustered(*fitted_, options, estimate);
+  if (kind != Covariance::leave_out) return run_clustered(*model.fitted_, options, estimate);
   detail::refuse_clusters(options, "the leave-out covariance");
   const auto used = [&]() -> const Regression& {
-    return R.rows == 0 ? *fitted_ : fitted_->with_leverages();
+    return R.rows == 0 ? *model.fitted_ : model.fitted_->with_leverages();
   };
   Contrasts found = run_with(options, [&] { return estimate(used()); }, kClusterInstead);
-  if (const auto heavy = further_heavy_rows(*fitted_, used()))
+  if (const auto heavy = further_heavy_rows(*model.fitted_, used()))
     found.notes.push_back(heavy->text + ".");
-  if (was_given_clusters_) found.notes.emplace_back(kClustersNotKept);
+  if (model.was_given_clusters_) found.notes.emplace_back(kClustersNotKept);
   return found;
 }
 
@@ -285,7 +290,8 @@ Contrasts Model::project(const EffectsOf& which, MatrixView Z, const Options& op
   detail::SecondStage stage = detail::LevelAccess::second_stage(
       *this, which, covariates_of(Z, fitted_->sample().given_rows), over, options);
   const detail::Matrix R = stage.contrasts({0, Z.cols});
-  Contrasts found = contrasts(MatrixView::row_major(R.data(), R.cols(), R.rows()), options, kind);
+  Contrasts found =
+      ModelAccess::contrasts(*this, R.transpose(), options, kind, detail::Degrees::kRough);
   for (Index at = 0; at < Z.cols; ++at) {
     if (!stage.is_identified[at]) detail::erase_contrast(found, at);
   }

@@ -236,7 +236,7 @@ const Span& span_for_blocks(const Design& design, const Partition& clusters, Met
 /// What CR2 and CR3 work on. There is no plan if that would take too long.
 struct BlockProblem {
   BlockProblem(const Design& design, const Partition& clusters, Index estimates,
-               const Options& options)
+               const Options& options, Degrees degrees)
       : span(span_for_blocks(design, clusters, options.method)),
         features(span.complement(), Projection::zero(design.size()), &clusters) {
     shape.rows = design.size();
@@ -244,7 +244,7 @@ struct BlockProblem {
     shape.model = shape.null = &span == &design.span() ? design.shape() : span.shape();
     features.describe(shape);
     features.describe_clusters(shape);
-    plan = plan_covariance(shape, options);
+    plan = plan_covariance(shape, options, degrees);
   }
 
   const Span& span;
@@ -255,7 +255,7 @@ struct BlockProblem {
 
 CovarianceEstimate estimate_covariance(const Regression& regression, const Partition& clusters,
                                        Matrix influence, Covariance kind, bool is_joint,
-                                       const Options& options) {
+                                       const Options& options, Degrees degrees) {
   const Sample& used = regression.sample();
   CovarianceEstimate found;
   if (options.second_clusters.size > 0 && kind != Covariance::automatic && kind != Covariance::CR1)
@@ -265,7 +265,7 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
     return found;
   }
 
-  const BlockProblem blocks(regression.design(), clusters, influence.cols(), options);
+  const BlockProblem blocks(regression.design(), clusters, influence.cols(), options, degrees);
   const std::optional<Plan>& plan = blocks.plan;
   if (!plan) {
     const Remark cause = remark(
@@ -311,7 +311,8 @@ CovarianceEstimate estimate_covariance(const Regression& regression, const Parti
 }  // namespace
 
 CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
-                                        Covariance kind, bool is_joint, const Options& options) {
+                                        Covariance kind, bool is_joint, const Options& options,
+                                        Degrees degrees) {
   const Sample& used = regression.sample();
   std::vector<Partition> ways;
   ways.emplace_back(used.rows, options.clusters, used.regressors.factors);
@@ -332,8 +333,8 @@ CovarianceEstimate clustered_covariance(const Regression& regression, Matrix inf
   }
 
   const Vector scales = regression.residual_variance() * influence.colwise().squaredNorm();
-  CovarianceEstimate found =
-      estimate_covariance(regression, clusters, std::move(influence), kind, is_joint, options);
+  CovarianceEstimate found = estimate_covariance(regression, clusters, std::move(influence), kind,
+                                                 is_joint, options, degrees);
   // With two ways, the other terms of the sum need not cancel.
   for (Index j = 0; j < count && length(ways) == 2; ++j)
     is_zero[j] = is_zero[j] && std::abs(found.matrix(j, j)) < 1e-10 * scales[j];
@@ -345,7 +346,8 @@ CovarianceEstimate clustered_covariance(const Regression& regression, Matrix inf
     if (found.kind == Covariance::CR2 || length(ways) == 2) return false;
     if (is_joint && count > kMaxJointCr2) return false;
     if (!has_cr2)
-      has_cr2 = BlockProblem(regression.design(), clusters, count, options).plan.has_value();
+      has_cr2 =
+          BlockProblem(regression.design(), clusters, count, options, degrees).plan.has_value();
     return *has_cr2;
   };
   found.few_clusters.resize(shares[0].count());

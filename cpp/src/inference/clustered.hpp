@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lotest/comparison.hpp"
+#include "plan/plan.hpp"
 #include "span/regression.hpp"
 
 namespace lotest::detail {
@@ -25,7 +26,8 @@ struct CovarianceEstimate {
 
 /// `influence` has a column a for each estimate. Every row in use has its labels.
 CovarianceEstimate clustered_covariance(const Regression& regression, Matrix influence,
-                                        Covariance kind, bool is_joint, const Options& options);
+                                        Covariance kind, bool is_joint, const Options& options,
+                                        Degrees degrees = Degrees::kFine);
 
 const char* name_of(Covariance kind);
 

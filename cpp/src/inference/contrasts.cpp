@@ -57,7 +57,7 @@ CovarianceEstimate leave_out_covariance(const Regression& regression, const Matr
 }  // namespace
 
 Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covariance kind,
-                             const Options& options) {
+                             const Options& options, Degrees degrees) {
   const Sample& used = regression.sample();
   const Index count = R.rows;
   check_view("R", R.data, R.rows, R.cols);
@@ -85,7 +85,7 @@ Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covaria
   CovarianceEstimate found =
       kind == Covariance::leave_out
           ? leave_out_covariance(regression, influence, options)
-          : clustered_covariance(regression, std::move(influence), kind, false, options);
+          : clustered_covariance(regression, std::move(influence), kind, false, options, degrees);
   mirror_lower(found.matrix);
   for (Index at = 0; at < count; ++at) {
     if (!found.is_zero[at]) continue;

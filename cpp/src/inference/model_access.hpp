@@ -27,6 +27,8 @@ struct ModelAccess {
   /// For each level of each factor, whether its coefficient is sure not to be identified by itself.
   /// All other coefficients get false.
   static std::vector<bool> open_levels(const Model& model, const Options& options);
+  static Contrasts contrasts(const Model& model, MatrixView R, const Options& options,
+                             Covariance kind, Degrees degrees);
   static FTestResult ftest(const Model& model, const Hypothesis& hypothesis, const Options& options,
                            const Executor& executor, Route forced = Route::kAutomatic);
 };

@@ -40,6 +40,7 @@ class EffectVariances {
       for (const Sparse& own : shocks_) add_cliques(own, add);
     };
     if (!fit_.provide(wanted, span, options)) return {};
+    shocks_.clear();
     return exact.by_atom({{0, 0}}).row(0).transpose().array() + of_means(middle);
   }
 
@@ -242,8 +243,11 @@ void add_errors(const Regression& regression, ChosenEffects& chosen, const Optio
                            !chosen.is_of_slopes() && subtracts_controls(units, controls.count),
                            options);
   controls.fit.resize(0);
-  const PooledNoise noise(model, chosen, options.seed);
-  EffectVariances route(model, chosen, compared, noise);
+  auto noise = std::make_unique<const PooledNoise>(model, chosen, options.seed);
+  EffectVariances route(model, chosen, compared, *noise);
+  const std::string pooling = noise->describe();
+  const Index telling = noise->telling();
+  noise.reset();
   Array variances = route.exactly(options);
   const Index probes = variances.size() > 0 ? 0 : effect_probes(length(model.rows));
   if (probes > 0) variances = route.by_probes(probes, options.seed);
@@ -256,14 +260,14 @@ void add_errors(const Regression& regression, ChosenEffects& chosen, const Optio
           std::ldexp(std::sqrt(variances[atom]), regression.outcome_exponent());
     }
   }
-  effects.plan = message("noise: ", noise.describe(), "; solver: ", describe(model.span().shape()),
+  effects.plan = message("noise: ", pooling, "; solver: ", describe(model.span().shape()),
                          "; variances: ", probes == 0 ? "exact" : message(probes, " probes"));
   if (const Index lone = (chosen.weights > 0).count() - (variances > 0).count(); lone > 0) {
     warn(effects, WarningCause::data, "there is no standard error for ", counted(lone, "level"),
          " of ", chosen.name, " that can be compared with no other");
   }
-  if (noise.telling() < kFewTelling) {
-    warn(effects, WarningCause::few_clusters, "the noise is learnt from only ", noise.telling(),
+  if (telling < kFewTelling) {
+    warn(effects, WarningCause::few_clusters, "the noise is learnt from only ", telling,
          " clusters, matches or rows, so the standard errors are rough, and normal intervals too "
          "short");
   }

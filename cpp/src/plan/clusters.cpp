@@ -247,7 +247,7 @@ bool skips_centring(const Shape& shape) {
   return is_negligible(shape.uncentred_shift) || shape.forced == Route::kUncentredFlips;
 }
 
-std::optional<Plan> plan_covariance(const Shape& shape, const Options& options) {
+std::optional<Plan> plan_covariance(const Shape& shape, const Options& options, Degrees degrees) {
   const Costs costs = costs_of(shape, {});
   const bool is_exact = has_blocks(shape.model, shape.null_holds_clusters, options);
   // A summary should not take minutes.
@@ -262,8 +262,9 @@ std::optional<Plan> plan_covariance(const Shape& shape, const Options& options) 
   // The leverage that is ignored then averages under 1e-4, or under 1e-5 beside exact blocks.
   plan.centres_common_features =
       is_direct(shape) || count < (is_exact ? 1e5 : 1e4) * real(shape.common_features);
-  // The 95% quantile of t is then the normal one to 0.01%.
-  if (!is_direct(shape) && shape.cluster_count > 100'000) plan.enough_degrees = 1e4;
+  // The 95% quantile of t is then the normal one to 0.01%, or roughly to 0.6%.
+  if (!is_direct(shape) && shape.cluster_count > 100'000)
+    plan.enough_degrees = degrees == Degrees::kFine ? 1e4 : 200;
   const double summing =
       estimates * count * (costs.loadings + square(real(shape.model.sparse)) + 8 * count);
   plan.tested_probes =

@@ -20,6 +20,9 @@ struct NotFlippable : InputError {
   using InputError::InputError;
 };
 
+/// How soon a lower bound stands in for CR2's degrees of freedom, in a large sample.
+enum class Degrees : std::uint8_t { kFine, kRough };
+
 enum class Route {
   kAutomatic,  ///< never in a plan
   kClosedForm,
@@ -127,7 +130,8 @@ bool holds_basis(Index rows, Index rank);
 
 /// For CR2 and CR3 of `restrictions` estimates, with the model as its own null. tested_probes are
 /// those of the degrees of freedom. Empty if the blocks would take too long.
-std::optional<Plan> plan_covariance(const Shape& shape, const Options& options);
+std::optional<Plan> plan_covariance(const Shape& shape, const Options& options,
+                                    Degrees degrees = Degrees::kFine);
 
 /// Refuses a Wald test for independent rows that is past a limit of its own.
 void require_wald_room(Wald kind, Index rows, Index restrictions);

@@ -46,6 +46,7 @@ def estimate_in_parts(
     kind: str | None,
     settings: Settings,
     clusters: Clusters | None,
+    rough_df: bool = False,
 ) -> Estimates:
     """The covariance is that of the last part."""
     if kind is not None:
@@ -54,7 +55,7 @@ def estimate_in_parts(
     names = Names(model, clusters)
     with names.refusals("estimating", ", ".join(labels[:50])), reporting(settings) as settings:
         for R in matrices:
-            found = regression.contrasts(R, kind, settings, clusters)
+            found = regression.contrasts(R, kind, settings, clusters, rough_df)
             covariance = found.covariance
             if np.isinf(covariance).any():
                 raise InputError(

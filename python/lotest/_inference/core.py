@@ -179,11 +179,16 @@ class Regression:
         )
 
     def contrasts(
-        self, R: Floats, kind: str | None, settings: Settings, clusters: Clusters | None
+        self,
+        R: Floats,
+        kind: str | None,
+        settings: Settings,
+        clusters: Clusters | None,
+        rough_df: bool = False,
     ) -> _core.Contrasts:
         """Which rows of `R beta` are identified, their estimates and their covariance."""
         return self._model.contrasts(
-            R, _core.Covariance[kind or "auto"], _options(settings, clusters)
+            R, _core.Covariance[kind or "auto"], _options(settings, clusters), rough_df
         )
 
     def identifies(self, R: Floats, settings: Settings) -> list[bool]:

@@ -205,8 +205,8 @@ class Fit:
             >>> fit.effects("firm", shrink=True)[["stderr", "shrunk"]].head(2).round(2)
                   stderr  shrunk
             firm
-            0      -0.88   106
-            1      -0.74    51
+            0       0.14   -0.82
+            1       0.19   -0.65
         """
         from .._inputs.expression import variables_of
 

@@ -60,7 +60,9 @@ def project(
         for first in range(0, len(labels), step)
     )
     known = [own for own, is_kept in zip(labels, is_known, strict=True) if is_kept]
-    found = estimate_in_parts(regression, model, known, matrices, kind, settings, clusters)
+    found = estimate_in_parts(
+        regression, model, known, matrices, kind, settings, clusters, rough_df=True
+    )
     found = found.with_gaps(labels, is_known)
     warn(*Names(model, given=given).warnings(stage.warnings), *found.warnings())
     warn(*Names(model).warnings(regression.rank.warnings), *map(LotestWarning, found.remarks))

@@ -57,6 +57,7 @@ void bind_options(py::module_& module);
 void bind_results(py::module_& module);
 void bind_model(py::module_& module);
 void bind_levels(py::module_& module);
+void bind_reports(py::module_& module);
 void bind_fbar(py::module_& module);
 void bind_routines(py::module_& module);
 

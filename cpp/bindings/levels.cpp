@@ -17,7 +17,8 @@ Floats some_contrasts(const SecondStage& stage, Index begin, Index end) {
 }  // namespace
 
 void bind_levels(py::module_& module) {
-  py::class_<EffectsOf>(module, "EffectsOf").def(py::init<Index, Index, Index>());
+  py::class_<EffectsOf>(module, "EffectsOf")
+      .def(py::init<Index, Index, Index, bool, std::vector<Index>>());
 
   py::class_<SecondStage>(module, "SecondStage")
       .def(py::init([](const Model& model, const EffectsOf& which, const detail::Covariates& on,

@@ -144,6 +144,7 @@ void bind_model(py::module_& module) {
            }),
            py::kw_only(), "factors"_a, "leave_out"_a, "probes"_a, "over_levels"_a, "is_full"_a)
       .def_readwrite("slopes", &Components::slopes)
+      .def_readwrite("is_relative", &Components::is_relative)
       .def_readwrite("common_slope", &Components::common_slope)
       .def(
           "set_crossing",

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "plan/plan.hpp"
+#include "report/language.hpp"
 #include "span/nested.hpp"
 
 namespace lotest::bindings {
@@ -27,6 +28,7 @@ void translate(std::exception_ptr error) {  // NOLINT(performance-unnecessary-va
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
+  detail::serve_python();
   py::register_local_exception_translator(translate);
   module.def("build_info", [] { return to_dict(build_info()); });
   bind_inputs(module);
@@ -34,6 +36,7 @@ PYBIND11_MODULE(_core, module) {
   bind_results(module);
   bind_model(module);
   bind_levels(module);
+  bind_reports(module);
   bind_fbar(module);
   bind_routines(module);
 }

@@ -1,6 +1,8 @@
 #include <pybind11/native_enum.h>
 
 #include "bindings.hpp"
+#include "report/coefficients.hpp"
+#include "report/tests.hpp"
 #include "sample/precision.hpp"
 
 namespace lotest::bindings {
@@ -104,6 +106,7 @@ void bind_tests(py::module_& module) {
       .def_readonly("dropped_restrictions", &WaldResult::dropped_restrictions)
       .def_readonly("covariance", &WaldResult::covariance)
       .def_readonly("clusters", &WaldResult::clusters)
+      .def_property_readonly("covariance_fault", &detail::covariance_fault)
       .def_readonly("df_clustered", &WaldResult::df_clustered)
       .def_readonly("plan", &WaldResult::plan)
       .def_readonly("remarks", &WaldResult::remarks);
@@ -111,11 +114,14 @@ void bind_tests(py::module_& module) {
 
 void bind_estimates(py::module_& module) {
   py::class_<Contrasts>(module, "Contrasts")
-      .def_readonly("identified", &Contrasts::identified)
       .def_property_readonly("estimates", &array_of<Contrasts, &Contrasts::estimates>)
       .def_property_readonly("covariance", &covariance_matrix)
       .def_property_readonly("df", &array_of<Contrasts, &Contrasts::df>)
-      .def_readonly("is_within_clusters", &Contrasts::is_within_clusters)
+      .def_property_readonly("standard_errors", &array_of<Contrasts, &Contrasts::standard_errors>)
+      .def_property_readonly("pvalues", &array_of<Contrasts, &Contrasts::pvalues>)
+      .def_property_readonly("conf_low", &array_of<Contrasts, &Contrasts::conf_low>)
+      .def_property_readonly("conf_high", &array_of<Contrasts, &Contrasts::conf_high>)
+      .def_property_readonly("row_notes", &detail::row_notes)
       .def_readonly("kind", &Contrasts::kind)
       .def_readonly("clusters", &Contrasts::clusters)
       .def_readonly("df_resid", &Contrasts::df_resid)

@@ -1,5 +1,6 @@
 #include "lotest/build_info.hpp"
 
+#include "lotest/version.hpp"
 #include "runtime/message.hpp"
 #include "runtime/parallel.hpp"
 #include "runtime/types.hpp"
@@ -9,7 +10,8 @@ namespace lotest {
 
 BuildInfo build_info() {
   BuildInfo info;
-  info.version = LOTEST_VERSION;
+  info.version =
+      detail::message(LOTEST_VERSION_MAJOR, ".", LOTEST_VERSION_MINOR, ".", LOTEST_VERSION_PATCH);
   info.simd = simd::active_level().name;
   for (const simd::Level& level : simd::available_levels()) {
     info.simd_available.push_back(level.name);

@@ -9,6 +9,9 @@
 #include "inference/wald.hpp"
 #include "levels/effect_errors.hpp"
 #include "levels/level_access.hpp"
+#include "report/finish.hpp"
+#include "report/language.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/message.hpp"
 #include "runtime/options.hpp"
 #include "sample/checks.hpp"
@@ -16,12 +19,9 @@
 namespace lotest {
 namespace {
 
+using detail::Finisher;
 using detail::ModelAccess;
 using detail::Regression;
-
-constexpr const char* kClustersNotKept =
-    "this result assumes independent rows, since a Model does not keep the clusters that it was "
-    "made with; pass the options to this call too";
 
 // What each method can do where the leverages are out of reach.
 constexpr const char* kFlipInstead =
@@ -31,6 +31,31 @@ constexpr const char* kClusterInstead =
     "; the clustered kinds, such as \"CR2\", need none: give clusters, as in cluster=\"worker\"";
 constexpr const char* kProbeInstead = "; random probes need none: give method=\"sampled\"";
 
+[[noreturn]] void throw_in_own_words(const Remark& refusal) {
+  detail::refuse(detail::serves_python() ? refusal : detail::in_cpp(refusal));
+}
+
+/// R with zeros for the factors, if it has a column for every other coefficient.
+MatrixView with_factors(MatrixView R, const detail::Sample& sample) {
+  if (sample.factors.empty() || R.cols == 0 || R.cols != sample.factors.front().begin) return R;
+  detail::check_view("R", R.data, R.rows, R.cols);
+  detail::require_memory(detail::real(R.rows * sample.lengths.size()), "R", "give it fewer rows");
+  detail::Matrix whole = detail::Matrix::Zero(R.rows, sample.lengths.size());
+  detail::for_each_entry(R, [&](double value, Index i, Index j) { whole(i, j) = value; });
+  return {std::move(whole)};
+}
+
+Hypothesis with_factors(Hypothesis hypothesis, const detail::Sample& sample) {
+  hypothesis.R = with_factors(hypothesis.R, sample);
+  return hypothesis;
+}
+
+detail::Texts numbered(const char* noun, const detail::Indices& numbers) {
+  detail::Texts names;
+  for (const Index own : numbers) names.push_back(detail::message(noun, " ", own));
+  return names;
+}
+
 template <class Work>
 auto run_with(const Options& options, const Work& work, const char* without_leverages = "") {
   detail::check_options(options);
@@ -38,7 +63,10 @@ auto run_with(const Options& options, const Work& work, const char* without_leve
   try {
     return work();
   } catch (const detail::NoLeverages& refusal) {
-    throw InputError(detail::message(refusal.what(), without_leverages));
+    throw_in_own_words({detail::message(refusal.what(), without_leverages), {}});
+  } catch (const InputError& refusal) {
+    if (detail::serves_python()) throw;
+    throw_in_own_words({refusal.what(), refusal.references()});
   }
 }
 
@@ -82,6 +110,31 @@ std::optional<Remark> further_heavy_rows(const Regression& fitted, const Regress
   const detail::PrunedRows& pruned = used.sample().pruned;
   if (pruned.merely_heavy == fitted.sample().pruned.merely_heavy) return {};
   return pruned.heavy_warning();
+}
+
+std::vector<WaldResult> run_wald(const Regression& fitted, const Hypothesis& hypothesis,
+                                 const std::vector<Wald>& kinds, const Options& options) {
+  if (std::any_of(kinds.begin(), kinds.end(), detail::is_clustered)) {
+    if (!std::all_of(kinds.begin(), kinds.end(), detail::is_clustered))
+      throw InputError("ask for the clustered kinds of Wald test apart from the others");
+    return run_clustered(fitted, options, [&](const Regression& regression) {
+      return detail::wald_tests(regression, hypothesis, kinds, options);
+    });
+  }
+  detail::refuse_clusters(options, "this kind of Wald test");
+  return run_with(
+      options,
+      [&] {
+        const Regression& used = kinds == std::vector{Wald::F}
+                                     ? fitted
+                                     : detail::fit_for_wald(fitted, hypothesis, kinds);
+        std::vector<WaldResult> found = detail::wald_tests(used, hypothesis, kinds, options);
+        if (const auto heavy = further_heavy_rows(fitted, used)) {
+          for (WaldResult& result : found) detail::warn(result, *heavy);
+        }
+        return found;
+      },
+      kClusterInstead);
 }
 
 Model fit_data(const Data& data, const Hypothesis* expected, const Options& options) {
@@ -204,23 +257,24 @@ Effects Model::effects_with_errors(const EffectsOf& which, const Options& option
     return std::move(chosen.effects);
   };
   Effects found = run_labelled(*fitted_, options, work, kProbeInstead);
-  if (which.slopes < 0 || which.common_slope < 0) {
+  if (which.slopes < 0 || (which.common_slope < 0 && !which.is_relative)) {
     for (auto* own : {&found.values, &found.standard_errors}) own->pop_back();
     for (auto* own : {&found.nobs, &found.components}) own->pop_back();
   }
-  if (was_given_clusters_ && !detail::has_clusters(options))
-    detail::warn(found, WarningCause::other, kClustersNotKept);
+  Finisher(fitted_->sample(), options, was_given_clusters_).finish(found);
   return found;
 }
 
 std::vector<double> Model::null_fit(const Hypothesis& hypothesis, const Options& options) const {
-  return run_with(options, [&] { return fitted_->null_fit(fitted_->design().nest(hypothesis)); });
+  return run_with(options, [&] {
+    return fitted_->null_fit(fitted_->design().nest(with_factors(hypothesis, fitted_->sample())));
+  });
 }
 
 FTestResult Model::ftest(const Hypothesis& hypothesis, const Options& options) const {
-  FTestResult result = ModelAccess::ftest(*this, hypothesis, options, {});
-  if (was_given_clusters_ && !detail::has_clusters(options))
-    detail::warn(result, WarningCause::other, kClustersNotKept);
+  FTestResult result =
+      ModelAccess::ftest(*this, with_factors(hypothesis, fitted_->sample()), options, {});
+  Finisher(fitted_->sample(), options, was_given_clusters_).finish(result, hypothesis);
   return result;
 }
 
@@ -231,30 +285,11 @@ WaldResult Model::wald(const Hypothesis& hypothesis, Wald kind, const Options& o
 std::vector<WaldResult> Model::wald_tests(const Hypothesis& hypothesis,
                                           const std::vector<Wald>& kinds,
                                           const Options& options) const {
-  if (std::any_of(kinds.begin(), kinds.end(), detail::is_clustered)) {
-    if (!std::all_of(kinds.begin(), kinds.end(), detail::is_clustered))
-      throw InputError("ask for the clustered kinds of Wald test apart from the others");
-    return run_clustered(*fitted_, options, [&](const Regression& regression) {
-      return detail::wald_tests(regression, hypothesis, kinds, options);
-    });
-  }
-  detail::refuse_clusters(options, "this kind of Wald test");
-  std::vector<WaldResult> results = run_with(
-      options,
-      [&] {
-        const Regression& used = kinds == std::vector{Wald::F}
-                                     ? *fitted_
-                                     : detail::fit_for_wald(*fitted_, hypothesis, kinds);
-        std::vector<WaldResult> found = detail::wald_tests(used, hypothesis, kinds, options);
-        if (const auto heavy = further_heavy_rows(*fitted_, used)) {
-          for (WaldResult& result : found) detail::warn(result, *heavy);
-        }
-        return found;
-      },
-      kClusterInstead);
-  if (was_given_clusters_) {
-    for (WaldResult& result : results)
-      detail::warn(result, WarningCause::other, kClustersNotKept, ", and choose CR1, CR2 or CR3");
+  std::vector<WaldResult> results =
+      run_wald(*fitted_, with_factors(hypothesis, fitted_->sample()), kinds, options);
+  for (std::size_t at = 0; at < results.size(); ++at) {
+    results[at].kind = kinds[at];
+    Finisher(fitted_->sample(), options, was_given_clusters_).finish(results[at], hypothesis);
   }
   return results;
 }
@@ -264,7 +299,26 @@ Contrasts Model::contrasts(MatrixView R, const Options& options) const {
 }
 
 Contrasts Model::contrasts(MatrixView R, const Options& options, Covariance kind) const {
-  return ModelAccess::contrasts(*this, R, options, kind, detail::Degrees::kFine);
+  Contrasts found = ModelAccess::contrasts(*this, with_factors(R, fitted_->sample()), options, kind,
+                                           detail::Degrees::kFine);
+  Finisher(fitted_->sample(), options, was_given_clusters_)
+      .finish(found, numbered("contrast", detail::index_range(0, R.rows)));
+  return found;
+}
+
+Contrasts Model::estimates(const std::vector<Index>& columns, const Options& options,
+                           Covariance kind) const {
+  const Index count = detail::length(columns), width = fitted_->sample().lengths.size();
+  detail::check_columns(columns, width);
+  detail::require_memory(detail::real(count * width), "the coefficients",
+                         "ask for fewer at a time");
+  detail::Matrix R = detail::Matrix::Zero(width, count);
+  for (Index at = 0; at < count; ++at) R(columns[at], at) = 1;
+  Contrasts found =
+      ModelAccess::contrasts(*this, R.transpose(), options, kind, detail::Degrees::kFine);
+  Finisher(fitted_->sample(), options, was_given_clusters_)
+      .finish(found, numbered("column", columns));
+  return found;
 }
 
 Contrasts ModelAccess::contrasts(const Model& model, MatrixView R, const Options& options,
@@ -281,7 +335,6 @@ Contrasts ModelAccess::contrasts(const Model& model, MatrixView R, const Options
   Contrasts found = run_with(options, [&] { return estimate(used()); }, kClusterInstead);
   if (const auto heavy = further_heavy_rows(*model.fitted_, used()))
     found.notes.push_back(heavy->text + ".");
-  if (model.was_given_clusters_) found.notes.emplace_back(kClustersNotKept);
   return found;
 }
 
@@ -296,7 +349,10 @@ Contrasts Model::project(const EffectsOf& which, MatrixView Z, const Options& op
     if (!stage.is_identified[at]) detail::erase_contrast(found, at);
   }
   found.dropped_rows = std::move(stage.dropped_rows);
-  for (const Remark& own : stage.warnings) found.notes.push_back(own.text);
+  for (const Remark& own : stage.warnings) found.warnings.push_back(own.text);
+  Finisher(fitted_->sample(), options, was_given_clusters_)
+      .finish(found, numbered("column", detail::index_range(0, Z.cols)),
+              "that the regression of the effects cannot use");
   return found;
 }
 
@@ -310,13 +366,15 @@ Decomposition Model::decompose(const Components& components, const Options& opti
   const bool would_use_clusters =
       components.leave_out == LeaveOut::automatic ||
       (components.factors.size() == 1 && components.leave_out == LeaveOut::match);
-  if (was_given_clusters_ && would_use_clusters && !detail::has_clusters(options))
-    detail::warn(result, WarningCause::other, kClustersNotKept);
+  Finisher(fitted_->sample(), options, was_given_clusters_ && would_use_clusters)
+      .finish(result, components);
   return result;
 }
 
 FTestResult ftest(const Data& data, const Hypothesis& hypothesis, const Options& options) {
-  return fit_data(data, &hypothesis, options).ftest(hypothesis, options);
+  const bool lacks_factors =
+      hypothesis.R.rows > 0 && !data.factors.empty() && hypothesis.R.cols == data.first_column(0);
+  return fit_data(data, lacks_factors ? nullptr : &hypothesis, options).ftest(hypothesis, options);
 }
 
 }  // namespace lotest

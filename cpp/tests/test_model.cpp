@@ -214,7 +214,7 @@ void sign_flips() {
   for (Index i = 0; i < Panel::kRows; ++i) job[i] = 1000 * panel.worker[i] + panel.firm[i];
   job[5] = -1;
   lotest::Options options;
-  for (const lotest::Clusters clusters : {lotest::Clusters(panel.worker), lotest::Clusters(job)}) {
+  for (const lotest::Clusters& clusters : {lotest::Clusters(panel.worker), lotest::Clusters(job)}) {
     options.clusters = clusters;
     const lotest::FTestResult result = lotest::ftest(panel.absorbed(), firms, options);
     check_same(result, lotest::ftest(panel.dense(), firms, options));

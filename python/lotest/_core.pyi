@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 from typing import Any, Final, Protocol, final, type_check_only
 
@@ -201,16 +201,20 @@ class WaldResult:
     covariance: Final[str]
     clusters: Final[int]
     df_clustered: Final[float]
+    covariance_fault: Final[str]
     plan: Final[str]
     remarks: Final[list[Remark]]
 
 @final
 class Contrasts:
-    identified: Final[list[bool]]
     estimates: Final[_Floats]
     covariance: Final[_Floats]
     df: Final[_Floats]
-    is_within_clusters: Final[list[bool]]
+    standard_errors: Final[_Floats]
+    pvalues: Final[_Floats]
+    conf_low: Final[_Floats]
+    conf_high: Final[_Floats]
+    row_notes: Final[list[str]]
     kind: Final[str]
     clusters: Final[int]
     df_resid: Final[int]
@@ -225,6 +229,7 @@ class Contrasts:
 class Components:
     slopes: int
     common_slope: int
+    is_relative: bool
     def __init__(
         self,
         *,
@@ -279,7 +284,9 @@ class Effects:
 
 @final
 class EffectsOf:
-    def __init__(self, factor: int, slopes: int, common_slope: int, /) -> None: ...
+    def __init__(
+        self, factor: int, slopes: int, common_slope: int, is_relative: bool, units: list[int], /
+    ) -> None: ...
 
 @final
 class Covariates:
@@ -396,3 +403,27 @@ class FBar:
     def pdf(self, x: _Floats, /) -> _Floats: ...
     def ppf(self, q: _Floats, /) -> _Floats: ...
     def isf(self, q: _Floats, /) -> _Floats: ...
+
+NOT_IDENTIFIED: Final[str]
+LOST_TO_LEVERAGE: Final[str]
+_Table = tuple[list[str], list[str], list[list[str]]]
+_Report = tuple[str, list[tuple[str, str]], list[str], _Table]
+
+def describe_ftest(record: object, /) -> _Report: ...
+def describe_wald(record: object, kind: Wald, /) -> _Report: ...
+def describe_decomposition(record: object, /) -> _Report: ...
+def coefficient_table(frame: object, /) -> _Table: ...
+def as_text(report: object, /) -> str: ...
+def row_warnings(
+    names: Iterable[str],
+    notes: Iterable[str],
+    few_clusters: Iterable[str],
+    kind: str,
+    may_be_lost: bool,
+    /,
+) -> list[tuple[WarningCause, str]]: ...
+def errors_of(kind: str, /) -> str: ...
+def valid_with(kind: Wald, /) -> str: ...
+def format_pvalue(pvalue: float, /) -> str: ...
+def dropped_remarks(record: object, /) -> list[str]: ...
+def closing_remarks(notes: Iterable[str], warnings: Iterable[object], /) -> list[str]: ...

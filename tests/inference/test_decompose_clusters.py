@@ -444,3 +444,11 @@ def test_a_summary_has_the_fits_r_squared_and_root_mse():
     total = w @ (DATA.y - np.average(DATA.y, weights=w)) ** 2
     assert f"R-squared     {1 - squares / total:.4f}" in text
     assert f"Root MSE      {np.sqrt(squares / (len(DATA) - 3)):.5g}" in text
+
+
+def test_lags_of_uneven_periods_warn():
+    data = lotest.simulate.Panel(600, 8, periods=4, mobility=0.4, firm_sd=0.5).draw(0)
+    data["wave"] = np.array([2000, 2001, 2005, 2010])[data.year - data.year.min()]
+    fit = lotest.ols("wage ~ 1 | worker + firm^wave", data, cluster="worker")
+    with pytest.warns(lotest.LotestWarning, match="order of wave: 2000, 2001, 2005, 2010"):
+        fit.decompose("firm", across="wave")

@@ -47,7 +47,8 @@ def assert_dense(table, data, factor, others, parts, weights=None, slopes=None):
     if slopes is None:
         shares = (table.component.to_numpy()[:, None] == table.component.to_numpy()) * (root**2 @ D)
         h = h - shares / shares.sum(1, keepdims=True) @ h
-    loadings = [np.eye(len(X)), *(root[:, None] * part for part in parts)]
+    rows = [np.eye(len(X)), *[np.diag(root)] * (weights is not None)]
+    loadings = [*rows, *(root[:, None] * part for part in parts)]
     known = table.stderr.notna().to_numpy()
     assert np.abs(h[~known]).max(initial=0) < 1e-9
     each = np.column_stack([((h @ T) ** 2).sum(1) for T in loadings])[known]
@@ -55,6 +56,8 @@ def assert_dense(table, data, factor, others, parts, weights=None, slopes=None):
     assert each @ variances == pytest.approx(table.stderr[known].to_numpy() ** 2, rel=1e-7)
     assert "variances: exact" in table.attrs["plan"]
 
+    if weights is not None:  # their moments are checked by simulation
+        return
     units = [T / np.linalg.norm(T, axis=0) for T in loadings]
     observed = [((U.T @ M @ (root * data.y)) ** 2).sum() for U in units]
     expected = [[((U.T @ M @ T) ** 2).sum() for T in loadings] for U in units]
@@ -321,3 +324,57 @@ def test_the_shell_gives_the_same_table_and_a_plot(tmp_path):
     pd.testing.assert_frame_equal(printed, table.reset_index())
     assert (tmp_path / "a.png").stat().st_size > 1000
     assert "give --shrink too" in command(path, "effects", model, "teacher", "--toward", "w").stderr
+
+
+def test_the_plot_of_some_levels_is_not_centred_on_them():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    fit = lotest.ols("y ~ x | school + teacher", school(), cluster="room")
+    best = fit.effects("teacher", shrink=True).nlargest(8, "shrunk")
+    axes = lotest.plot_effects(best)
+    assert list(axes.lines[1].get_ydata()) == sorted(best.shrunk)
+    plt.close(axes.figure)
+
+
+def scores_of_noise(formula, factor, data, **options):
+    table = (
+        lotest.ols(formula, data, **options).effects(factor, stderr=True).query("component == 0")
+    )
+    return (table.effect / table.stderr).std()
+
+
+@pytest.mark.parametrize("cluster", ["worker", False])
+def test_a_job_shares_its_shock_across_a_firms_years(cluster):
+    data = Register(6000, 600, job_sd=2, serial_correlation=0).draw(0)
+    model = "I(wage - 0.02 * year) ~ x1 + x2 + x3 | worker + firm^year"
+    assert scores_of_noise(model, "firm^year", data, cluster=cluster) == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("terms", ["1", "x1"])
+@pytest.mark.parametrize("are_precisions", [False, True])
+def test_weights_may_be_sampling_weights_or_precisions(terms, are_precisions):
+    data, rng = Register(9000, 900).draw(0), np.random.default_rng(0)
+    data["w"] = rng.lognormal(0, 1.2, 9000)[data.worker]
+    data["y"] = rng.normal(size=len(data)) / data.w ** (0.5 * are_precisions)
+    found = scores_of_noise(
+        f"y ~ {terms} | worker + firm", "firm", data, weights="w", cluster="worker"
+    )
+    assert found == pytest.approx(1, abs=0.1)
+
+
+def test_slopes_beside_another_factors_do_not_depend_on_the_order():
+    rng, row = np.random.default_rng(0), np.arange(4800)
+    data = pd.DataFrame({"firm": row // 160, "job": row // 8, "wave": row // 8 % 3, "x": row % 2})
+    slopes = rng.normal(0, 0.3, 30) + 3 * (np.arange(30) == 0)
+    shocks = slopes[data.firm] + data.wave + rng.normal(0, 0.3, 600)[data.job]
+    data = data.assign(y=data.x * shocks + rng.normal(0, 0.3, 4800), z=data.firm**0.5)
+    found = []
+    for terms in ("firm[[x]] + wave[[x]]", "wave[[x]] + firm[[x]]"):
+        fit = lotest.ols(f"y ~ 1 | job + {terms}", data, cluster="job")
+        with pytest.warns(lotest.LotestWarning, match="share a part with other terms"):
+            table = fit.effects("firm[[x]]", shrink=True)
+        variance, mean, _ = fit.decompose("firm[[x]]", over="levels").table.estimate
+        assert np.isnan(mean)
+        assert variance == pytest.approx(slopes.var(), rel=0.1)
+        numbers = fit.project("firm[[x]]", on="z")[["estimate", "stderr"]].iloc[0]
+        found.append([*numbers, *table.stderr, *(table.effect - table.effect.mean())])
+    assert found[0] == pytest.approx(found[1], rel=1e-6)

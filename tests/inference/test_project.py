@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -123,6 +124,15 @@ def test_rows_that_the_fit_dropped_do_not_shift_the_columns():
     assert whole.attrs["nobs"] == fewer.attrs["nobs"] < data.dropna().shape[0] + 1
 
 
+def test_without_clusters_a_panel_warns_unless_that_is_accepted():
+    fit = lotest.ols(MODEL, market())
+    with pytest.warns(lotest.LotestWarning, match="independent rows.*cluster by worker"):
+        fit.project("firm", on="size")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fit.project("firm", on="size", cluster=False)
+
+
 def test_a_large_mean_costs_no_digits():
     fit = lotest.ols(MODEL, market().assign(year_of=lambda d: d.firm + 2.0**40), cluster="worker")
     shifted, plain = (fit.project("firm", on=on) for on in ("year_of", "I(1.0 * firm)"))
@@ -152,6 +162,7 @@ def test_tables_are_joined_pickled_and_saved(tmp_path):
         ("firm", {"on": "sise"}, "on: .*no column 'sise'.*'size'"),
         ("firm", {"on": "size + one"}, "one is constant among the levels of firm"),
         ("firm", {"on": "nothing"}, "nothing is missing in"),
+        ("firm", {"on": "0 + C(industry)"}, "intercepts of their own"),
         ("firm", {"on": "1"}, "only a constant"),
         ("firm", {"on": ""}, "on is empty"),
         ("firm", {"on": "wage ~ size"}, "terms alone"),

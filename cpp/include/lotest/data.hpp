@@ -1,98 +1,89 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
+#include <numeric>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#include "lotest/factor.hpp"
 #include "lotest/views.hpp"
 
 namespace lotest {
 
 /// A matrix in compressed sparse columns, with increasing row indices in each.
 struct SparseView {
-  Index rows = 0;
-  Index cols = 0;
-  const Index* starts = nullptr;  ///< cols + 1 positions in the two arrays below
-  const Index* row_indices = nullptr;
-  const double* values = nullptr;
-};
+  Index rows = 0;                               ///< their number
+  Index cols = 0;                               ///< likewise
+  const Index* starts = nullptr;                ///< cols + 1 positions in the two arrays below
+  const Index* row_indices = nullptr;           ///< of each entry
+  const double* values = nullptr;               ///< of each entry
+  std::shared_ptr<const void> owner = nullptr;  ///< keeps the arrays, if they are a copy
 
-/// Fixed effects: one dummy for each level, never expanded. Each row has a code from 0 to
-/// levels - 1, or -1 for a reference level without a dummy. To test whether a factor matters, use
-/// Hypothesis::zero if it has a reference level, and Hypothesis::equal if not.
-struct Factor {
-  const Index* codes = nullptr;
-  Index size = 0;
-  Index levels = 0;
-  /// False for dummies that Stata or fixest would list among the regressors. Only CR1's
-  /// small-sample factor depends on it.
-  bool is_absorbed = true;
-
-  Factor(const Index* row_codes, Index row_count, Index level_count)
-      : codes(row_codes), size(row_count), levels(level_count) {}
-  Factor(const std::vector<Index>& row_codes, Index level_count)
-      : Factor(row_codes.data(), static_cast<Index>(row_codes.size()), level_count) {}
-  /// Keeps a temporary, which a view would outlive.
-  Factor(std::vector<Index>&& row_codes, Index level_count) : Factor(row_codes, level_count) {
-    kept_ = std::make_shared<const std::vector<Index>>(std::move(row_codes));
+  /// Copies an Eigen::SparseMatrix in either order, or a sparse expression.
+  template <class Matrix, class = detail::SparseResult<Matrix>>
+  SparseView& operator=(const Matrix& given) {
+    using Plain = typename Matrix::PlainObject;
+    const Plain& matrix = given;
+    struct Arrays {
+      std::vector<Index> starts, rows;
+      std::vector<double> values;
+    };
+    std::vector<std::pair<std::pair<Index, Index>, double>> entries;
+    for (Index outer = 0; outer < matrix.outerSize(); ++outer) {
+      for (typename Plain::InnerIterator entry(matrix, outer); entry; ++entry)
+        entries.push_back({{entry.col(), entry.row()}, entry.value()});
+    }
+    std::sort(entries.begin(), entries.end(),
+              [](const auto& a, const auto& b) { return a.first < b.first; });
+    const auto own = std::make_shared<Arrays>();
+    own->starts.resize(static_cast<std::size_t>(matrix.cols()) + 1);
+    for (const auto& [place, value] : entries) {
+      ++own->starts[static_cast<std::size_t>(place.first) + 1];
+      own->rows.push_back(place.second);
+      own->values.push_back(value);
+    }
+    std::partial_sum(own->starts.begin(), own->starts.end(), own->starts.begin());
+    *this = {matrix.rows(),    matrix.cols(),      own->starts.data(),
+             own->rows.data(), own->values.data(), own};
+    return *this;
   }
-
- private:
-  std::shared_ptr<const std::vector<Index>> kept_;
 };
 
-/// A slope on one variable for each level of a factor, as in unit trends. A row with the code -1
-/// has none. The levels' own intercepts are a separate Factor.
+/// A slope on one variable for each level of a factor, as in unit trends. The levels' own
+/// intercepts are a separate Factor.
 struct Slopes {
-  Factor groups;
-  VectorView variable;
+  Factor groups;        ///< a row with the code -1 has no slope
+  VectorView variable;  ///< a value for each row
 };
 
 /// A regression of y on the columns of X, then those of `sparse`, then each set of slopes, then
 /// each factor's levels. Coefficients are numbered in that order. No intercept is added.
 struct Data {
-  VectorView y;
-  MatrixView X;
-  VectorView weights;  ///< analytic weights, whose scale does not matter; empty: none
-  SparseView sparse;
-  std::vector<Factor> factors;
-  std::vector<Slopes> slopes;
+  VectorView y;                 ///< the outcome
+  MatrixView X;                 ///< the dense regressors, if any
+  VectorView weights;           ///< analytic weights, whose scale does not matter; empty: none
+  SparseView sparse;            ///< the sparse regressors, if any
+  std::vector<Factor> factors;  ///< the fixed effects
+  std::vector<Slopes> slopes;   ///< the slopes by level
 
+  /// Without dense regressors.
+  explicit Data(VectorView outcome) : y(std::move(outcome)) {}
+  /// With dense regressors.
   Data(VectorView outcome, MatrixView regressors, VectorView analytic_weights = {})
-      : y(outcome), X(regressors), weights(analytic_weights) {}
-  /// Keeps an outcome or weights in a temporary std::vector, which a view would outlive.
-  template <class Y, class W = VectorView,
-            class = std::enable_if_t<std::is_same_v<Y, std::vector<double>> ||
-                                     std::is_same_v<W, std::vector<double>>>>
-  Data(Y&& outcome, MatrixView regressors, W&& analytic_weights = {}) : X(regressors) {
-    y = view_of(std::forward<Y>(outcome));
-    weights = view_of(std::forward<W>(analytic_weights));
+      : y(std::move(outcome)), X(std::move(regressors)), weights(std::move(analytic_weights)) {}
+  /// With those of an Eigen::SparseMatrix, which are copied to `sparse`.
+  template <class Matrix, class = detail::SparseResult<Matrix>>
+  Data(VectorView outcome, const Matrix& regressors, VectorView analytic_weights = {})
+      : y(std::move(outcome)), weights(std::move(analytic_weights)) {
+    sparse = regressors;
   }
 
   /// The number of a factor's first coefficient. With factors.size(), the count of them all.
-  Index first_column(std::size_t factor) const {
-    Index column = X.cols + sparse.cols;
-    for (const Slopes& own : slopes) column += own.groups.levels;
-    for (std::size_t before = 0; before < factor; ++before) column += factors.at(before).levels;
-    return column;
-  }
-
-  /// The numbers of a factor's coefficients, as Hypothesis::equal takes them.
-  std::vector<Index> factor_columns(std::size_t factor) const {
-    std::vector<Index> columns;
-    const Index end = first_column(factor + 1);
-    for (Index column = first_column(factor); column < end; ++column) columns.push_back(column);
-    return columns;
-  }
-
- private:
-  static VectorView view_of(VectorView values) { return values; }
-  VectorView view_of(std::vector<double>&& values) {
-    return *kept_.emplace_back(std::make_shared<const std::vector<double>>(std::move(values)));
-  }
-
-  std::vector<std::shared_ptr<const std::vector<double>>> kept_;
+  LOTEST_API Index first_column(std::size_t factor) const;
+  /// The numbers of a factor's coefficients.
+  LOTEST_API std::vector<Index> factor_columns(std::size_t factor) const;
 };
 
 }  // namespace lotest

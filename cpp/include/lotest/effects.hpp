@@ -13,6 +13,11 @@ struct EffectsOf {
   Index factor = -1;        ///< a position in Data::factors
   Index slopes = -1;        ///< in its place, one in Data::slopes
   Index common_slope = -1;  ///< a coefficient that adds to each, and is a last level's whole slope
+  /// Other slopes on the variable fix the origin of these. A reference level's is then zero, and
+  /// only differences have a meaning.
+  bool is_relative = false;
+  /// For each level of a factor such as firm by year, its firm, from 0. A job may share a shock.
+  std::vector<Index> units = {};
 };
 
 /// The least-squares effects of one factor, with an entry for each level.

@@ -13,7 +13,7 @@ namespace lotest {
 
 /// Why a result carries a warning. Python has a class for each.
 enum class WarningCause : std::uint8_t {
-  other,
+  other,         ///< none of those below
   data,          ///< some rows or columns are not fit for the model
   few_clusters,  ///< too few clusters or rows, or too large clusters, carry the result
   precision,     ///< rounding error may decide the result
@@ -22,6 +22,7 @@ enum class WarningCause : std::uint8_t {
 
 /// The words of a message that name a part of the input. A program can put its own name there.
 struct Reference {
+  /// What is named, and what `index` then means.
   enum class Kind : std::uint8_t {
     outcome,         ///< "y"
     regressors,      ///< "X": all the columns and factors
@@ -36,23 +37,25 @@ struct Reference {
     across_group     ///< the effects in one group, by its label in Crossing::groups
   };
 
-  Kind kind = Kind::outcome;
-  std::ptrdiff_t index = 0;
-  std::size_t begin = 0;  ///< the words are the bytes from here up to `end`
-  std::size_t end = 0;
+  Kind kind = Kind::outcome;  ///< of the part
+  std::ptrdiff_t index = 0;   ///< its number, position or label
+  std::size_t begin = 0;      ///< the words are the bytes from here up to `end`
+  std::size_t end = 0;        ///< one past their last byte
 };
 
 /// A warning or an error, with the parts of the input that it names, in the order of the text.
 struct Remark {
-  std::string text;
-  std::vector<Reference> references;
-  WarningCause cause = WarningCause::other;
+  std::string text;                          ///< in plain words
+  std::vector<Reference> references;         ///< into the text
+  WarningCause cause = WarningCause::other;  ///< for a warning
 };
 
 /// The input cannot be tested. The message names the argument, the cause and how to fix it.
 class LOTEST_API InputError : public std::invalid_argument {
  public:
+  /// From a message that names no part of the input.
   using std::invalid_argument::invalid_argument;
+  /// From one that does.
   InputError(const std::string& text, std::vector<Reference> references)
       : std::invalid_argument(text),
         references_(std::make_shared<const std::vector<Reference>>(std::move(references))) {}
@@ -69,6 +72,7 @@ class LOTEST_API InputError : public std::invalid_argument {
 /// The progress hook returned false.
 class LOTEST_API Cancelled : public std::runtime_error {
  public:
+  /// With a fixed message.
   Cancelled() : std::runtime_error("the computation was cancelled") {}
 };
 

@@ -17,11 +17,11 @@ class LOTEST_API FBar {
   /// Snedecor's F: the case of `count` equal weights.
   static FBar snedecor(Index count, double df);
 
-  double sf(double x) const;
-  double cdf(double x) const;
-  double pdf(double x) const;
-  double ppf(double probability) const;
-  double isf(double probability) const;
+  double sf(double x) const;             ///< the upper tail
+  double cdf(double x) const;            ///< the lower tail
+  double pdf(double x) const;            ///< the density
+  double ppf(double probability) const;  ///< the inverse of `cdf`
+  double isf(double probability) const;  ///< the inverse of `sf`
 
   /// sqrt(2 sum(w^2) + 2 / df), the limiting standard deviation.
   double spread() const;

@@ -4,3 +4,4 @@
 #include "lotest/errors.hpp"
 #include "lotest/fbar.hpp"
 #include "lotest/model.hpp"
+#include "lotest/version.hpp"

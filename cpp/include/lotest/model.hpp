@@ -29,7 +29,9 @@ class LOTEST_API Model {
   /// The same regressors, not factorised again, with another outcome for each row of the data.
   Model with_outcome(VectorView y, const Options& options = {}) const;
 
+  /// The number of rows in use.
   Index nobs() const;
+  /// The residual degrees of freedom.
   Index df_resid() const;
   /// The positions of rows with weight zero, and of those that Options::drop names.
   std::vector<Index> dropped_rows() const;
@@ -46,20 +48,26 @@ class LOTEST_API Model {
   /// The fitted values under a hypothesis, on the rows that are not dropped.
   std::vector<double> null_fit(const Hypothesis& hypothesis, const Options& options = {}) const;
 
+  /// The leave-out test or, with clusters, the sign-flip test.
   FTestResult ftest(const Hypothesis& hypothesis, const Options& options = {}) const;
+  /// The classical F test or a Wald test, which may not keep its size.
   WaldResult wald(const Hypothesis& hypothesis, Wald kind, const Options& options = {}) const;
   /// Several kinds, which share the null model.
   std::vector<WaldResult> wald_tests(const Hypothesis& hypothesis, const std::vector<Wald>& kinds,
                                      const Options& options = {}) const;
-  /// One contrast for each row of R.
+  /// Some coefficients by their numbers, with standard errors, p-values and intervals.
+  Contrasts estimates(const std::vector<Index>& columns, const Options& options = {},
+                      Covariance kind = Covariance::automatic) const;
+  /// The same for a contrast in each row of R, which may leave out the columns of all the factors.
   Contrasts contrasts(MatrixView R, const Options& options = {}) const;
+  /// With a chosen kind of standard error.
   Contrasts contrasts(MatrixView R, const Options& options, Covariance kind) const;
   /// The regression of some effects on the columns of Z, within connected sets and so without an
   /// intercept. Z has a row for each row of the data. The result's `dropped_rows` are those with a
   /// NaN in Z, and those of levels that can be compared with no other once a cluster is left out.
   Contrasts project(const EffectsOf& which, MatrixView Z, const Options& options = {},
                     Over over = Over::rows, Covariance kind = Covariance::automatic) const;
-  /// Reads `alpha`, `method`, `seed` and `clusters`.
+  /// Leave-out variance components. Reads `alpha`, `method`, `seed` and `clusters`.
   Decomposition decompose(const Components& components, const Options& options = {}) const;
 
  private:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <iosfwd>
 #include <string>
 #include <utility>
 #include <vector>
@@ -9,15 +10,16 @@
 
 namespace lotest {
 
+/// The outcome of the leave-out test or the sign-flip test.
 struct FTestResult {
   double statistic = 0;       ///< Fisher's F
   double pvalue = 1;          ///< below alpha exactly when statistic > critical_value
   double critical_value = 0;  ///< for the statistic, at level alpha
-  double alpha = 0;
-  bool reject = false;
-  Index df_num = 0;    ///< restrictions tested
-  Index df_denom = 0;  ///< residual degrees of freedom
-  Index nobs = 0;      ///< rows used
+  double alpha = 0;           ///< the level
+  bool reject = false;        ///< pvalue < alpha
+  Index df_num = 0;           ///< restrictions tested
+  Index df_denom = 0;         ///< residual degrees of freedom
+  Index nobs = 0;             ///< rows used
 
   double null_mean = 0;            ///< estimated null mean of F's numerator
   double null_variance = 0;        ///< the variance used for the numerator less null_mean
@@ -29,7 +31,7 @@ struct FTestResult {
 
   /// Under the null the statistic is taken to be null_location + null_scale * F-bar.
   double null_location = 0;
-  double null_scale = 0;
+  double null_scale = 0;             ///< see null_location
   std::vector<double> fbar_weights;  ///< largest first; equal for the simplified critical value
 
   double classical_pvalue = 1;   ///< of the usual F test
@@ -38,18 +40,18 @@ struct FTestResult {
   /// the variance of a factor's effects, see Model::decompose.
   double explained_variance = 0;
 
-  std::vector<Index> dropped_rows;  ///< rows with weight zero, leverage one or no cluster
-  Index dropped_restrictions = 0;   ///< stated, but redundant or not identified
-  double failure_share = 0;         ///< share of rows that cause a leave-three-out failure
-  bool demeaned = false;
-  bool restricted = false;
-  std::string critical;  ///< "fbar", "simplified" or "signflip"
-  std::string method;    ///< "exact" or "sampled"
-  std::vector<std::string> warnings;
+  std::vector<Index> dropped_rows;    ///< rows with weight zero, leverage one or no cluster
+  Index dropped_restrictions = 0;     ///< stated, but redundant or not identified
+  double failure_share = 0;           ///< share of rows that cause a leave-three-out failure
+  bool demeaned = false;              ///< the outcome was centred in the variance estimates
+  bool restricted = false;            ///< as in the options
+  std::string critical;               ///< "fbar", "simplified" or "signflip"
+  std::string method;                 ///< "exact" or "sampled"
+  std::vector<std::string> warnings;  ///< doubts about the result
 
   // The sign-flip test alone fills these in. It has no null_location or null_scale: they are NaN.
-  Index clusters = 0;
-  Index flips = 0;
+  Index clusters = 0;            ///< those in use
+  Index flips = 0;               ///< the sign patterns that were taken
   double information_share = 0;  ///< how much of the hypothesis shows across clusters, from 0 to 1
   std::string centring;          ///< "exact", "sketched", "probed" or "none"
   std::vector<double> flip_statistics;  ///< the statistic under each flip
@@ -62,7 +64,7 @@ struct FTestResult {
 
   /// For the sign-flip test: how many equally heavy clusters would carry the flips' variance.
   double effective_clusters = 0;
-  bool studentized = false;
+  bool studentized = false;  ///< as in the options
 
   std::vector<WarningCause> warning_causes;  ///< one for each of `warnings`
 
@@ -71,6 +73,12 @@ struct FTestResult {
   bool could_difference = false;  ///< that option is off, and has pairs to take that matter
 
   std::vector<Remark> remarks;  ///< `warnings` again, with the parts of the input that they name
+  std::string hypothesis = {};  ///< in words
+  /// What else to know of the result, such as what was dropped. Printing shows these.
+  std::vector<std::string> notes = {};
 };
+
+/// Prints a summary, with the notes and warnings.
+LOTEST_API std::ostream& operator<<(std::ostream& out, const FTestResult& result);
 
 }  // namespace lotest

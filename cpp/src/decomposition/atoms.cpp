@@ -17,7 +17,7 @@ Effect effect_of_firms(const LeaveOutSample& sample, const Controls& controls) {
 ShortIndices rows_of_levels(const LeaveOutSample& sample) {
   ShortIndices found(sample.firm.count, -1);
   for (const std::int32_t row : sample.rows) found[sample.firm.codes[row]] = row;
-  if (sample.is_of_slopes() && sample.request.common_slope < 0) found.back() = -1;
+  if (!sample.keeps_reference()) found.back() = -1;
   return found;
 }
 

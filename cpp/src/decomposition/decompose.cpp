@@ -64,6 +64,7 @@ class Study {
           complete_table(regression_, sample_, controls_, rule, options_, table, result);
     }
     set_components(table, result);
+    note_dependence(result);
     return result;
   }
 
@@ -89,7 +90,7 @@ class Study {
     fit_ = std::make_unique<LeaveOutFit>(*model_, sample_.unit, options_, true, entries_);
     const LostLevels lost(*model_, controls_, fit_->hidden());
     is_arbitrary_ = lost.is_arbitrary;
-    has_mean_ = !lost.has_no_mean;
+    has_mean_ = !lost.has_no_mean && !sample_.request.is_relative;
     if (!lost.levels.empty()) sample_.drop(lost.levels);
     return lost.levels.empty();
   }
@@ -103,6 +104,7 @@ class Study {
     }
     result.nobs = length(sample_.rows);
     result.alpha = options_.alpha;
+    result.over = sample_.request.over;
     result.leave_out = sample_.unit == Unit::kRow     ? "row"
                        : sample_.unit == Unit::kMatch ? "match"
                                                       : "cluster";
@@ -224,6 +226,24 @@ class Study {
            "and they are many for this sample, so the estimates may be biased; use fewer controls",
            sample_.has_workers() ? ""
                                  : ". If they are a second large factor, name both to decompose");
+    }
+  }
+
+  void note_dependence(Decomposition& result) const {
+    const bool has_two = sample_.request.factors.size() == 2;
+    if (sample_.unit == Unit::kRow && !has_two && !has_clusters(options_)) {
+      result.notes.push_back(
+          remark("Rows are taken to be independent. Give cluster=... if some share shocks."));
+    } else if (sample_.unit == Unit::kMatch && has_two) {
+      result.notes.push_back(
+          remark("Errors may be correlated within a match, but are taken to be independent across "
+                 "matches. "
+                 "A stayer has only one, so its rows are taken to be independent: if they share "
+                 "shocks, var(",
+                 named::factor(sample_.worker.factor), ") is too high."));
+    } else if (sample_.unit == Unit::kMatch && result.clusters == 0) {
+      result.notes.push_back(remark(
+          "Errors are taken to be independent across matches. Give cluster=... to relax that."));
     }
   }
 

@@ -67,9 +67,10 @@ void EffectsModel::collapse(const Vector& given) {
   };
   std::vector<double> unit_roots, values;
   for (Index first = 0, end = 0; first < length(all); first = end) {
-    double weight = 0, sum = 0, within = 0;
+    double weight = 0, sum = 0, within = 0, squares = 0;
     do {
       weight += square(roots[all[end]]);
+      squares += square(square(roots[all[end]]));
       sum += roots[all[end]] * given[all[end]];
       ++end;
     } while (end < length(all) && are_alike(all[first], all[end]));
@@ -78,6 +79,7 @@ void EffectsModel::collapse(const Vector& given) {
     rows.push_back(all[first]);
     counts_.push_back(shortened(end - first));
     within_.push_back(within);
+    if (!roots.is_one()) row_weights_.push_back(squares / weight);
     unit_roots.push_back(std::sqrt(weight));
     values.push_back(sum / unit_roots.back());
   }

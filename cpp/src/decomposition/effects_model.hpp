@@ -27,6 +27,10 @@ class EffectsModel {
   bool has_groups(Index factor) const { return factor >= 0 && factor == groups_; }
   const RowScale& root_weights() const { return regressors_.root_weights; }
   double rows_in(Index unit) const { return is_collapsed() ? counts_[unit] : 1; }
+  /// The weighted mean of its rows' weights.
+  double row_weight(Index unit) const {
+    return row_weights_.empty() ? square(root_weights()[unit]) / rows_in(unit) : row_weights_[unit];
+  }
   /// Those of a unit's rows about their mean.
   double squares_within(Index unit) const { return is_collapsed() ? within_[unit] : 0; }
 
@@ -56,7 +60,7 @@ class EffectsModel {
   std::unique_ptr<const Span> span_;
   Index groups_ = -1;
   ShortIndices counts_;
-  std::vector<double> within_;
+  std::vector<double> within_, row_weights_;
 };
 
 }  // namespace lotest::detail

@@ -133,6 +133,7 @@ LeaveOutSample::LeaveOutSample(const Sample& fitted, const Components& given, Cl
     : used(fitted), request(given), firm(used, request), is_lost_(firm.count) {
   worker = find_workers(used, firm, firm.count - 1);
   if (clusters.size > 0) cluster = cluster_codes(used, clusters);
+  set_employers();
   sort_rows(std::vector<bool>(std::max(worker.count, firm.count), true));
   unit = !cluster.empty() ? Unit::kCluster : repeats_matches() ? Unit::kMatch : Unit::kRow;
 }
@@ -151,11 +152,14 @@ LeaveOutSample::LeaveOutSample(const Sample& fitted, const Components& given, Cl
         "one factor has no matches to leave out; give clusters, such as classes, or use "
         "leave_out=\"row\"");
   }
-  if (firm.factor >= 0 && firm.factor == request.crossing.factor && !takes_controls_as_known()) {
-    employers_.assign(request.crossing.units.begin(), request.crossing.units.end());
-    employers_.push_back(shortened(firm.count - 1));
-  }
+  if (!takes_controls_as_known()) set_employers();
   choose_rows();
+}
+
+void LeaveOutSample::set_employers() {
+  if (firm.factor < 0 || firm.factor != request.crossing.factor) return;
+  employers_.assign(request.crossing.units.begin(), request.crossing.units.end());
+  employers_.push_back(shortened(firm.count - 1));
 }
 
 void LeaveOutSample::assign_roles() {

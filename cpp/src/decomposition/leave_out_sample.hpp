@@ -49,6 +49,10 @@ class LeaveOutSample {
 
   bool has_workers() const { return worker.factor >= 0; }
   bool is_of_slopes() const { return request.slopes >= 0; }
+  /// Whether a reference level has an effect among the others.
+  bool keeps_reference() const {
+    return !is_of_slopes() || request.common_slope >= 0 || request.is_relative;
+  }
   bool is_across() const { return request.crossing.is_compared; }
   /// For plain variances by rows or matches, the other terms are subtracted beforehand.
   bool takes_controls_as_known() const {
@@ -76,6 +80,7 @@ class LeaveOutSample {
 
  private:
   void assign_roles();
+  void set_employers();
   Levels find_partner() const;
   bool repeats_matches() const;
   std::vector<bool> connected_workers() const;

@@ -4,6 +4,7 @@
 
 #include "inference/clustered.hpp"
 #include "linalg/product.hpp"
+#include "lotest/fbar.hpp"
 #include "plan/plan.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/message.hpp"
@@ -52,6 +53,25 @@ CovarianceEstimate leave_out_covariance(const Regression& regression, const Matr
                                   " estimate(s) that rest on them have no standard error."));
   }
   return found;
+}
+
+void set_intervals(Contrasts& contrasts, double alpha) {
+  const Index count = length(contrasts.estimates);
+  for (auto* own :
+       {&contrasts.standard_errors, &contrasts.pvalues, &contrasts.conf_low, &contrasts.conf_high})
+    own->assign(count, kNoValue);
+  double last_df = 0, critical = 0;
+  for (Index at = 0; at < count; ++at) {
+    const double estimate = contrasts.estimates[at], df = contrasts.df[at];
+    const double error = contrasts.standard_errors[at] =
+        std::sqrt(contrasts.covariance[at * count + at]);
+    if (std::isnan(error) || !(df > 0)) continue;
+    const FBar squared_t = FBar::snedecor(1, df);
+    if (std::exchange(last_df, df) != df) critical = std::sqrt(squared_t.isf(alpha));
+    contrasts.pvalues[at] = squared_t.sf(square(estimate / error));
+    contrasts.conf_low[at] = estimate - critical * error;
+    contrasts.conf_high[at] = estimate + critical * error;
+  }
 }
 
 }  // namespace
@@ -106,13 +126,16 @@ Contrasts estimate_contrasts(const Regression& regression, MatrixView R, Covaria
   for (const Remark& own : contrasts.remarks) contrasts.few_clusters.push_back(own.text);
   contrasts.estimates.assign(estimates.begin(), estimates.end());
   contrasts.covariance.assign(covariance.data(), covariance.data() + covariance.size());
+  set_intervals(contrasts, options.alpha);
   return contrasts;
 }
 
 void erase_contrast(Contrasts& contrasts, Index at) {
   const Index count = length(contrasts.estimates);
   contrasts.identified[at] = false;
-  contrasts.estimates[at] = contrasts.df[at] = kNoValue;
+  for (auto* own : {&contrasts.estimates, &contrasts.df, &contrasts.standard_errors,
+                    &contrasts.pvalues, &contrasts.conf_low, &contrasts.conf_high})
+    (*own)[at] = kNoValue;
   for (Index j = 0; j < count; ++j)
     contrasts.covariance[at * count + j] = contrasts.covariance[j * count + at] = kNoValue;
 }

@@ -12,6 +12,9 @@ Components request_for(const EffectsOf& which) {
   request.over = Over::levels;
   request.slopes = which.slopes;
   request.common_slope = which.slopes < 0 ? -1 : which.common_slope;
+  request.is_relative = which.slopes >= 0 && which.is_relative;
+  if (which.slopes < 0 && !which.units.empty())
+    request.crossing = {which.factor, which.units, Indices(which.units.size())};
   return request;
 }
 
@@ -41,7 +44,7 @@ ChosenEffects::ChosenEffects(const Regression& regression, const EffectsOf& whic
     refuse("the effects of ", name, " are collinear with other terms, so they cannot be compared ",
            "even within a connected set; drop the terms that do not vary apart from it");
   }
-  if (request.common_slope < 0) effects.components.back() = -1;
+  if (request.common_slope < 0 && !request.is_relative) effects.components.back() = -1;
   set_sizes.resize(levels.count + 1);
   for (Index level = 0; level < levels.count; ++level) {
     if (effects.nobs[level] == 0) effects.components[level] = -1;

@@ -13,7 +13,9 @@ struct ChosenEffects {
 
   bool is_of_slopes() const { return request.slopes >= 0; }
   /// Slopes that are identified need no normalisation.
-  bool is_centred(Index component) const { return !is_of_slopes() || component > 0; }
+  bool is_centred(Index component) const {
+    return !is_of_slopes() || component > 0 || request.is_relative;
+  }
   [[noreturn]] void refuse_lone_levels() const;
 
   Components request;  ///< for their variance over levels

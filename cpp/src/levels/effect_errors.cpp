@@ -115,9 +115,11 @@ class EffectVariances {
       return std::find(spans.begin(), spans.end(), true) == spans.end();
     };
     const Levels& workers = model_.sample().worker;
-    const Partition& widest = noise.sources().back().parts;
+    const auto is_within = [&](const PooledNoise::Source& own) {
+      return stays_within(own.parts.count(), [&](Index unit) { return own.parts.part_of(unit); });
+    };
     return model_.is_collapsed() &&
-           stays_within(widest.count(), [&](Index unit) { return widest.part_of(unit); }) &&
+           std::all_of(noise.sources().begin(), noise.sources().end(), is_within) &&
            (workers.factor < 0 ||
             stays_within(
                 workers.count, [&](Index unit) { return workers.codes[model_.rows[unit]]; }));

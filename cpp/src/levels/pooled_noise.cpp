@@ -12,16 +12,31 @@ Index first_unit(const Partition& parts, Index part) {
   return parts.row_at(parts.places(part).begin);
 }
 
-/// The variable of the slopes, weighted, less its mean in each cell.
+/// The variable of the slopes, weighted. A reference level has it only in other columns.
+Vector slope_variable(const EffectsModel& model) {
+  const LeaveOutSample& sample = model.sample();
+  const Sample& used = sample.used;
+  const auto sum_of = [&](Range columns) -> Vector {
+    Vector ones = Vector::Zero(used.lengths.size());
+    ones.segment(columns.begin, columns.size()) =
+        used.lengths.segment(columns.begin, columns.size());
+    const Vector sum = used.regressors.times(ones);
+    return sum.size() == 0 ? Vector(Vector::Zero(length(model.rows))) : Vector(sum(model.rows));
+  };
+  const Index common = sample.request.common_slope;
+  if (common >= 0) return sum_of({common, common + 1});
+  Vector own = sum_of(used.slopes[sample.request.slopes].columns);
+  for (Index at = 0; at < length(used.slopes) && sample.request.is_relative; ++at) {
+    const Array other = sum_of(used.slopes[at].columns);
+    if ((own.array() == 0 || other == 0 || (own.array() - other).abs() < 1e-8 * other.abs()).all())
+      own = (own.array() == 0).select(other.matrix(), own);
+  }
+  return own;
+}
+
+/// The same, less its mean in each cell.
 Vector variable_within(const EffectsModel& model, const Partition& cells) {
-  const Sample& used = model.sample().used;
-  const Components& request = model.sample().request;
-  const Range columns = request.common_slope >= 0
-                            ? Range{request.common_slope, request.common_slope + 1}
-                            : used.slopes[request.slopes].columns;
-  Vector ones = Vector::Zero(used.lengths.size());
-  ones.segment(columns.begin, columns.size()) = used.lengths.segment(columns.begin, columns.size());
-  Vector values = used.regressors.times(ones)(model.rows);
+  Vector values = slope_variable(model);
   values /= values.cwiseAbs().maxCoeff();
   const RowScale& roots = model.root_weights();
   Array sums = Array::Zero(cells.count()), weights = sums;
@@ -73,10 +88,19 @@ PooledNoise::PooledNoise(const EffectsModel& model, const ChosenEffects& chosen,
   }
   Matrix expected = expected_moments(pooling_probes(fewest), seed);
   Vector observed = moments(model.residuals);
+  // A collapsed unit's rows vary about its mean too.
   for (Index unit = 0; unit < length(model.rows); ++unit) {
     const Index bin = sources_[0].bins[unit];
-    observed[bin] += model.squares_within(unit);
-    expected(bin, bin) += model.rows_in(unit) - 1;
+    const double weight = model.row_weight(unit);
+    for (Index at = 0; at < of_rows_; ++at) {
+      const Index k = sources_[at].first + bin;
+      const double emphasis = at == 0 ? 1 : weight;
+      observed[k] += emphasis * model.squares_within(unit);
+      expected(k, bin) += emphasis * (model.rows_in(unit) - 1);
+      if (of_rows_ > 1)
+        expected(k, sources_[1].first + bin) +=
+            emphasis * (square(model.root_weights()[unit]) - weight);
+    }
   }
   variances_ = solve_moments(expected, observed);
 }
@@ -86,16 +110,28 @@ void PooledNoise::find_sources() {
   const Index units = length(model_.rows), rows = length(sample.rows);
   sources_.push_back(
       {"each row", model_.parts(LeaveOutSample::Unit::kRow), Vector::Ones(units), {}});
+  // Weights that are inverse variances make that the only shock of a row, and sampling weights
+  // this.
+  if (sample.used.root_weights().range() > 1.001) {
+    const Vector loadings =
+        Vector::NullaryExpr(units, [&](Index unit) { return std::sqrt(model_.row_weight(unit)); });
+    sources_.push_back({"each row regardless of its weight", sources_[0].parts, loadings, {}});
+    of_rows_ = 2;
+  }
   if (sample.unit == LeaveOutSample::Unit::kRow) return;
 
   const bool is_clustered = !sample.cluster.empty();
-  Indices labels(units);
-  for (Index unit = 0; unit < units; ++unit) {
-    const Index row = model_.rows[unit];
-    labels[unit] = (is_clustered ? sample.cluster : sample.worker.codes)[row] * sample.firm.count +
-                   sample.firm.codes[row];
-  }
-  const Partition cells(sources_[0].parts.codes(), labels);
+  const auto crossed_with = [&](const auto& level_of) {
+    Indices labels(units);
+    for (Index unit = 0; unit < units; ++unit) {
+      const Index row = model_.rows[unit];
+      labels[unit] =
+          (is_clustered ? sample.cluster : sample.worker.codes)[row] * sample.firm.count +
+          level_of(row);
+    }
+    return Partition(sources_[0].parts.codes(), labels);
+  };
+  const Partition cells = crossed_with([&](Index row) { return sample.firm.codes[row]; });
   const Vector roots = model_.root_weights().as_vector(units);
   // A shock that the model absorbs leaves no residual, and moves no effect either.
   const auto add = [&](Source source, bool is_own) {
@@ -110,11 +146,16 @@ void PooledNoise::find_sources() {
         !has_slopes);
     if (has_slopes) add({"each slope in each cluster", cells, variable, {}}, true);
   }
+  Index finer = cells.count();
+  if (sample.request.crossing.factor >= 0) {
+    Partition jobs = crossed_with([&](Index row) { return sample.employer_of(row); });
+    finer = jobs.count();
+    if (finer < cells.count()) add({"each job", std::move(jobs), roots, {}}, false);
+  }
   if (!is_clustered) return;
   Partition clusters = model_.parts(LeaveOutSample::Unit::kCluster);
   const Index count = clusters.count();
-  if (count < cells.count())
-    add({"each cluster", std::move(clusters), roots, ShortIndices(count)}, false);
+  if (count < finer) add({"each cluster", std::move(clusters), roots, ShortIndices(count)}, false);
 }
 
 Array PooledNoise::squares_along(const Source& source,
@@ -179,7 +220,8 @@ Index PooledNoise::set_bins(const ChosenEffects& chosen) {
 Vector PooledNoise::moments(const Eigen::Ref<const Vector>& residuals) const {
   Vector sums = Vector::Zero(variances_.size());
   for (const Source& source : sources_) {
-    const Array squares = squares_along(source, residuals);
+    Array squares = squares_along(source, residuals);
+    if (of_rows_ > 1 && &source == &sources_[1]) squares *= source.loadings.array().square();
     for (Index part = 0; part < squares.size(); ++part)
       sums[source.first + source.bins[part]] += squares[part];
   }

@@ -7,7 +7,7 @@
 namespace lotest::detail {
 
 /// A working model of the errors: a sum of independent shocks, each shared by the units of a part.
-/// The parts are single units, cells, and clusters. A cell is a level's rows in one cluster or
+/// The parts are single units, cells, jobs and clusters. A cell is a level's rows in one cluster or
 /// match. Variances are common to levels of like size.
 class PooledNoise {
  public:
@@ -44,7 +44,8 @@ class PooledNoise {
 
   const EffectsModel& model_;
   std::vector<Source> sources_;
-  Index own_ = 0;  // the source that moves an effect as a shock to the whole level would
+  Index of_rows_ = 1;  // the first sources, whose parts are single units
+  Index own_ = 0;      // the source that moves an effect as a shock to the whole level would
   Index bins_ = 1, telling_ = 0;
   Vector variances_;
 };

@@ -137,6 +137,11 @@ SecondStage::SecondStage(const Regression& regression, const EffectsOf& which, c
   }
   const CentredInverse inverse(gram, columns.squares, on.terms, chosen.name);
   is_identified = inverse.is_identified;
+  if (std::count(is_identified.begin(), is_identified.end(), true) == 0) {
+    refuse(
+        "the columns are collinear within the connected sets, which have intercepts of their own; ",
+        "leave one column out, such as one of a factor's levels");
+  }
   weights_ = product(inverse.matrix, weighted);
   levels = (is_used > 0).count();
 
@@ -151,6 +156,13 @@ SecondStage::SecondStage(const Regression& regression, const EffectsOf& which, c
   }
   for (Index row = 0; row < used.given_rows; ++row) {
     if (!is_kept[row]) dropped_rows.push_back(row);
+  }
+  const Levels workers =
+      is_clustered ? Levels() : find_workers(used, chosen.levels, chosen.levels.count - 1);
+  if (workers.factor >= 0 && used.size() > 2 * workers.count) {
+    warnings.push_back(warning(
+        WarningCause::other, "these errors assume independent rows, and are too small if ",
+        "rows share shocks, as those of a job do; cluster by ", named::factor(workers.factor)));
   }
   if (lacking > 0) {
     warnings.push_back(warning(WarningCause::data, "the regression of the effects leaves out ",

@@ -31,6 +31,14 @@ void check_finite(const Remark& name, MatrixView values) {
   bad.report(name, true);
 }
 
+void check_columns(const Indices& columns, Index coefficients) {
+  for (const Index column : columns) {
+    if (column >= 0 && column < coefficients) continue;
+    refuse("columns: position ", column, " is out of range; the model has ", coefficients,
+           " coefficients, counted from 0");
+  }
+}
+
 void check_width(MatrixView R, Index coefficients) {
   if (R.cols == coefficients) return;
   refuse("R has ", R.cols, " columns but the model has ", coefficients,

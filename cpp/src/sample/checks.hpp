@@ -46,6 +46,9 @@ void check_view(const char* name, const void* data, Index rows, Index cols);
 void check_finite(const Remark& name, VectorView values);
 void check_finite(const Remark& name, MatrixView values);
 
+/// Refuses numbers of coefficients that are out of range.
+void check_columns(const std::vector<Index>& columns, Index coefficients);
+
 /// Refuses an R that does not have a column for each coefficient.
 void check_width(MatrixView R, Index coefficients);
 

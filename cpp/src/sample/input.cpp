@@ -84,7 +84,7 @@ void Input::check_sizes(const std::string& name, const void* codes, Index size,
 }
 
 void Input::check() const {
-  for (const VectorView column : columns) check_rows("X", column.size, rows);
+  for (const VectorView& column : columns) check_rows("X", column.size, rows);
   NonFinite bad;
   for_each_tile(rows, 0, length(columns), [&](Index j, Index begin, Index end) {
     for (Index i = begin; i < end; ++i) bad.see(columns[j][i], i, j);

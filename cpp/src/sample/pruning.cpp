@@ -87,7 +87,7 @@ bool Pruning::drop_lone_entries() {
     }
     if (only >= 0) drop(only);
   };
-  for (const VectorView column : input_.columns)
+  for (const VectorView& column : input_.columns)
     drop_if_alone(input_.rows, [](Index at) { return at; }, [&](Index at) { return column[at]; });
   const SparseView& sparse = input_.sparse;
   for (Index j = 0; j < sparse.cols; ++j) {

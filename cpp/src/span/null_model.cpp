@@ -11,16 +11,9 @@ namespace lotest::detail {
 namespace {
 
 void check_hypothesis(const Hypothesis& hypothesis, Index count) {
-  const auto check_columns = [&](const Indices& columns) {
-    for (const Index column : columns) {
-      if (column >= 0 && column < count) continue;
-      refuse("columns: position ", column, " is out of range; the model has ", count,
-             " coefficients, counted from 0");
-    }
-  };
-  check_columns(hypothesis.zero_columns);
-  for (const Indices& set : hypothesis.equal_columns) check_columns(set);
-  const MatrixView R = hypothesis.R;
+  check_columns(hypothesis.zero_columns, count);
+  for (const Indices& set : hypothesis.equal_columns) check_columns(set, count);
+  const MatrixView& R = hypothesis.R;
   if (R.rows != 0) check_width(R, count);
   if (hypothesis.q.size != 0 && hypothesis.q.size != R.rows) {
     refuse("q has ", hypothesis.q.size, " values but R has ", R.rows,

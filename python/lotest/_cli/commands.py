@@ -9,9 +9,8 @@ from .._inference.decompose import PROBES
 from .._inference.fit import Fit, ols
 from .._results.caterpillar import plot_effects
 from .._results.decomposition import Decomposition
-from .._results.estimates import shown
 from .._results.ftest import FTestResult
-from .._results.report import Report, Summary, as_text
+from .._results.report import Report, Summary, as_text, coefficient_table, errors_of
 from .._runtime.errors import DataWarning, LotestWarning, warn
 from .._runtime.wording import plural
 from ..simulate import _replicate as paper
@@ -85,7 +84,7 @@ def _present(result: FTestResult | Decomposition, arguments: argparse.Namespace)
 def _worded(report: Report, arguments: argparse.Namespace) -> str:
     """Only the remarks hold advice. A label or a formula may look like it."""
     remarks = [in_flags(remark, arguments.command) for remark in report.remarks]
-    return as_text(replace(report, remarks=remarks)).rstrip()
+    return as_text(replace(report, remarks=remarks))
 
 
 def test(arguments: argparse.Namespace) -> Output:
@@ -166,8 +165,8 @@ def project(arguments: argparse.Namespace) -> Output:
         ("Connected sets", f"{table.attrs['components']:,}"),
         ("Regression", f"over {table.attrs['over']}"),
     ]
-    title = f"Regression of the effects, with {table.attrs['kind']} standard errors"
-    return Output(_worded(Report(title, facts, [], shown(table.rename_axis(None))), arguments))
+    title = f"Regression of the effects, with {errors_of(table.attrs['kind'])}"
+    return Output(_worded(Report(title, facts, [], coefficient_table(table)), arguments))
 
 
 def demo(arguments: argparse.Namespace) -> Output:

@@ -51,7 +51,7 @@ def estimate_in_parts(
     """The covariance is that of the last part."""
     if kind is not None:
         choice("kind", kind, get_args(CovarianceKind))
-    parts, variances = [], []
+    parts = []
     names = Names(model, clusters)
     with names.refusals("estimating", ", ".join(labels[:50])), reporting(settings) as settings:
         for R in matrices:
@@ -62,16 +62,24 @@ def estimate_in_parts(
                     "the covariance is too large to be a float; rescale y or the regressors"
                 )
             parts.append(found)
-            variances.append(covariance.diagonal().copy())
     return Estimates(
         labels=labels,
-        identified=[own for part in parts for own in part.identified],
-        values=np.concatenate([part.estimates for part in parts]),
-        variances=np.concatenate(variances),
+        numbers=np.hstack(
+            [
+                [
+                    own.estimates,
+                    own.standard_errors,
+                    own.pvalues,
+                    own.df,
+                    own.conf_low,
+                    own.conf_high,
+                ]
+                for own in parts
+            ]
+        ),
+        notes=[own for part in parts for own in part.row_notes],
+        few_clusters=[names.text(own) for part in parts for own in part.remarks],
         covariance=covariance,
-        df=np.concatenate([part.df for part in parts]),
-        is_within_clusters=[own for part in parts for own in part.is_within_clusters],
-        few_clusters=tuple(names.text(own) for part in parts for own in part.remarks),
         kind=found.kind,
         clusters=max(part.clusters for part in parts),
         df_resid=found.df_resid,
@@ -105,7 +113,7 @@ def estimate(
     known = list(compress(labels, ~is_open))
     found = estimate_in_parts(regression, model, known, matrices, kind, settings, clusters)
     found = found.with_gaps(labels, ~is_open)
-    lacking = [at for at, own in enumerate(found.identified) if not own]
+    lacking = found.unidentified
 
     def identified_by(wider: Regression) -> list[bool]:
         chosen = [rows[at] for at in lacking]

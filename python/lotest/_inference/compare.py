@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from .._hypotheses.statement import Statement
 from .._results.ftest import FTestResult
-from .._results.wald import KINDS, VALID_WITH, WaldResult
+from .._results.report import valid_with
+from .._results.wald import KINDS, WaldResult
 from .._runtime.errors import InputError, NothingToTest
 from .._runtime.options import Settings
 from .core import Regression
@@ -47,9 +48,9 @@ def comparison_table(
     def row(test: str) -> tuple[object, ...]:
         if (own := results.get(test)) is None:
             note = f"not run: {refusals[test]}"
-            return None, None, False, first.nobs, first.df_num, VALID_WITH[test], note
+            return None, None, False, first.nobs, first.df_num, valid_with(test), note
         note = "; ".join(own.warnings)
-        return own.statistic, own.pvalue, own.reject, own.nobs, own.df_num, VALID_WITH[test], note
+        return own.statistic, own.pvalue, own.reject, own.nobs, own.df_num, valid_with(test), note
 
     columns = ["statistic", "pvalue", "reject", "nobs", "df_num", "valid_with", "note"]
     table = pd.DataFrame(map(row, tests), pd.Index(list(tests), name="test"), columns)

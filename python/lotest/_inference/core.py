@@ -10,13 +10,6 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._inputs.arrays import Clusters, Data, Floats, Integers, Restrictions
-from .._runtime.errors import (
-    DataWarning,
-    FewClustersWarning,
-    LotestWarning,
-    PrecisionWarning,
-    SamplingWarning,
-)
 from .._runtime.options import Settings
 
 Components = _core.Components
@@ -34,13 +27,6 @@ WaldResult = _core.WaldResult
 Job = _core.Job
 count_sets = _core.count_sets
 
-WARNING_CLASSES = {
-    _core.WarningCause.other: LotestWarning,
-    _core.WarningCause.data: DataWarning,
-    _core.WarningCause.few_clusters: FewClustersWarning,
-    _core.WarningCause.precision: PrecisionWarning,
-    _core.WarningCause.sampling: SamplingWarning,
-}
 _DEMEAN = {"auto": _core.Demean.auto, True: _core.Demean.always, False: _core.Demean.never}
 _PASSED_AS_THEY_ARE = (
     "alpha",

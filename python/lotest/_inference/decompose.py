@@ -65,7 +65,6 @@ def decompose(
     )
     warn(*warnings)
     levels = dict(zip(target.totals, found.levels, strict=True))
-    notes = (*map(names.text, found.notes), *_notes(found, levels, bool(unused or clusters)))
     dropped = dropped_by_cause(found.dropped_rows, model, clusters if found.clusters else None)
     parts = [own for own in found.components if not math.isnan(own.share)]
     return Decomposition(
@@ -84,7 +83,7 @@ def decompose(
         over=request.over,
         method=found.method,
         plan=found.plan,
-        notes=(*notes, *model.notes),
+        notes=(*map(names.text, found.notes), *model.notes),
         warnings=tuple(map(str, warnings)),
         _index=model.index if model.has_own_index else False,
     )
@@ -145,16 +144,3 @@ def _lost_groups(term: Term, codes: Integers) -> Iterator[LotestWarning]:
                 f"only rows where {part} is {left[0]} are in the connected set; to compare the "
                 f'groups, name {rest} alone, with across="{part}"'
             )
-
-
-def _notes(found: core.Decomposition, levels: dict[str, int], has_clusters: bool) -> Iterator[str]:
-    if found.leave_out == "row" and len(levels) == 1 and not has_clusters:
-        yield "Rows are taken to be independent. Give cluster=... if some share shocks."
-    elif found.leave_out == "match" and len(levels) == 2:
-        yield (
-            "Errors may be correlated within a match, but are taken to be independent across "
-            "matches. A stayer has only one, so its rows are taken to be independent: if they "
-            f"share shocks, var({max(levels, key=levels.__getitem__)}) is too high."
-        )
-    elif found.leave_out == "match" and not found.clusters:
-        yield "Errors are taken to be independent across matches. Give cluster=... to relax that."

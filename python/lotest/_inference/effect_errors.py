@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._inputs.specification import Specification
-from .._runtime.errors import InputError, warn
+from .._runtime.errors import warn
 from .._runtime.options import Settings
 from .._runtime.progress import reporting
 from .coefficients import warn_of_clusters
@@ -33,11 +33,6 @@ def effects_with_errors(
     term = chosen.term
     size = len(term.labels if term.groups is None else term.groups)
     skipped = size - len(term.columns)
-    if skipped and chosen.common < 0:
-        raise InputError(
-            f"the slopes of {chosen.name} are measured against a reference level; use coefficients"
-            f"({term.name!r}), or write {chosen.name} after the | in the formula"
-        )
     clusters, unused = choose_clusters("effects", model, settings)
     terms = [] if toward is None else written("toward", toward, model.known)
     rest = without_sizes(terms, model.known)
@@ -46,7 +41,8 @@ def effects_with_errors(
     given = {ReferenceKind.column: labels.__getitem__, ReferenceKind.slopes: lambda _: chosen.name}
     names = Names(model, given=given)
     more, facts = {}, {}
-    with names.refusals("estimating the errors of", chosen.name), reporting(settings) as shown:
+    action = "shrinking the effects of" if shrink else "estimating the errors of"
+    with names.refusals(action, chosen.name), reporting(settings) as shown:
         if shrink:
             own = regression.shrink(chosen.which, prior.columns, rest != terms, shown, clusters)
             found = own.effects
@@ -62,5 +58,5 @@ def effects_with_errors(
     table = labelled_table(regression, model, chosen, columns)
     warn(*names.warnings(found.remarks))
     warn_of_clusters(model, clusters, unused)
-    table.attrs.update(plan=found.plan, alpha=settings.alpha, **facts)
+    table.attrs.update(plan=found.plan, alpha=settings.alpha, levels=len(table), **facts)
     return table

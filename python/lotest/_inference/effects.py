@@ -74,7 +74,7 @@ def _slopes_table(
 def _warn_of_slopes(chosen: ChosenEffects, components: Integers, nobs: Integers) -> None:
     factor, variable = slope_parts(chosen.term)
     is_relative = (components > 0) & (nobs > 0)
-    if is_relative.any() or (len(nobs) > len(chosen.term.columns) and chosen.common < 0):
+    if is_relative.any() or chosen.is_relative:
         warn(
             DataWarning(
                 f"the slopes of {chosen.name} share a part with other terms, as trends do "

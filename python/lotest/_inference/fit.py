@@ -205,8 +205,8 @@ class Fit:
             >>> fit.effects("firm", shrink=True)[["stderr", "shrunk"]].head(2).round(2)
                   stderr  shrunk
             firm
-            0       0.14   -0.82
-            1       0.19   -0.65
+            0       0.25   -0.66
+            1       0.31   -0.49
         """
         from .._inputs.expression import variables_of
 
@@ -256,7 +256,7 @@ class Fit:
             >>> fit.project("firm", on="log(size)")[["estimate", "stderr"]].round(2)
                        estimate  stderr
             term
-            log(size)      0.02    0.08
+            log(size)      0.19     0.1
         """
         from .._inputs.expression import variables_of
 
@@ -412,7 +412,7 @@ class Fit:
         """
         settings = Settings(threads=self._regression.threads, **options)
         found = estimate_and_warn(self._regression, self._model, which, kind, settings)
-        return found.table(settings.alpha)
+        return found.table()
 
     @takes_options("alpha", "cluster", "demean", "method")
     def summary(

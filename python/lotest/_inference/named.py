@@ -19,11 +19,6 @@ from .naming import Names
 from .records import Context, ftest_record, wald_record
 from .run import difference_notes, flips_signs, run_ftest
 
-_COVARIANCE_FAULTS = {
-    "singular": "is singular or cannot be formed, so there is no statistic",
-    "indefinite": "is indefinite, so the statistic is not chi-squared and may be negative",
-}
-
 
 def named_ftest(
     regression: Regression, statement: Statement, settings: Settings, dependence: Dependence
@@ -66,10 +61,8 @@ def named_wald(
         [found] = regression.wald(statement.restrictions(), [kind], shown, clusters)
     names = Names(model, clusters)
     warnings = names.warnings(found.remarks)
-    if fault := _COVARIANCE_FAULTS.get(found.covariance):
-        instead = "ftest" if clusters else "the leave-out test"
-        advice = f"; use {instead}" + ", if what is tested spans several clusters" * bool(clusters)
-        warnings += (LotestWarning(f"the covariance estimate {fault}{advice}"),)
+    if found.covariance_fault:
+        warnings += (LotestWarning(found.covariance_fault),)
     warnings += (*names.warnings(regression.rank.warnings), *statement.warnings())
     warnings += dependence.warnings
     notes = (*_rank_notes(found, regression, statement), *model.notes)

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._inputs.arrays import Clusters
 from .._inputs.specification import Specification
+from .._results.report import WARNING_CLASSES
 from .._runtime.errors import InputError, LotestWarning, naming_memory
 from .._runtime.wording import while_doing
-from .core import WARNING_CLASSES, RankFindings, Reference, ReferenceKind, Remark
+from .core import RankFindings, Reference, ReferenceKind, Remark
 
 _MAX_LISTED = 5  # collinear columns
 

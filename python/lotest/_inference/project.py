@@ -64,10 +64,15 @@ def project(
         regression, model, known, matrices, kind, settings, clusters, rough_df=True
     )
     found = found.with_gaps(labels, is_known)
-    warn(*Names(model, given=given).warnings(stage.warnings), *found.warnings())
+    doubts = Names(model, given=given).warnings(stage.warnings)
+    # cluster=False accepts that rows are independent.
+    warn(
+        *(own for own in doubts if settings.cluster is not False or type(own) is not LotestWarning)
+    )
+    warn(*found.warnings())
     warn(*Names(model).warnings(regression.rank.warnings), *map(LotestWarning, found.remarks))
     warn_of_clusters(model, clusters, unused)
-    table = found.table(settings.alpha).iloc[order].rename_axis("term")
+    table = found.table().iloc[order].rename_axis("term")
     dropped = dropped_rows(stage.dropped_rows, model)
     table.attrs.update(
         over=over,

@@ -2,8 +2,14 @@
 
 from .._hypotheses.contrasts import Which
 from .._inputs.specification import Specification
-from .._results.estimates import shown
-from .._results.report import Report, Summary, closing_remarks, dropped_remarks
+from .._results.report import (
+    Report,
+    Summary,
+    closing_remarks,
+    coefficient_table,
+    dropped_remarks,
+    errors_of,
+)
 from .._runtime.errors import warn
 from .._runtime.options import Settings
 from .coefficients import estimate
@@ -60,7 +66,5 @@ def summary_text(
         *dropped_remarks(dropped_by_cause(found.dropped_rows, model, clusters)),
         *closing_remarks(notes, warnings),
     ]
-    errors = f"clustered ({found.kind})" if clusters else found.kind
-    title = f"Least squares, with {errors} standard errors"
-    table = shown(found.table(settings.alpha)) if found.labels else None
-    return Summary.of(Report(title, facts, remarks, table))
+    title = f"Least squares, with {errors_of(found.kind)}"
+    return Summary.of(Report(title, facts, remarks, coefficient_table(found.table())))

@@ -10,7 +10,7 @@ from .._hypotheses.statement import find_factor, find_term, slope_name, slope_pa
 from .._inputs.arrays import Integers
 from .._inputs.names import suggestion, variable_of
 from .._inputs.specification import Specification, Term
-from .._runtime.errors import InputError
+from .._runtime.errors import InputError, LotestWarning, warn
 from .core import Components, EffectsOf, ReferenceKind
 
 
@@ -21,13 +21,13 @@ class Target:
     totals: dict[str, int]
     """For each factor or set of slopes, the number of its levels."""
     factors: list[int] = field(default_factory=list)
-    slopes: tuple[int, int] = (-1, -1)
-    """Their position, and the column that they share."""
+    slopes: tuple[int, int, bool] = (-1, -1, False)
+    """As `slope_position` gives them."""
     crossing: tuple[int, Integers, Integers, bool] | None = None
     names: dict[ReferenceKind, Callable[[int], str]] = field(default_factory=dict)
 
     def add_to(self, request: Components) -> Components:
-        request.slopes, request.common_slope = self.slopes
+        request.slopes, request.common_slope, request.is_relative = self.slopes
         if self.crossing is not None:
             request.set_crossing(*self.crossing)
         return request
@@ -47,11 +47,15 @@ def find_target(names: Sequence[str], across: str | None, model: Specification) 
     totals = {term.name: len(term.labels) + (not term.spans_constant) for term, _ in found}
     target = Target(totals, [position for _, position in found])
     for term, position in sorted(found, key=lambda pair: -len(pair[0].labels)):
-        if term.crossed is not None:  # its largest part is taken for the employer
-            largest = int(np.argmax(term.crossed.levshape))
-            units = _codes(term, [largest])[0]
+        if term.crossed is not None:
+            units = _employers(term)
             target.crossing = position, units, np.zeros_like(units), False
     return target
+
+
+def _employers(term: Term) -> Integers:
+    """The largest part of a crossed factor is taken for them."""
+    return _codes(term, [int(np.argmax(term.crossed.levshape))])[0]
 
 
 class ChosenEffects(NamedTuple):
@@ -61,12 +65,14 @@ class ChosenEffects(NamedTuple):
     """Among the factors of the data, or its sets of slopes."""
     common: int = -1
     """The column that all the slopes share."""
+    is_relative: bool = False
 
     @property
     def which(self) -> EffectsOf:
         if self.term.groups is None:
-            return EffectsOf(self.position, -1, -1)
-        return EffectsOf(-1, self.position, self.common)
+            units = [] if self.term.crossed is None else _employers(self.term).tolist()
+            return EffectsOf(self.position, -1, -1, False, units)
+        return EffectsOf(-1, self.position, self.common, self.is_relative, [])
 
 
 def find_effects(name: str, model: Specification) -> ChosenEffects:
@@ -82,12 +88,20 @@ def find_effects(name: str, model: Specification) -> ChosenEffects:
     return ChosenEffects(term.name, term, position)
 
 
-def slope_position(term: Term, model: Specification) -> tuple[int, int]:
-    """A set of slopes among those of the data, and the column of their variable, or -1."""
+def slope_position(term: Term, model: Specification) -> tuple[int, int, bool]:
+    """A set of slopes among those of the data, the column of their variable or -1, and whether
+    another factor's slopes on it fix their origin."""
     sets = [own for own in model.terms if own.groups is not None]
     variable = (slope_parts(term)[1],)
     common = next((own.columns[0] for own in model.terms if own.parts == variable), -1)
-    return next(at for at, own in enumerate(sets) if own is term), int(common)
+    assert term.groups is not None
+    is_relative = (common < 0 and len(term.columns) < len(term.groups)) or any(
+        own is not term
+        and variable[0] in own.parts
+        and (own.groups is not None or len(own.columns) > 1)
+        for own in model.terms
+    )
+    return next(at for at, own in enumerate(sets) if own is term), int(common), is_relative
 
 
 def _slopes(term: Term, model: Specification) -> Target:
@@ -103,6 +117,14 @@ def _codes(term: Term, parts: list[int]) -> tuple[Integers, Any]:
     own = term.crossed.droplevel([at for at in range(len(term.parts)) if at not in parts])
     codes, labels = own.factorize(sort=True)
     return np.ascontiguousarray(codes, np.intp), labels
+
+
+def _warn_of_lags(across: str, labels: Any) -> None:
+    if len(labels) < 3 or labels.dtype.kind == "M":
+        return
+    if labels.dtype.kind not in "iuf" or not np.allclose(np.diff(labels), labels[1] - labels[0]):
+        listed = ", ".join(map(str, labels[:6])) + ", ..." * (len(labels) > 6)
+        warn(LotestWarning(f"a lag counts steps in this order of {across}: {listed}"))
 
 
 def _across(names: Sequence[str], across: str, model: Specification) -> Target:
@@ -126,6 +148,7 @@ def _across(names: Sequence[str], across: str, model: Specification) -> Target:
     (units, levels), (groups, labels) = _codes(term, others), _codes(term, [at])
     name = "^".join(term.parts[own] for own in others)
     position = find_factor(term.name, model)[1]
+    _warn_of_lags(across, labels)
     return Target(
         {name: len(levels)},
         [position],

@@ -37,7 +37,10 @@ def plot_effects(effects: "pd.DataFrame", ax: Any = None) -> Any:
     if table.empty:
         raise InputError("no level in the table has a standard error; give it more rows")
     alpha, centre = effects.attrs.get("alpha", 0.05), np.zeros(len(table))
-    if has_sets := table.component.nunique() > 1:
+    is_whole = len(effects) == effects.attrs.get(
+        "levels"
+    )  # some rows do not tell their sets' means
+    if has_sets := is_whole and table.component.nunique() > 1:
         sums = table[["nobs"]].assign(total=table.nobs * table.effect)
         sums = sums.groupby(table.component.to_numpy()).transform("sum")
         centre = (sums.total / sums.nobs).to_numpy()

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._inputs.arrays import Integers
 from .._runtime.errors import DataWarning, warn
-from .._runtime.wording import plural
 from .plot import axes_from
 from .record import Record
-from .report import Report, Table, closing_remarks, dropped_remarks
+from .report import Report, describe_decomposition
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -152,48 +151,8 @@ class Decomposition(Record):
         axes.legend(fontsize="small")
         return axes
 
-    def _fit_facts(self) -> list[tuple[str, str]]:
-        if self.r_squared is None:
-            return []
-        noise = max(1 - self.r_squared, 0) * self.outcome_variance
-        return [
-            ("R-squared, corrected", f"{self.r_squared:.4f}"),
-            ("Root MSE", f"{noise**0.5:.5g}"),
-        ]
-
     def _describe(self) -> Report:
-        is_net = not self.shares and not any(name.endswith("]]") for name in self.levels)
-        facts = [
-            ("Observations", f"{self.nobs:,}"),
-            *((f"Levels of {name}", f"{count:,}") for name, count in self.levels.items()),
-            *([("Movers", f"{self.movers:,}")] if self.movers else []),
-            *([("Clusters", f"{self.clusters:,}")] if self.clusters else []),
-            ("Left out", f"one {self.leave_out} at a time"),
-            *([("Variances", "over levels, each counted once")] if self.over == "levels" else []),
-            (
-                "Outcome's variance",
-                f"{self.outcome_variance:.5g}{' (net of the other terms)' * is_net}",
-            ),
-            *self._fit_facts(),
-            ("Intervals", f"{100 * (1 - self.alpha):g}%"),
-        ]
-        cause = "outside the leave-out connected set"
-        if len(self.levels) == 1 and not self.movers:
-            cause = "in levels with only one row or cluster, or with leverage one"
-        remarks = list(dropped_remarks(self, cause))
-        if lost := [
-            f"{plural(n, 'level')} of {name}" for name, n in self.dropped_levels.items() if n
-        ]:
-            remarks.append(f"Dropped {' and '.join(lost)}.")
-        if self.method == "sampled":
-            share = (self.probing_error / self.table.stderr).max()
-            remarks.append(
-                f"The correction comes from random probes, whose error is at most {share:.0%} of a "
-                "standard error."
-            )
-        table = Table(self.table, {"float_format": "{:.5g}".format})
-        remarks += closing_remarks(self.notes, self.warnings)
-        return Report("Leave-out variance decomposition", facts, remarks, table)
+        return describe_decomposition(self)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={own['estimate']:.5g}" for name, own in self.components.items())

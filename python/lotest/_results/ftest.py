@@ -7,7 +7,7 @@ from .._inputs.arrays import Floats, Integers
 from . import power as planning
 from .plot import plot
 from .record import Record
-from .report import Report, describe
+from .report import Report, describe_ftest
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -142,7 +142,7 @@ class FTestResult(Record):
         return plot(self, ax)
 
     def _describe(self) -> Report:
-        return describe(self)
+        return describe_ftest(self)
 
     def __repr__(self) -> str:
         shown = ("statistic", "pvalue", "critical_value", "df_num", "df_denom", "nobs")

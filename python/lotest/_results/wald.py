@@ -11,27 +11,6 @@ Kind = Literal["F", "W1", "WK", "WL", "CR1", "CR2", "CR3"]
 KINDS: tuple[str, ...] = get_args(Kind)[:4]
 """Those for independent rows."""
 
-TITLES = {
-    "F": "Classical F test",
-    "W1": "Wald test, with HC1 variances",
-    "WK": "Wald test, with Cattaneo, Jansson and Newey's variances",
-    "WL": "Wald test, with leave-one-out variances",
-    "CR1": "Wald test, with clustered (CR1) variances",
-    "CR2": "Wald test, with Bell and McCaffrey's clustered (CR2) variances",
-    "CR3": "Wald test, with cluster jackknife (CR3) variances",
-}
-VALID_WITH = {
-    "SF": "any covariance within clusters, any number of restrictions",
-    "LO": "unequal variances, many regressors, many restrictions",
-    "F": "normal errors of one variance",
-    "W1": "unequal variances, few regressors, few restrictions",
-    "WK": "unequal variances, many regressors, few restrictions",
-    "WL": "unequal variances, many regressors, few restrictions",
-    "CR1": "many clusters of similar size, few restrictions",
-    "CR2": "clustered errors, few restrictions",
-    "CR3": "clustered errors, few restrictions",
-}
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WaldResult(Record):
@@ -78,7 +57,7 @@ class WaldResult(Record):
     """For the clustered kinds, the statistic is referred to F(`df_num`, `df_clustered`)."""
 
     def _describe(self) -> Report:
-        return describe_wald(self, TITLES[self.kind], VALID_WITH[self.kind])
+        return describe_wald(self, self.kind)
 
     def __repr__(self) -> str:
         shown = ("kind", "statistic", "pvalue", "df_num", "covariance")

@@ -101,7 +101,15 @@ class MonteCarloResult:
 
     def _repr_html_(self) -> str:
         remarks = self.summary().splitlines()[2 + len(self.pvalues) :]
-        table = Table(self.rates(), {"float_format": "{:.1%}".format})
+        rates = self.rates()
+        cells = [
+            [
+                f"{own:.1%}".replace("nan%", "-") if isinstance(own, float) else str(own)
+                for own in row
+            ]
+            for row in rates.itertuples(index=False)
+        ]
+        table = Table(list(rates.columns), list(rates.index), cells)
         facts = [("Draws", f"{self.draws:,}")]
         return as_html(Report("Rejections at the 5% level", facts, remarks, table))
 

@@ -33,11 +33,11 @@ def ours(path):
     from lotest._cli.layout import ReadOptions
     from lotest._cli.table import needed_columns
 
-    needed_columns(["y ~ x"], None, None, ["y", "x"])  # it imports the parser
+    needed_columns(["y ~ x"], None, None, None, {}, ["y", "x"])  # it imports the parser
 
     def read():
         with ExitStack() as stack:
-            choose = partial(needed_columns, [FORMULA], None, None)
+            choose = partial(needed_columns, [FORMULA], None, None, None, {})
             table = read_table(path, choose, ReadOptions(), stack)
             return [
                 table.own(n, "labels" if n in FORMULA.partition("|")[2] else "term")

@@ -10,7 +10,16 @@ import time
 import warnings
 from pathlib import Path
 
+from threadpoolctl import threadpool_info
+
 import lotest
+
+# These hold NumPy and SciPy to slower kernels, which would flatter lotest. OpenBLAS has read them
+# by now, so the script starts again without them.
+if [
+    os.environ.pop(name) for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE") if name in os.environ
+]:
+    os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 warnings.simplefilter("ignore", lotest.LotestWarning)
 
@@ -27,6 +36,12 @@ def main(description, parts, extras=(), titles=()):
     if unknown := set(chosen) - set(named):
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(named)}")
     print(lotest.build_info())
+    kernels = {
+        f"{own['internal_api']} {own.get('architecture')}"
+        for own in threadpool_info()
+        if own["user_api"] == "blas"
+    }
+    print("BLAS kernel:", ", ".join(kernels), flush=True)
     if titles:
         header(*titles)
     for part in [named[name] for name in chosen] or parts:
@@ -57,13 +72,15 @@ def peak_bytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def in_new_process(function, *arguments, path=None):
+def in_new_process(function, *arguments, path=None, timeout=None):
     """Calls a function of the running script in a fresh interpreter, with `path` searched first."""
     directory, script = os.path.split(os.path.abspath(sys.argv[0]))
     call = f"{function.__name__}(*{arguments!r})"
     code = f"import json; from {script[:-3]} import *; print(json.dumps({call}))"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [path, directory]))}
-    return json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment))
+    return json.loads(
+        subprocess.check_output([sys.executable, "-c", code], env=environment, timeout=timeout)
+    )
 
 
 def percent(events, digits=1):

@@ -66,6 +66,11 @@ def keys(capsys):
         "lotest anova --json": printed("anova data.csv y~x1")[0],
         "lotest coefficients --json": printed("coefficients data.csv y~x1")[0],
         "lotest effects --json": printed("effects data.csv y~x1|firm firm")[0],
+        "Fit.effects(shrink=True)": (shrunk := fit.effects("firm", shrink=True)),
+        "Fit.effects(shrink=True).attrs": shrunk.attrs,
+        "Fit.project().attrs": fit.project("firm", on="x2").attrs,
+        "lotest effects --shrink --json": printed("effects data.csv y~x1|firm firm --shrink")[0],
+        "lotest project --json": printed("project data.csv y~x1|firm firm --on x2")[0],
         "lotest replicate --json": printed("replicate --sizes 80 --draws 1")[0],
     }
     assert list(printed("demo")) == list(found["FTestResult.to_dict()"])
@@ -118,3 +123,26 @@ def test_results_pickled_by_the_first_release_still_open():
         assert stored.summary() == fresh.summary()
         assert stored.to_dict().keys() == fresh.to_dict().keys()
     assert result.fbar_weights == pytest.approx(fit.ftest("firm").fbar_weights, rel=1e-9)
+
+
+def results_of_version_4():
+    data = panel(40).set_index(["worker", "year"], drop=False).rename_axis(["who", "when"])
+    fit = lotest.ols("y ~ x1 | worker + firm", data, cluster="worker")
+    return (
+        fit.decompose("worker", "firm", full=True),
+        fit.decompose("firm", by="region", over="levels"),
+        fit.ftest("firm", flips=99),
+        fit.ftest("firm", cluster=False, difference=True),
+        fit.wald("x1", "CR3"),
+    )
+
+
+def test_results_pickled_by_version_4_still_open():
+    stored = pickle.loads((TESTS / "cases/results-0.4.pickle").read_bytes())
+    fresh = results_of_version_4()
+    for old, new in zip(stored, fresh, strict=True):
+        words = {"notes": old.notes, "warnings": old.warnings}
+        assert old.summary() == dataclasses.replace(new, **words).summary()
+        assert old.to_dict().keys() == new.to_dict().keys()
+    pd.testing.assert_series_equal(stored[0].sample, fresh[0].sample)
+    pd.testing.assert_frame_equal(stored[0].table, fresh[0].table, rtol=1e-7)

@@ -34,6 +34,7 @@ void bind_remarks(py::module_& module) {
       .value("slopes", Reference::Kind::slopes)
       .value("by_group", Reference::Kind::by_group)
       .value("across_group", Reference::Kind::across_group)
+      .value("covariate", Reference::Kind::covariate)
       .finalize();
   py::class_<Reference>(module, "Reference")
       .def(py::init<Reference::Kind, std::ptrdiff_t, std::size_t, std::size_t>())

@@ -112,6 +112,10 @@ void no_effect_with_or_without_a_reference() {
   const auto expected = lotest::ftest(whole, Hypothesis::no_effect(whole, 1));
   check::that(expected.df_num == 19, "19 restrictions");
   check_same(lotest::ftest(reduced, Hypothesis::no_effect(reduced, 1)), expected);
+  check_prints(lotest::ftest(reduced, Hypothesis::no_effect(reduced, 1)),
+               {"no effect of factor 1"});
+  check_prints(lotest::ftest(reduced, Hypothesis::equal(reduced.factor_columns(1))),
+               {"19 coefficients are equal"});
 }
 
 void caveats() {
@@ -171,8 +175,9 @@ void single_effects() {
   check::that(slope.dropped_rows == std::vector<Index>{5} && slope.nobs == 1199,
               "the row is reported");
   check_prints(slope, {"Dropped 1 row", "column 0"});
-  check::throws<lotest::InputError>(
-      "is constant", [&] { model.project({1}, {study.sample.regressors.data(), 1200, 1, 2, 1}); });
+  check::throws<lotest::InputError>("column 0 of Z is constant", [&] {
+    model.project({1}, {study.sample.regressors.data(), 1200, 1, 2, 1});
+  });
   check::throws<lotest::InputError>("rows",
                                     [&] { model.project({1}, {study.size.data(), 5, 1, 1, 1}); });
   check::throws<lotest::InputError>("factors", [&] { model.effects_with_errors({2}); });

@@ -58,6 +58,8 @@ void blocks_of() {
   check_matrix(a.topRows(1));
   check_matrix(a.topRows(1).transpose());
   check_matrix(a.diagonal());
+  check_matrix(a(Eigen::seq(0, 5, 2), Eigen::seq(0, 4, 2)));
+  check_matrix(a.col(1)(Eigen::seq(0, 5, 2)));
   check_matrix((2 * a).col(1));
   check_matrix(a.colwise().maxCoeff());
   for (const auto& [rows, cols] : {std::pair(3, 2), {3, 1}, {1, 3}, {1, 1}}) {

@@ -57,6 +57,7 @@ class ReferenceKind(Enum):
     slopes = 8
     by_group = 9
     across_group = 10
+    covariate = 11
 
 class Method(Enum):
     auto = 0

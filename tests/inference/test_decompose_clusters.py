@@ -452,3 +452,17 @@ def test_lags_of_uneven_periods_warn():
     fit = lotest.ols("wage ~ 1 | worker + firm^wave", data, cluster="worker")
     with pytest.warns(lotest.LotestWarning, match="order of wave: 2000, 2001, 2005, 2010"):
         fit.decompose("firm", across="wave")
+
+
+def test_a_groups_residual_variance_has_an_honest_error():
+    data, scores = lotest.simulate.Panel(500, 30, periods=6, mobility=0.3).draw(0), []
+    signal = data.firm / 10 + data.worker % 5
+    for seed in range(8):
+        data["y"] = signal + np.random.default_rng(seed).normal(0, 0.5, len(data))
+        fit = lotest.ols("y ~ 1 | worker + firm", data)
+        table = fit.decompose("worker", "firm", by="year", full=True).table.filter(
+            like="resid", axis=0
+        )
+        scores += list((table.estimate - 0.25) / table.stderr)
+    assert len(scores) == 48
+    assert 0.4 < np.std(scores) < 1.2

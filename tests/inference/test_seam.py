@@ -71,6 +71,9 @@ def test_the_stubs_of_the_records_list_what_is_bound():
     assert records
     for stub in records:
         declared = {own.target.id for own in stub.body if isinstance(own, ast.AnnAssign)}
+        declared |= {own.name for own in stub.body if isinstance(own, ast.FunctionDef)} - {
+            "__init__"
+        }
         assert declared == {own for own in dir(getattr(_core, stub.name)) if own[0] != "_"}
 
 

@@ -34,7 +34,8 @@ struct Reference {
     second_cluster,  ///< the same in Options::second_clusters
     slopes,          ///< a set of them, by its position in Data::slopes
     by_group,        ///< by its label in Components::by
-    across_group     ///< the effects in one group, by its label in Crossing::groups
+    across_group,    ///< the effects in one group, by its label in Crossing::groups
+    covariate        ///< a column of Z, which effects are regressed on
   };
 
   Kind kind = Kind::outcome;  ///< of the part

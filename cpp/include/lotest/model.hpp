@@ -43,7 +43,8 @@ class LOTEST_API Model {
   std::vector<double> coefficients(const Options& options = {}) const;
   /// For each factor of the data.
   std::vector<Effects> effects(const Options& options = {}) const;
-  /// With a standard error for each. Reads `clusters`, `method` and `seed`.
+  /// With a standard error for each. Like `project`, it refuses a factor with a reference level.
+  /// Reads `clusters`, `method` and `seed`.
   Effects effects_with_errors(const EffectsOf& which, const Options& options = {}) const;
   /// The fitted values under a hypothesis, on the rows that are not dropped.
   std::vector<double> null_fit(const Hypothesis& hypothesis, const Options& options = {}) const;

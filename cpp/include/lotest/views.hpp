@@ -37,6 +37,9 @@ using DenseResult = RowStrideCall<typename Type::PlainObject>;
 template <class Type>
 using SparseResult = decltype(std::declval<typename Type::PlainObject&>().outerIndexPtr());
 
+template <class Type>
+constexpr bool kIsInMemory = kHas<DataCall, Type> && kHas<RowStrideCall, Type>;
+
 /// Calls `view` on an object whose numbers last, and returns what keeps them, if anything has to.
 template <class Given, class View>
 std::shared_ptr<const void> hold(Given&& given, const View& view) {
@@ -45,7 +48,7 @@ std::shared_ptr<const void> hold(Given&& given, const View& view) {
     view(*kept);
     return kept;
   };
-  if constexpr (kHas<DenseResult, Type> && !kHas<RowStrideCall, Type>) {
+  if constexpr (kHas<DenseResult, Type> && !kIsInMemory<Type>) {
     return keep(std::make_shared<const typename Type::PlainObject>(given));
   } else if constexpr (std::is_lvalue_reference_v<Given>) {
     view(given);

@@ -5,28 +5,42 @@
 namespace lotest::detail {
 namespace {
 
-double variance_over(const Population& own, const EffectsModel& model) {
-  const Array values = Array::NullaryExpr(length(own.atoms), [&](Index place) {
-    return model.outcome[own.atoms[place]] / model.root_weights()[own.atoms[place]];
+Array unweighted_on(const Population& own, const EffectsModel& model, const Vector& values) {
+  return Array::NullaryExpr(length(own.atoms), [&](Index place) {
+    return values[own.atoms[place]] / model.root_weights()[own.atoms[place]];
   });
+}
+
+double variance_over(const Population& own, const EffectsModel& model) {
+  const Array values = unweighted_on(own, model, model.outcome);
   return (own.weights * (values - (own.weights * values).sum()).square()).sum();
 }
 
-/// The standard error of the mean squared residual, beside that mean. A worker's residuals go
-/// together even where the errors do not.
-double relative_error(const Population& own, const EffectsModel& model) {
+/// The variance of a mean over a population. A worker's residuals go together even where the errors
+/// do not.
+double variance_of_mean(const Population& own, const EffectsModel& model, const Array& values) {
   const LeaveOutSample& sample = model.sample();
-  const Array squares = Array::NullaryExpr(length(own.atoms), [&](Index place) {
-    return square(model.residuals[own.atoms[place]] / model.root_weights()[own.atoms[place]]);
-  });
-  const double mean = (own.weights * squares).sum();
+  const double mean = (own.weights * values).sum();
   const ShortIndices& units = sample.cluster.empty() ? sample.worker.codes : sample.cluster;
   Array sums = Array::Zero(std::max(sample.used.size(), sample.worker.count));
   for (Index place = 0; place < length(own.atoms); ++place) {
     const Index row = model.rows[own.atoms[place]];
-    sums[units.empty() ? row : units[row]] += own.weights[place] * (squares[place] - mean);
+    sums[units.empty() ? row : units[row]] += own.weights[place] * (values[place] - mean);
   }
-  return sums.matrix().norm() / mean;
+  return sums.square().sum();
+}
+
+/// Of what the terms leave of the outcome's variance. Within a group that holds twice the
+/// covariance of the fit and the errors too, which is zero only on average.
+double variance_of_rest(const Population& own, const EffectsModel& model, double estimate,
+                        bool is_group) {
+  const Array residuals = unweighted_on(own, model, model.residuals);
+  const double variance = square(estimate / (own.weights * residuals.square()).sum()) *
+                          variance_of_mean(own, model, residuals.square());
+  if (!is_group) return variance;
+  const Array fitted = unweighted_on(own, model, model.outcome) - residuals;
+  return variance +
+         4 * variance_of_mean(own, model, (fitted - (own.weights * fitted).sum()) * residuals);
 }
 
 }  // namespace
@@ -71,7 +85,7 @@ double complete_table(const Regression& regression, const LeaveOutSample& sample
       }
       ordered.append({table.rows[at]}, {part});
     }
-    variance += square(estimate * relative_error(own, model));
+    variance += variance_of_rest(own, model, estimate, atoms.by_labels[group] >= 0);
     Component residual = with_interval(plug_in, estimate, std::sqrt(variance), options.alpha);
     residual.probing_error = std::sqrt(probing);
     residual.share = estimate / total;
@@ -80,6 +94,11 @@ double complete_table(const Regression& regression, const LeaveOutSample& sample
     if (atoms.by_labels[group] < 0) result.r_squared = 1 - residual.share;
   }
   table = std::move(ordered);
+  if (atoms.by_labels.front() >= 0) {
+    result.notes.push_back(
+        remark("A group's var(residual) is what the terms leave of its outcome's variance. ",
+               "It holds the chance covariance of the fit and the errors, as its stderr does."));
+  }
   Vector outcome = regression.outcome(true);
   return centre_within(sample, {}, outcome);
 }

@@ -6,7 +6,13 @@
 namespace lotest::detail {
 namespace {
 
-Components request_for(const EffectsOf& which) {
+Components request_for(const EffectsOf& which, const Sample& used) {
+  const bool is_factor =
+      which.factor >= 0 && which.factor < length(used.factors) && which.slopes < 0;
+  if (!is_factor && !(which.factor < 0 && which.slopes >= 0)) {
+    refuse("name one of the model's ", counted(length(used.factors), "factor"),
+           ", as in {0}, or else a set of its slopes");
+  }
   Components request;
   if (which.factor >= 0 || which.slopes < 0) request.factors = {which.factor};
   request.over = Over::levels;
@@ -21,7 +27,7 @@ Components request_for(const EffectsOf& which) {
 }  // namespace
 
 ChosenEffects::ChosenEffects(const Regression& regression, const EffectsOf& which)
-    : request(request_for(which)),
+    : request(request_for(which, regression.sample())),
       levels(regression.sample(), request),
       name(is_of_slopes() ? named::slopes(which.slopes) : named::factor(which.factor)),
       weights(Array::Zero(levels.count)) {

@@ -116,8 +116,8 @@ CentredInverse::CentredInverse(const Matrix& gram, const Vector& squares, const 
     for (Index other = 0; other < length(terms) && !varies; ++other)
       varies = terms[other] == terms[j] && scales[other] > 0;
     if (varies) continue;
-    refuse(named::column(j), " is constant among the levels of ", name, " that can be compared, ",
-           "within each of their connected sets; leave it out");
+    refuse(named::covariate(j), " is constant among the levels of ", name,
+           " that can be compared, ", "within each of their connected sets; leave it out");
   }
   Eigensystem system;
   system.compute(scales.asDiagonal() * gram * scales.asDiagonal());

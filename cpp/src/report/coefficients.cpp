@@ -85,7 +85,7 @@ TextTable coefficient_table(const Contrasts& contrasts, const Texts& notes) {
   const bool has_df = contrasts.kind != "leave-out";
   const bool has_notes = length(rows_with(notes, "")) < length(notes);
   TextTable table{{"estimate", "stderr", has_df ? "t" : "z"}, contrasts.names, {}};
-  table.labels.resize(contrasts.estimates.size());
+  table.labels.resize(contrasts.estimates.size(), "unnamed");
   if (has_df) table.columns.emplace_back("df");
   table.columns.emplace_back("pvalue");
   append(table.columns, {"conf_low", "conf_high"});

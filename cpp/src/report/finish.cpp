@@ -27,10 +27,12 @@ void put_first(Texts first, Texts& notes) {
   notes = std::move(first);
 }
 
-std::string columns_in_words(const Indices& columns, const Sample& sample, const char* what) {
+std::string columns_in_words(const Indices& columns, const Sample& sample, std::string_view what) {
   for (Index at = 0; at < length(sample.factors); ++at) {
-    if (columns == index_range(sample.factors[at].begin, sample.factors[at].end))
-      return message("no effect of factor ", at);
+    if (columns != index_range(sample.factors[at].begin, sample.factors[at].end)) continue;
+    const ShortIndices codes = sample.codes(at);
+    const bool has_reference = std::find(codes.begin(), codes.end(), -1) != codes.end();
+    if (has_reference == (what == "zero")) return message("no effect of factor ", at);
   }
   if (length(columns) > 6) return message(grouped(length(columns)), " coefficients are ", what);
   std::string listed;
@@ -137,6 +139,12 @@ void Finisher::finish(Decomposition& result, const Components& request) const {
     notes.push_back({text, {}});
   result.notes.insert(result.notes.begin(), notes.begin(), notes.end());
   for (Remark& note : result.notes) note = in_cpp(note);
+  if (request.factors.size() == 2 && 5 * result.nobs < 3 * sample_.size()) {
+    warn(result, WarningCause::data, "the connected set has only ", grouped(result.nobs),
+         " of the ", counted(sample_.size(), "row"),
+         "; if a factor is crossed with groups that no mover joins, ",
+         "decompose it alone, with Crossing::is_compared");
+  }
   if (request.by.was_given && request.by.size == 0)
     warn(result, WarningCause::data,
          "Components::by is empty, so there are no groups; fill it first");

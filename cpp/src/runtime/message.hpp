@@ -59,6 +59,9 @@ inline Remark by_group(std::ptrdiff_t label) {
 inline Remark across_group(std::ptrdiff_t label) {
   return as(Reference::Kind::across_group, label, message("group ", label));
 }
+inline Remark covariate(std::ptrdiff_t number) {
+  return as(Reference::Kind::covariate, number, message("column ", number, " of Z"));
+}
 inline Remark cluster(std::ptrdiff_t label) {
   return as(Reference::Kind::cluster, label, message("cluster ", label));
 }

@@ -42,7 +42,8 @@ void check_columns(const Indices& columns, Index coefficients) {
 void check_width(MatrixView R, Index coefficients) {
   if (R.cols == coefficients) return;
   refuse("R has ", R.cols, " columns but the model has ", coefficients,
-         " coefficients, any factors' levels included; give R a column for each");
+         " coefficients, any factors' levels included; give R a column for each, or for all but "
+         "the factors' levels");
 }
 
 void check_clusters(Clusters clusters, Index rows) {

@@ -38,7 +38,10 @@ def effects_with_errors(
     rest = without_sizes(terms, model.known)
     prior = covariates("toward", rest, model, scope)
     labels = [*prior.labels, "nobs"]
-    given = {ReferenceKind.column: labels.__getitem__, ReferenceKind.slopes: lambda _: chosen.name}
+    given = {
+        ReferenceKind.covariate: labels.__getitem__,
+        ReferenceKind.slopes: lambda _: chosen.name,
+    }
     names = Names(model, given=given)
     more, facts = {}, {}
     action = "shrinking the effects of" if shrink else "estimating the errors of"

@@ -47,7 +47,10 @@ def project(
     over_levels = choice("over", over, get_args(Over)) == "levels"
     clusters, unused = choose_clusters("covariance", model, settings)
     columns, labels, order = covariates("on", written("on", on, model.known), model, scope)
-    given = {ReferenceKind.column: labels.__getitem__, ReferenceKind.slopes: lambda _: chosen.name}
+    given = {
+        ReferenceKind.covariate: labels.__getitem__,
+        ReferenceKind.slopes: lambda _: chosen.name,
+    }
     with (
         Names(model, given=given).refusals("projecting", chosen.name),
         reporting(settings) as shown,

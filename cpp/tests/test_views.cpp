@@ -32,7 +32,7 @@ void check_vector(Given&& given, const Eigen::MatrixXd& expected) {
 template <class Given>
 void check_matrix(const Given& given) {
   const lotest::MatrixView view(given);
-  const Eigen::MatrixXd expected = given;
+  const Eigen::MatrixXd expected = 1 * given;
   check::that(view.rows == expected.rows() && view.cols == expected.cols(), "a matrix's shape");
   for (Index i = 0; i < view.rows; ++i) {
     for (Index j = 0; j < view.cols; ++j)

@@ -52,6 +52,7 @@ struct Factor {
     using Id = std::conditional_t<kIsText, Text, Given>;
     std::unordered_map<Id, Index> seen;
     std::vector<Index> found;
+    found.reserve(static_cast<std::size_t>(std::distance(std::begin(ids), std::end(ids))));
     for (const auto& id : ids)
       found.push_back(seen.try_emplace(Id(id), static_cast<Index>(seen.size())).first->second);
     std::vector<std::pair<Id, Index>> sorted(seen.begin(), seen.end());

@@ -9,9 +9,9 @@
 #include "lotest/errors.hpp"
 
 // Read-only views of the caller's numbers. A named container must outlive the call that takes its
-// view, and so must the matrix behind a block or a map. A temporary container, or an expression
-// such as `2 * y`, is kept by the view and its copies. No Eigen type crosses the compiled
-// interface, so a program may use any Eigen and any compiler flags.
+// view, and so must the matrix behind one of Eigen's own views: a block, map, transpose, array() or
+// Ref. A temporary container, or an expression such as `2 * y`, is kept by the view and its copies.
+// No Eigen type crosses the compiled interface, so a program may use any Eigen and any flags.
 namespace lotest {
 
 /// For sizes, positions and codes.

@@ -16,7 +16,7 @@ import lotest
 from lotest.simulate import Register
 from measure import THREADS, header, in_new_process, main, peak_bytes, row, seconds
 
-LIMIT = 100  # seconds
+LIMIT = 60  # seconds
 R_PROGRAM = """
 suppressMessages(library(fixest)); given <- commandArgs(TRUE)
 setFixest_nthreads(as.integer(given[3]))
@@ -28,7 +28,8 @@ for (name in list.files(".", "^[a-z0-9]+$")) {
 data <- as.data.frame(data); weights <- if (given[2] == "w") ~w
 fit <- function(rows)
   feols(as.formula(given[1]), rows, weights = weights, cluster = ~worker, notes = FALSE)
-invisible(fit(head(data, 500)))
+small <- head(data, 5000); small$firm <- small$firm %% 20L
+small$other <- seq_len(5000) %% 7L; invisible(fit(small))
 time <- system.time(found <- fit(data))[["elapsed"]]
 peak <- grep("VmHWM", readLines("/proc/self/status"), value = TRUE)
 cat(time, 1024e-9 * as.numeric(gsub("[^0-9]", "", peak)), sprintf("%.15g", coef(found)[["x1"]]))

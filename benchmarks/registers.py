@@ -124,7 +124,7 @@ def others(sizes=(2_000_000,)):
             in_new_process(save, workers, path := str(Path(directory, "register.parquet")))
             show(
                 f"`lotest test` on {5 * workers:,} rows of Parquet",
-                *in_new_process(from_shell, path, 16 * 10**9),
+                *in_new_process(from_shell, path, 18 * 10**9),
             )
 
 

@@ -36,7 +36,7 @@ enum class Wald {
 enum class Covariance {
   automatic,  ///< leave_out without clusters; with them cr2, or cr1 where that cannot be had
   leave_out,  ///< for independent rows, with any number of regressors
-  cr1,        ///< with the small-sample factors of fixest
+  cr1,        ///< with the small-sample factors of pyfixest
   cr2,        ///< Bell and McCaffrey's, with their degrees of freedom
   cr3,        ///< the jackknife
   CR1 = cr1,  ///< the same

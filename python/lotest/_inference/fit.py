@@ -373,7 +373,7 @@ class Fit:
                 of these, or a matrix with a contrast in each row. By default every coefficient
                 but the fixed effects.
             kind: "CR2" is Bell and McCaffrey's, and the default wherever it can be had. "CR1" is
-                fixest's, and the only one for two-way clusters. "CR3" is the jackknife.
+                pyfixest's, and the only one for two-way clusters. "CR3" is the jackknife.
             cluster: As in `ols`, whose clusters are the default. False leaves them out.
             demean: As in `ftest`, for the leave-out covariance.
             method: "sampled" takes the clusters' blocks for CR2 and CR3 from random probes on a

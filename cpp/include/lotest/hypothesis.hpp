@@ -30,7 +30,7 @@ struct Hypothesis {
   /// A smaller model holds. It is viewed, and must outlive the hypothesis.
   static Hypothesis model(const Data& smaller) { return {{}, {}, {}, {}, &smaller}; }
   /// The hypothesis would outlive it.
-  static Hypothesis model(const Data&&) = delete;
+  static Hypothesis model(Data&&) = delete;
 };
 
 }  // namespace lotest

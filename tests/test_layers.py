@@ -1,6 +1,7 @@
 """Each directory of the core includes only those above it in the table of docs/architecture.md."""
 
 import re
+from collections import Counter
 
 from checks import TESTS
 
@@ -26,3 +27,16 @@ def test_no_directory_includes_a_later_one():
                 f"{path.name} includes {own}/" for own in included if own not in order[: at + 1]
             ]
     assert wrong == []
+
+
+def test_no_two_types_share_a_name():
+    """The linker merges such types' inline members, and no compiler need say so."""
+    names = []
+    for path in [*SOURCE.rglob("*pp"), *(SOURCE.parent / "bindings").glob("*pp")]:
+        text = path.read_text(encoding="utf-8")
+        linked = re.sub(r"^namespace \{$.*?^\}  // namespace$", "", text, flags=re.M | re.S)
+        names += re.findall(
+            r"^(?:struct|class|enum class) (\w+)(?: final)?(?: : .*)? \{", linked, re.M
+        )
+    assert len(names) > 100
+    assert [name for name, count in Counter(names).items() if count > 1] == []

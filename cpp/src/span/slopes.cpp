@@ -6,7 +6,7 @@
 namespace lotest::detail {
 namespace {
 
-Levels as_given(const FactorColumns& factor, std::vector<bool> is_needed, Index width) {
+GramFactor as_given(const FactorColumns& factor, std::vector<bool> is_needed, Index width) {
   Sparse units(width, factor.levels());
   units.reserve(factor.levels());
   for (Index level = 0; level < factor.levels(); ++level) {
@@ -19,7 +19,7 @@ Levels as_given(const FactorColumns& factor, std::vector<bool> is_needed, Index 
 
 /// Takes from each level of the slopes its fit by the one level of `basis` that it shares rows
 /// with.
-void take_out(const Levels& basis, const ShortIndices& codes, Vector& values,
+void take_out(const GramFactor& basis, const ShortIndices& codes, Vector& values,
               Sparse& combinations) {
   const FactorColumns& other = basis.columns;
   Array products = Array::Zero(combinations.cols()), squares = products;
@@ -53,8 +53,8 @@ void take_out(const Levels& basis, const ShortIndices& codes, Vector& values,
 }
 
 /// Gram and Schmidt's method, twice, within each level. The first of the bases is the intercepts.
-void orthonormalise(Levels& slopes, const ShortIndices& slope_of,
-                    const std::vector<const Levels*>& bases) {
+void orthonormalise(GramFactor& slopes, const ShortIndices& slope_of,
+                    const std::vector<const GramFactor*>& bases) {
   FactorColumns& factor = slopes.columns;
   const ShortIndices& intercepts = *bases.front()->columns.codes;
   // A row in which the variable is zero has no level so far.
@@ -65,7 +65,7 @@ void orthonormalise(Levels& slopes, const ShortIndices& slope_of,
     values[row] = (*factor.codes)[row] < 0 ? 0 : factor.values[row] * factor.scales[codes[row]];
   }
   for (int pass = 0; pass < 2; ++pass) {
-    for (const Levels* basis : bases) take_out(*basis, codes, values, slopes.combinations);
+    for (const GramFactor* basis : bases) take_out(*basis, codes, values, slopes.combinations);
   }
   if (codes != *factor.codes) factor.codes = std::make_shared<const ShortIndices>(std::move(codes));
   factor.values = RowScale(std::move(values));
@@ -91,20 +91,21 @@ bool is_nearly_constant(const FactorColumns& slopes, const RowScale& root_weight
   return (sums.square() / weights / slopes.sums_of_squares() > 1 - 1e-10).all();
 }
 
-std::vector<Levels> orthonormal_levels(const Regressors& regressors, const Layout& layout) {
-  std::vector<Levels> all;
+std::vector<GramFactor> orthonormal_levels(const Regressors& regressors, const Layout& layout) {
+  std::vector<GramFactor> all;
   all.reserve(layout.others.size());
-  std::vector<std::vector<const Levels*>> earlier(
+  std::vector<std::vector<const GramFactor*>> earlier(
       regressors.factors.size());  // by their intercepts
   for (const Layout::Factor& given : layout.others) {
-    Levels& own = all.emplace_back(as_given(*given.columns, given.is_needed, regressors.cols()));
+    GramFactor& own =
+        all.emplace_back(as_given(*given.columns, given.is_needed, regressors.cols()));
     for (Index at = 0; given.columns->has_slope && at < length(earlier); ++at) {
       const FactorColumns& factor = regressors.factors[at];
       const auto slope_of = pair_levels(factor, *given.columns);
       if (!slope_of) continue;
-      const Levels intercepts =
+      const GramFactor intercepts =
           as_given(factor, std::vector(factor.levels(), true), regressors.cols());
-      std::vector<const Levels*> bases{&intercepts};
+      std::vector<const GramFactor*> bases{&intercepts};
       bases.insert(bases.end(), earlier[at].begin(), earlier[at].end());
       orthonormalise(own, *slope_of, bases);
       earlier[at].push_back(&own);

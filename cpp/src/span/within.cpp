@@ -16,9 +16,9 @@ WithinTransform::WithinTransform(std::shared_ptr<const GroupTerm> groups,
   for (Index j = 0; j < regressors.cols(); ++j) {
     if (regressors.sparse.col(j).nonZeros() > 0) sparse_columns.push_back(j);
   }
-  const std::vector<Levels> others = orthonormal_levels(regressors, layout);
+  const std::vector<GramFactor> others = orthonormal_levels(regressors, layout);
   Index count = length(sparse_columns) + dense_->cols();
-  for (const Levels& own : others)
+  for (const GramFactor& own : others)
     count += std::count(own.is_needed.begin(), own.is_needed.end(), true);
   has_flat_slopes_ = is_nearly_constant(*layout.groups, regressors.root_weights);
   scales_.setOnes(count);

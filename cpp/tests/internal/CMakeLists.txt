@@ -13,7 +13,12 @@ target_link_libraries(bandwidth PRIVATE lotest::lotest Threads::Threads)
 set(skipped 77)
 target_compile_definitions(test_internal PRIVATE LOTEST_SKIPPED=${skipped})
 foreach(level baseline avx2 avx512)
-  add_test(NAME internal_${level} COMMAND test_internal)
+  # Unoptimised, two subjects take nine tenths of the time, so they run at one level.
+  set(subjects)
+  if(CMAKE_BUILD_TYPE STREQUAL "Debug" AND NOT level STREQUAL "avx2")
+    set(subjects --without directions sparse_cholesky)
+  endif()
+  add_test(NAME internal_${level} COMMAND test_internal ${subjects})
   set_tests_properties(internal_${level} PROPERTIES ENVIRONMENT LOTEST_SIMD=${level}
                                                     SKIP_RETURN_CODE ${skipped})
 endforeach()

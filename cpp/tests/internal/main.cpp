@@ -1,7 +1,10 @@
 // test_internal [SUBJECT...] runs those subjects, or all, at the level that LOTEST_SIMD names.
+// test_internal --without SUBJECT... runs the others.
+#include <algorithm>
 #include <cstdlib>
 #include <iostream>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "simd/dispatch.hpp"
@@ -26,8 +29,12 @@ int main(int argc, char** argv) {
   }
   const auto& suites = lotest::detail::Suite::all();
   std::vector<std::string_view> subjects(argv + 1, argv + argc);
-  if (subjects.empty()) {
-    for (const auto& suite : suites) subjects.push_back(suite.first);
+  if (subjects.empty() || subjects[0] == "--without") {
+    const auto left_out = std::exchange(subjects, {});
+    for (const auto& suite : suites) {
+      if (std::count(left_out.begin(), left_out.end(), suite.first) == 0)
+        subjects.push_back(suite.first);
+    }
   }
   std::cout << std::unitbuf;  // a sanitizer ends the process without flushing
   int status = 0;

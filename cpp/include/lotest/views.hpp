@@ -82,7 +82,8 @@ struct VectorView {
   template <class Vector, class = std::enable_if_t<detail::kHas<detail::DataCall, Vector> ||
                                                    detail::kHas<detail::DenseResult, Vector>>>
   VectorView(Vector&& vector)  // NOLINT(bugprone-forwarding-reference-overload): it has no data()
-      : kept_(detail::hold(std::forward<Vector>(vector), [this](const auto& own) { view(own); })) {}
+      : kept_(detail::hold(std::forward<Vector>(vector),
+                           [this](const auto& own) { this->view(own); })) {}
 
   /// An entry, unchecked.
   double operator[](Index i) const { return data[i * stride]; }
@@ -127,7 +128,8 @@ struct MatrixView {
   template <class Matrix, class = std::enable_if_t<detail::kHas<detail::RowStrideCall, Matrix> ||
                                                    detail::kHas<detail::DenseResult, Matrix>>>
   MatrixView(Matrix&& matrix)  // NOLINT(bugprone-forwarding-reference-overload): nor rowStride()
-      : kept_(detail::hold(std::forward<Matrix>(matrix), [this](const auto& own) { view(own); })) {}
+      : kept_(detail::hold(std::forward<Matrix>(matrix),
+                           [this](const auto& own) { this->view(own); })) {}
 
   /// From numbers that are stored row after row.
   static MatrixView row_major(const double* values, Index rows, Index cols) {

@@ -7,6 +7,7 @@ import pytest
 import lotest
 from lotest import InputError, LotestWarning, from_model
 
+statsmodels = pytest.importorskip("statsmodels")
 sm = pytest.importorskip("statsmodels.api")
 smf = pytest.importorskip("statsmodels.formula.api")
 lm = pytest.importorskip("linearmodels")
@@ -62,7 +63,10 @@ def panel(df):
 @pytest.mark.parametrize("engine", ["patsy", "formulaic"])
 @pytest.mark.parametrize("formula", ["y ~ x + C(firm) + g:z", "y ~ 0 + C(firm) + x + g:z"])
 def test_statsmodels_formula(df, w, engine, formula, monkeypatch):
-    monkeypatch.setattr("statsmodels.formula.options.formula_engine", engine)
+    if options := getattr(statsmodels.formula, "options", None):
+        monkeypatch.setattr(options, "formula_engine", engine)
+    elif engine != "patsy":
+        pytest.skip("this statsmodels has only patsy")
     fit = from_model((smf.wls(formula, df, weights=df.w) if w else smf.ols(formula, df)).fit())
     d = df.dropna()
     slopes = dummies(d.g, first=0) * d[["z"]].to_numpy()
@@ -114,12 +118,14 @@ def test_panel_other_effects_and_singletons(df):
     model = lm.PanelOLS(p.y, p[["x"]], entity_effects=True, other_effects=p.g, singletons=False)
     fit = from_model(model.fit())
     agrees(fit, "g", d, [d.x, dummies(d.firm)], dummies(d.g))
-    assert fit.names[-3:] == ("g[a]", "g[b]", "g[c]")
     assert list(fit.dropped_rows) == [3, 40, 50]
+    if hasattr(model, "_other_effects_input"):  # linearmodels keeps it since 7.1
+        assert fit.names[-3:] == ("g[a]", "g[b]", "g[c]")
 
 
 @weighted
 def test_absorbing(df, w):
+    pytest.importorskip("linearmodels", minversion="7.1")  # 6.1 fails on missing values
     c, d = df.astype(dict.fromkeys(["firm", "g", "h"], "category")), df.dropna()
     model = AbsorbingLS(
         c.y,

@@ -57,6 +57,8 @@ def heard(call):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("source", SOURCES)
 def test_effects_and_residuals_sit_under_the_callers_labels(source, seed):
+    if source.startswith(("PanelOLS", "AbsorbingLS")):
+        pytest.importorskip("linearmodels", minversion="7.1")
     data = disguised(seed)
     fit, own = lotest.from_model(SOURCES[source](data)), lotest.ols("y ~ x1 | worker + firm", data)
     if source != "statsmodels":
@@ -90,9 +92,15 @@ def test_pyfixests_computed_effects_have_the_labels_of_ols(effect):
     np.testing.assert_allclose(found.effect, expected.effect, atol=1e-8)
 
 
-def test_labels_that_are_lost_pass_for_no_ids():
-    fitted = panel_ols(panel(30), np.array)
-    fitted.model._other_effects_input[:] = 0  # the caller has used the array for something else
+@pytest.mark.parametrize("cause", ["the caller reused the array", "linearmodels before 7.1"])
+def test_labels_that_are_lost_pass_for_no_ids(cause):
+    if cause.endswith("array"):
+        pytest.importorskip("linearmodels", minversion="7.1")
+        fitted = panel_ols(panel(30), np.array)
+        fitted.model._other_effects_input[:] = 0
+    else:
+        fitted = panel_ols(panel(30), pd.Series)
+        vars(fitted.model).pop("_other_effects_input", None)
     fit = lotest.from_model(fitted)
     table, said = heard(lambda: fit.effects(fit.terms[-1]))
     assert "are lost" in said

@@ -94,6 +94,8 @@ def _other_effects(model: Any, used: Any) -> Iterator[Effect]:
     codes = model._other_effect_cats.dataframe
 
     def labels_of(name: str) -> Any:
+        if given is None:
+            raise LookupError("linearmodels keeps its input only since 7.1")
         table = given if hasattr(given, "iloc") else np.asarray(given)
         table = pd.DataFrame(table if len(table) == len(used) else _rows_of_grid(table, used))
         return table.iloc[used, list(map(str, codes)).index(name)]

@@ -119,8 +119,8 @@ def test_panel_other_effects_and_singletons(df):
     fit = from_model(model.fit())
     agrees(fit, "g", d, [d.x, dummies(d.firm)], dummies(d.g))
     assert list(fit.dropped_rows) == [3, 40, 50]
-    if hasattr(model, "_other_effects_input"):  # linearmodels keeps it since 7.1
-        assert fit.names[-3:] == ("g[a]", "g[b]", "g[c]")
+    pytest.importorskip("linearmodels", minversion="7.1")  # older ones keep no labels
+    assert fit.names[-3:] == ("g[a]", "g[b]", "g[c]")
 
 
 @weighted
